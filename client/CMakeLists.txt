@@ -23,8 +23,8 @@ warpmap_library(formats
           formats/json_lines.cc formats/json_record.cc formats/lines.cc formats/map_files.cc
           formats/no_return.cc formats/points_csv.cc formats/pose_graph.cc formats/recording.cc
           formats/ros/bag.cc formats/ros/bag_scans.cc formats/ros/mcap.cc formats/ros/messages.cc
-          formats/ros/plan.cc formats/ros/ros1_bag.cc formats/ros/sqlite_bag.cc formats/ros/survey.cc
-          formats/ros/transform_tree.cc
+          formats/ros/plan.cc formats/ros/ros1_bag.cc formats/ros/sqlite_bag.cc
+          formats/ros/survey.cc formats/ros/transform_tree.cc
   LINKS warpmap_common warpmap_geometry warpmap_picture warpmap_sqlite BZip2::BZip2 PkgConfig::lz4
         PkgConfig::zstd simdjson::simdjson ZLIB::ZLIB)
 

@@ -15,10 +15,10 @@ set_target_properties(warpmap_patch_reference PROPERTIES EXCLUDE_FROM_ALL ON)
 warpmap_library(map
   SOURCES map/evidence.cc map/fold.cc map/learning.cc map/map_settings.cc map/paper_mapper.cc
           map/paper_model.cc map/parallel.cc map/point_query.cc map/pose_error.cc
-          map/region_query.cc map/robust_mapper.cc map/sampling.cc
-          map/sensor_pose.cc map/settings_check.cc map/tile_map.cc map/tile_set.cc
-          map/tiled_samples.cc
-  LINKS warpmap_gp warpmap_picture warpmap_settings warpmap_simd absl::flat_hash_map nanoflann::nanoflann TBB::tbb)
+          map/region_query.cc map/robust_mapper.cc map/sampling.cc map/sensor_pose.cc
+          map/settings_check.cc map/tile_map.cc map/tile_set.cc map/tiled_samples.cc
+  LINKS warpmap_gp warpmap_picture warpmap_settings warpmap_simd absl::flat_hash_map
+        nanoflann::nanoflann TBB::tbb)
 
 # Nothing reads errno or the floating-point flags, and keeping them stops loops from vectorising.
 foreach(target warpmap_gp warpmap_map warpmap_simd)
@@ -56,7 +56,8 @@ add_custom_command(
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/assets.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 warpmap_library(web
-  SOURCES web/trajectories.cc web/viewer_api.cc web/web_server.cc ${CMAKE_CURRENT_BINARY_DIR}/assets.cc
+  SOURCES web/trajectories.cc web/viewer_api.cc web/web_server.cc
+          ${CMAKE_CURRENT_BINARY_DIR}/assets.cc
   LINKS warpmap_service absl::strings nlohmann_json::nlohmann_json PkgConfig::httplib)
 
 warpmap_program(warpmap-server SOURCES main.cc serve.cc LINKS warpmap_rpc warpmap_web CLI11::CLI11)

@@ -63,6 +63,13 @@ foreach(suite Http Viewer)
                                                SKIP_REGULAR_EXPRESSION "Skipping the viewer")
 endforeach()
 
+warpmap_test(release SOURCES release/stored_data_test.cc LINKS nlohmann_json::nlohmann_json)
+warpmap_program(release-library-user SOURCES release/library_user.cc LINKS warpmap::client)
+target_compile_options(release-library-user PRIVATE -O0)
+add_test(NAME Release.Protos COMMAND ${WARPMAP_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/release/proto_test.py)
+add_test(NAME Release.Programs COMMAND ${WARPMAP_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/release/commands_test.py
+                                       ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+
 foreach(way installed fetched)
   add_test(NAME Consumer.${way} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/packaging/consumer_test.sh ${way}
                                         ${PROJECT_BINARY_DIR})

@@ -1,7 +1,6 @@
 #include <fstream>
 #include <thread>
 
-#include "client/formats/recording.h"
 #include "tests/support/results.h"
 #include "tests/support/scenes.h"
 #include "tests/support/server.h"
@@ -77,30 +76,6 @@ TEST(Storage, ASecondServerOnOneFolderIsRefused) {
   const Finished second = Execute(server.Command({"--listen", "127.0.0.1:0"}));
   EXPECT_EQ(second.code, 1);
   EXPECT_THAT(second.err, testing::HasSubstr("another warpmap-server is using"));
-}
-
-/// tests/fixtures/README.md says how these were written. They must open in every later release.
-TEST(Storage, TheFixturesOfFormatOneOpen) {
-  const std::string fixtures = WARPMAP_SOURCE_DIR "/tests/fixtures/format-1/";
-  Server server;
-  server.Stop();
-  std::filesystem::remove_all(server.data());
-  std::filesystem::copy(fixtures + "data", server.data(), std::filesystem::copy_options::recursive);
-  server.Start();
-  Must(server.Connect("restored").Restore(fixtures + "default.backup"));
-  for (const char* map : {"default", "restored"}) {
-    const Client client = server.Connect(map);
-    const MapInfo info = Must(client.Info());
-    EXPECT_EQ(info.version, 8);
-    EXPECT_EQ(info.resolution, 0.5);
-    EXPECT_EQ(info.sources, (std::vector<SourceInfo>{{"sim", 5, 6}}));
-    EXPECT_EQ(server.Cli({"export", server.files / "s.jsonl", "--map", map}).code, 0);
-    EXPECT_EQ(Slurp(server.files / "s.jsonl"), Slurp(fixtures + "stored.jsonl"));
-    EXPECT_LT(Must(client.QueryPoint({3, 6.25})).probability, 0.2);
-    EXPECT_EQ(Push(client, Must(formats::LoadScans(fixtures + "sent.jsonl")))[0].outcome,
-              ScanOutcome::kDuplicate);
-  }
-  EXPECT_EQ(Must(server.Connect("warped").Info()).settings["paper.kernel"], "sparse");
 }
 
 TEST(Backup, OfALiveMapRestoresAsOneOfItsVersions) {
