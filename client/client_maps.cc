@@ -1,8 +1,8 @@
 #include <warpmap/client.h>
 
 #include "client/connection.h"
-#include "common/files.h"
-#include "common/text.h"
+#include "common/support/files.h"
+#include "common/support/text.h"
 
 namespace warpmap {
 namespace {

@@ -6,8 +6,8 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "common/text.h"
-#include "common/tokens.h"
+#include "common/support/text.h"
+#include "common/support/tokens.h"
 
 namespace warpmap {
 namespace {

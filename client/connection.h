@@ -6,7 +6,7 @@
 
 #include <memory>
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 #include "common/wire.h"
 #include "warpmap/v1/map_service.grpc.pb.h"
 #include "warpmap/v1/planning_service.grpc.pb.h"

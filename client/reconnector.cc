@@ -2,7 +2,7 @@
 
 #include <random>
 
-#include "common/random.h"
+#include "common/support/random.h"
 
 namespace warpmap {
 

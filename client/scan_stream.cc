@@ -6,7 +6,7 @@
 #include "client/connection.h"
 #include "client/reconnector.h"
 #include "client/travel_filter.h"
-#include "common/text.h"
+#include "common/support/text.h"
 
 namespace warpmap {
 

@@ -1,5 +1,6 @@
 warpmap_library(common
-  SOURCES files.cc motion.cc pose.cc text.cc tokens.cc utf16.cc validation.cc
+  SOURCES motion.cc pose.cc support/files.cc support/text.cc support/tokens.cc support/utf16.cc
+          validation.cc
   LINKS fmt::fmt)
 target_include_directories(warpmap_common PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
@@ -8,8 +9,10 @@ target_include_directories(warpmap_common PUBLIC
 warpmap_library(wire SOURCES wire.cc wire_planning.cc LINKS warpmap_common warpmap_proto)
 
 if(WARPMAP_BUILD_PROGRAMS)
-  warpmap_library(settings SOURCES setting_fields.cc settings_file.cc
+  warpmap_library(settings SOURCES support/setting_fields.cc support/settings_file.cc
                   LINKS warpmap_common PkgConfig::toml)
-  warpmap_library(sqlite SOURCES sqlite.cc LINKS warpmap_common absl::cleanup SQLite::SQLite3)
-  warpmap_library(picture SOURCES picture.cc LINKS warpmap_common PNG::PNG)
+  warpmap_library(sqlite
+    SOURCES support/sqlite.cc
+    LINKS warpmap_common absl::cleanup SQLite::SQLite3)
+  warpmap_library(picture SOURCES support/picture.cc LINKS warpmap_common PNG::PNG)
 endif()

@@ -5,8 +5,8 @@
 #include <limits>
 #include <numbers>
 
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 
 namespace warpmap {
 namespace {

@@ -1,7 +1,7 @@
 #include <functional>
 
-#include "common/files.h"
-#include "common/random.h"
+#include "common/support/files.h"
+#include "common/support/random.h"
 #include "experiments/paper.h"
 #include "experiments/report.h"
 #include "server/gp/regression.h"

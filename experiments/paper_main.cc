@@ -1,4 +1,4 @@
-#include "common/program.h"
+#include "common/support/program.h"
 #include "experiments/paper.h"
 #include "experiments/report.h"
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include "common/random.h"
+#include "common/support/random.h"
 
 namespace warpmap::experiments {
 

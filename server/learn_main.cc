@@ -1,11 +1,11 @@
 #include <CLI/CLI.hpp>
 
 #include "client/formats/recording.h"
-#include "common/errors.h"
-#include "common/files.h"
-#include "common/program.h"
-#include "common/setting_fields.h"
-#include "common/settings_file.h"
+#include "common/support/errors.h"
+#include "common/support/files.h"
+#include "common/support/program.h"
+#include "common/support/setting_fields.h"
+#include "common/support/settings_file.h"
 #include "common/validation.h"
 #include "server/map/learning.h"
 

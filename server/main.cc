@@ -1,9 +1,9 @@
 #include <CLI/CLI.hpp>
 
-#include "common/errors.h"
-#include "common/program.h"
-#include "common/setting_fields.h"
-#include "common/settings_file.h"
+#include "common/support/errors.h"
+#include "common/support/program.h"
+#include "common/support/setting_fields.h"
+#include "common/support/settings_file.h"
 #include "server/serve.h"
 
 namespace warpmap {

@@ -11,7 +11,7 @@
 #include <csignal>
 #include <thread>
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 #include "server/map/parallel.h"
 #include "server/rpc/rpc_server.h"
 #include "server/service/registry.h"

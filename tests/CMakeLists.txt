@@ -29,7 +29,7 @@ function(warpmap_test name)
 endfunction()
 
 warpmap_test(common
-  SOURCES common/pose_test.cc common/settings_test.cc common/validation_test.cc
+  SOURCES common/pose_test.cc common/validation_test.cc server/service/settings_test.cc
   LINKS warpmap_service)
 
 warpmap_test(gp

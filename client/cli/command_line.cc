@@ -4,10 +4,10 @@
 
 #include <cstdlib>
 
-#include "common/errors.h"
-#include "common/program.h"
-#include "common/text.h"
-#include "common/tokens.h"
+#include "common/support/errors.h"
+#include "common/support/program.h"
+#include "common/support/text.h"
+#include "common/support/tokens.h"
 
 namespace warpmap::cli {
 

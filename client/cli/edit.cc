@@ -1,6 +1,6 @@
 #include "client/cli/commands.h"
 #include "client/formats/json_lines.h"
-#include "common/errors.h"
+#include "common/support/errors.h"
 
 namespace warpmap::cli {
 namespace {

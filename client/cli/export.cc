@@ -4,10 +4,10 @@
 #include "client/cli/commands.h"
 #include "client/formats/json_lines.h"
 #include "client/formats/map_files.h"
-#include "common/errors.h"
-#include "common/files.h"
-#include "common/picture.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/files.h"
+#include "common/support/picture.h"
+#include "common/support/text.h"
 
 namespace warpmap::cli {
 namespace {

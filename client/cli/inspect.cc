@@ -3,8 +3,8 @@
 #include <map>
 
 #include "client/cli/commands.h"
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 #include "common/validation.h"
 
 namespace warpmap::cli {

@@ -1,6 +1,6 @@
 #include "client/cli/command_line.h"
-#include "common/lock_checks.h"
-#include "common/program.h"
+#include "common/support/lock_checks.h"
+#include "common/support/program.h"
 
 namespace warpmap::cli {
 namespace {

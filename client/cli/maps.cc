@@ -1,10 +1,10 @@
 #include <nlohmann/json.hpp>
 
 #include "client/cli/commands.h"
-#include "common/errors.h"
-#include "common/setting_fields.h"
-#include "common/settings_file.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/setting_fields.h"
+#include "common/support/settings_file.h"
+#include "common/support/text.h"
 
 namespace warpmap::cli {
 namespace {

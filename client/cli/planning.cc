@@ -1,7 +1,7 @@
 #include <cmath>
 
 #include "client/cli/commands.h"
-#include "common/errors.h"
+#include "common/support/errors.h"
 
 namespace warpmap::cli {
 

@@ -3,7 +3,7 @@
 
 #include "client/cli/commands.h"
 #include "client/formats/points_csv.h"
-#include "common/errors.h"
+#include "common/support/errors.h"
 
 namespace warpmap::cli {
 namespace {

@@ -1,6 +1,6 @@
 #include "client/cli/command_line.h"
 #include "client/cli/commands.h"
-#include "common/text.h"
+#include "common/support/text.h"
 
 namespace warpmap::cli {
 namespace {

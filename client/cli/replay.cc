@@ -5,7 +5,7 @@
 #include "client/cli/commands.h"
 #include "client/cli/pacer.h"
 #include "client/cli/progress.h"
-#include "common/errors.h"
+#include "common/support/errors.h"
 
 namespace warpmap::cli {
 namespace {

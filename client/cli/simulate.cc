@@ -3,8 +3,8 @@
 #include "client/cli/commands.h"
 #include "client/formats/json_lines.h"
 #include "client/sim/simulation.h"
-#include "common/errors.h"
-#include "common/files.h"
+#include "common/support/errors.h"
+#include "common/support/files.h"
 
 namespace warpmap::cli {
 namespace {

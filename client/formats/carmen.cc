@@ -9,8 +9,8 @@
 #include "client/formats/lines.h"
 #include "client/formats/no_return.h"
 #include "client/formats/word_reader.h"
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 
 namespace warpmap::formats {
 namespace {

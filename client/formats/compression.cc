@@ -5,7 +5,7 @@
 #include <zlib.h>
 #include <zstd.h>
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 
 namespace warpmap::formats {
 namespace {

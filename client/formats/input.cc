@@ -5,10 +5,10 @@
 #include <algorithm>
 
 #include "client/formats/compression.h"
-#include "common/errors.h"
-#include "common/files.h"
-#include "common/text.h"
-#include "common/utf16.h"
+#include "common/support/errors.h"
+#include "common/support/files.h"
+#include "common/support/text.h"
+#include "common/support/utf16.h"
 
 namespace warpmap::formats {
 namespace {

@@ -8,8 +8,8 @@
 
 #include "client/formats/json_record.h"
 #include "client/formats/lines.h"
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 
 namespace warpmap::formats {
 namespace {

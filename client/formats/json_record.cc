@@ -5,8 +5,8 @@
 #include <cmath>
 #include <map>
 
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 
 namespace warpmap::formats {
 namespace {

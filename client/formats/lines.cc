@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "common/errors.h"
-#include "common/text.h"
-#include "common/utf16.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
+#include "common/support/utf16.h"
 
 namespace warpmap::formats {
 namespace {

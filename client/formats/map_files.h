@@ -6,7 +6,7 @@
 #include <filesystem>
 #include <vector>
 
-#include "common/files.h"
+#include "common/support/files.h"
 
 // Each writer takes the tiles of one frame, from the lowest row, and on Finish() writes its file
 // and a companion, whose path it returns.

@@ -3,7 +3,7 @@
 #include <Eigen/SparseCholesky>
 #include <cmath>
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 
 namespace warpmap::formats {
 namespace {

@@ -7,10 +7,10 @@
 #include "client/formats/pose_graph.h"
 #include "client/formats/ros/bag.h"
 #include "client/formats/ros/bag_scans.h"
-#include "common/bytes.h"
-#include "common/errors.h"
-#include "common/hash.h"
-#include "common/text.h"
+#include "common/support/bytes.h"
+#include "common/support/errors.h"
+#include "common/support/hash.h"
+#include "common/support/text.h"
 #include "common/validation.h"
 
 namespace warpmap::formats {

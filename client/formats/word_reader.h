@@ -7,8 +7,8 @@
 #include <string_view>
 #include <vector>
 
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 
 namespace warpmap::formats {
 

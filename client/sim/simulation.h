@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "client/sim/world.h"
-#include "common/random.h"
+#include "common/support/random.h"
 
 namespace warpmap::sim {
 

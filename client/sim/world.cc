@@ -5,7 +5,7 @@
 #include <limits>
 #include <numbers>
 
-#include "common/random.h"
+#include "common/support/random.h"
 
 namespace warpmap::sim {
 namespace {

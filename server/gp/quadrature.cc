@@ -3,7 +3,7 @@
 #include <Eigen/Eigenvalues>
 #include <numbers>
 
-#include "common/random.h"
+#include "common/support/random.h"
 
 namespace warpmap::gp {
 

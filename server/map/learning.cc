@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 #include "server/map/paper_model.h"
 #include "server/map/parallel.h"
 #include "server/map/sampling.h"

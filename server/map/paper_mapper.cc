@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/hash.h"
+#include "common/support/hash.h"
 #include "server/gp/regression.h"
 #include "server/map/paper_model.h"
 #include "server/map/pose_error.h"

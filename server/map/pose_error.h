@@ -4,7 +4,7 @@
 
 #include <array>
 
-#include "common/random.h"
+#include "common/support/random.h"
 #include "server/gp/quadrature.h"
 
 namespace warpmap {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <set>
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 #include "server/map/squash.h"
 
 namespace warpmap {

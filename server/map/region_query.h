@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "common/picture.h"
+#include "common/support/picture.h"
 #include "server/map/map_settings.h"
 #include "server/map/tile_map.h"
 

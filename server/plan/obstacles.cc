@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 #include "server/map/nearest_point.h"
 
 namespace warpmap::plan {

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 #include "server/map/squash.h"
 
 namespace warpmap::plan {

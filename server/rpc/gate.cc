@@ -1,6 +1,6 @@
 #include "server/rpc/gate.h"
 
-#include "common/text.h"
+#include "common/support/text.h"
 
 namespace warpmap::rpc {
 namespace {

@@ -5,7 +5,7 @@
 #include <atomic>
 #include <memory>
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 #include "common/wire.h"
 #include "server/service/access.h"
 #include "server/service/registry.h"

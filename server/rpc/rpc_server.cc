@@ -9,8 +9,8 @@
 #include <grpcpp/server_builder.h>
 #include <spdlog/spdlog.h>
 
-#include "common/lock_checks.h"
-#include "common/text.h"
+#include "common/support/lock_checks.h"
+#include "common/support/text.h"
 #include "server/rpc/services.h"
 
 namespace warpmap::rpc {

@@ -6,10 +6,10 @@
 
 #include <cstdlib>
 
-#include "common/errors.h"
-#include "common/files.h"
-#include "common/text.h"
-#include "common/tokens.h"
+#include "common/support/errors.h"
+#include "common/support/files.h"
+#include "common/support/text.h"
+#include "common/support/tokens.h"
 
 namespace warpmap {
 namespace {

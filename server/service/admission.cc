@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <set>
 
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 #include "server/map/parallel.h"
 
 namespace warpmap {

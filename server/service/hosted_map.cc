@@ -3,7 +3,7 @@
 #include <malloc.h>
 #include <spdlog/spdlog.h>
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 #include "server/service/admission.h"
 
 namespace warpmap {

@@ -5,8 +5,8 @@
 #include <future>
 #include <set>
 
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 #include "server/map/learning.h"
 #include "server/service/admission.h"
 

@@ -1,7 +1,7 @@
 #include "server/service/server_settings.h"
 
-#include "common/errors.h"
-#include "common/setting_fields.h"
+#include "common/support/errors.h"
+#include "common/support/setting_fields.h"
 #include "server/map/map_settings.h"
 
 namespace warpmap {

@@ -1,8 +1,8 @@
 #include "server/store/backup.h"
 
-#include "common/bytes.h"
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/bytes.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 
 namespace warpmap {
 namespace {

@@ -6,8 +6,8 @@
 #include <cerrno>
 #include <cstdlib>
 
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 #include "common/validation.h"
 
 namespace warpmap {

@@ -4,9 +4,9 @@
 
 #include <random>
 
-#include "common/errors.h"
-#include "common/hash.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/hash.h"
+#include "common/support/text.h"
 
 namespace warpmap {
 namespace {

@@ -8,7 +8,7 @@
 #include <map>
 #include <optional>
 
-#include "common/sqlite.h"
+#include "common/support/sqlite.h"
 #include "server/store/scan_record.h"
 
 namespace warpmap {

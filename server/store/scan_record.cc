@@ -5,8 +5,8 @@
 #include <cmath>
 #include <limits>
 
-#include "common/bytes.h"
-#include "common/hash.h"
+#include "common/support/bytes.h"
+#include "common/support/hash.h"
 
 namespace warpmap {
 namespace {

@@ -1,7 +1,7 @@
 #include "server/store/snapshot.h"
 
-#include "common/bytes.h"
-#include "common/errors.h"
+#include "common/support/bytes.h"
+#include "common/support/errors.h"
 #include "server/map/evidence.h"
 
 namespace warpmap {

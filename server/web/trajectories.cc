@@ -1,6 +1,6 @@
 #include "server/web/trajectories.h"
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 
 namespace warpmap::web {
 namespace {

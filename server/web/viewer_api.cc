@@ -3,9 +3,9 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "common/errors.h"
-#include "common/picture.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/picture.h"
+#include "common/support/text.h"
 #include "server/map/point_query.h"
 #include "server/map/region_query.h"
 #include "server/web/assets.h"

@@ -5,8 +5,8 @@
 
 #include <thread>
 
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 #include "server/web/viewer_api.h"
 
 namespace warpmap::web {

@@ -6,7 +6,7 @@
 
 #include "client/formats/recording.h"
 #include "client/sim/simulation.h"
-#include "common/program.h"
+#include "common/support/program.h"
 #include "tests/bench/bench.h"
 #include "tests/support/scratch.h"
 

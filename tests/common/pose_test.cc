@@ -1,7 +1,7 @@
 #include <warpmap/motion.h>
 #include <warpmap/pose.h>
 
-#include "common/random.h"
+#include "common/support/random.h"
 #include "tests/support/results.h"
 
 namespace warpmap::test {

@@ -4,8 +4,8 @@
 
 #include <cmath>
 
-#include "common/random.h"
-#include "common/text.h"
+#include "common/support/random.h"
+#include "common/support/text.h"
 #include "tests/support/results.h"
 #include "tests/support/scenes.h"
 

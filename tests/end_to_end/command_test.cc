@@ -2,7 +2,7 @@
 
 #include "client/cli/pacer.h"
 #include "client/formats/json_lines.h"
-#include "common/text.h"
+#include "common/support/text.h"
 #include "tests/support/results.h"
 #include "tests/support/scenes.h"
 #include "tests/support/server.h"

@@ -1,7 +1,7 @@
 #include <thread>
 
 #include "client/formats/points_csv.h"
-#include "common/text.h"
+#include "common/support/text.h"
 #include "tests/support/results.h"
 #include "tests/support/scenes.h"
 #include "tests/support/server.h"

@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "client/formats/ros/plan.h"
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 
 namespace warpmap::formats::ros {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <bit>
 
-#include "common/bytes.h"
+#include "common/support/bytes.h"
 
 namespace warpmap::formats::ros {
 namespace {

@@ -1,9 +1,9 @@
 #include <map>
 
 #include "client/formats/ros/bag.h"
-#include "common/bytes.h"
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/bytes.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 
 namespace warpmap::formats::ros {
 namespace {

@@ -3,9 +3,9 @@
 #include <map>
 
 #include "client/formats/ros/bag.h"
-#include "common/errors.h"
-#include "common/files.h"
-#include "common/sqlite.h"
+#include "common/support/errors.h"
+#include "common/support/files.h"
+#include "common/support/sqlite.h"
 
 namespace warpmap::formats::ros {
 namespace {

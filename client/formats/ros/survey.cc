@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 
 namespace warpmap::formats::ros {
 namespace {

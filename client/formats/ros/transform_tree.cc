@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "common/text.h"
+#include "common/support/text.h"
 
 namespace warpmap::formats::ros {
 namespace {

@@ -3,7 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "client/formats/ros/messages.h"
-#include "common/random.h"
+#include "common/support/random.h"
 #include "experiments/scoring.h"
 #include "tests/client/formats/reading.h"
 #include "tests/support/process.h"

@@ -4,7 +4,7 @@
 #include <Eigen/LU>
 
 #include "client/formats/marginals.h"
-#include "common/random.h"
+#include "common/support/random.h"
 #include "tests/client/formats/reading.h"
 #include "tests/support/scratch.h"
 

@@ -1,7 +1,7 @@
 #include "server/gp/expected_kernel.h"
 #include "server/gp/regression.h"
 
-#include "common/random.h"
+#include "common/support/random.h"
 #include "tests/support/results.h"
 
 namespace warpmap::test {

@@ -5,7 +5,7 @@
 #include <Eigen/Core>
 #include <Eigen/LU>
 
-#include "common/random.h"
+#include "common/support/random.h"
 #include "tests/support/results.h"
 
 namespace warpmap::test {

@@ -2,7 +2,7 @@
 
 #include <Eigen/Cholesky>
 
-#include "common/random.h"
+#include "common/support/random.h"
 #include "server/gp/regression.h"
 #include "tests/support/results.h"
 

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "common/random.h"
+#include "common/support/random.h"
 #include "server/map/parallel.h"
 #include "server/map/region_query.h"
 #include "server/map/squash.h"

@@ -1,13 +1,13 @@
-#include "common/files.h"
+#include "common/support/files.h"
 
 #include <fcntl.h>
 #include <unistd.h>
 
 #include <cerrno>
 
-#include "common/errors.h"
-#include "common/text.h"
-#include "common/utf16.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
+#include "common/support/utf16.h"
 
 namespace warpmap {
 

@@ -1,12 +1,12 @@
-#include "common/sqlite.h"
+#include "common/support/sqlite.h"
 
 #include <absl/cleanup/cleanup.h>
 #include <sqlite3.h>
 
 #include <system_error>
 
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 
 namespace warpmap::sqlite {
 namespace {

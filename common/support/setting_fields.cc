@@ -1,12 +1,12 @@
-#include "common/setting_fields.h"
+#include "common/support/setting_fields.h"
 
 #include <fmt/format.h>
 
 #include <cmath>
 #include <numeric>
 
-#include "common/errors.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
 
 namespace warpmap {
 namespace {

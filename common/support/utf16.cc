@@ -1,4 +1,4 @@
-#include "common/utf16.h"
+#include "common/support/utf16.h"
 
 #include <utility>
 

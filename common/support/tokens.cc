@@ -1,10 +1,10 @@
-#include "common/tokens.h"
+#include "common/support/tokens.h"
 
 #include <algorithm>
 
-#include "common/errors.h"
-#include "common/files.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/files.h"
+#include "common/support/text.h"
 
 namespace warpmap {
 

@@ -1,4 +1,4 @@
-#include "common/picture.h"
+#include "common/support/picture.h"
 
 #include <png.h>
 
@@ -6,7 +6,7 @@
 #include <cmath>
 #include <span>
 
-#include "common/errors.h"
+#include "common/support/errors.h"
 
 namespace warpmap {
 namespace {

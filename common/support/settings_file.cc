@@ -1,4 +1,4 @@
-#include "common/settings_file.h"
+#include "common/support/settings_file.h"
 
 #include <fmt/format.h>
 #include <toml++/toml.h>
@@ -6,9 +6,9 @@
 #include <algorithm>
 #include <sstream>
 
-#include "common/errors.h"
-#include "common/files.h"
-#include "common/text.h"
+#include "common/support/errors.h"
+#include "common/support/files.h"
+#include "common/support/text.h"
 
 namespace warpmap {
 namespace {

@@ -1,4 +1,4 @@
-#include "common/settings_file.h"
+#include "common/support/settings_file.h"
 #include "server/map/map_settings.h"
 #include "server/service/server_settings.h"
 #include "tests/support/results.h"
