@@ -1,7 +1,7 @@
 #include <grpcpp/generic/generic_stub.h>
 #include <warpmap/client.h>
 
-#include "client/connection.h"
+#include "client/library/connection.h"
 
 namespace warpmap {
 namespace {

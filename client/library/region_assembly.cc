@@ -1,4 +1,4 @@
-#include "client/region_assembly.h"
+#include "client/library/region_assembly.h"
 
 #include <algorithm>
 

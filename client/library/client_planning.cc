@@ -1,6 +1,6 @@
 #include <warpmap/client.h>
 
-#include "client/connection.h"
+#include "client/library/connection.h"
 #include "common/wire_planning.h"
 
 namespace warpmap {

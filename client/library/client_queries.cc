@@ -1,7 +1,7 @@
 #include <warpmap/client.h>
 
-#include "client/connection.h"
-#include "client/region_assembly.h"
+#include "client/library/connection.h"
+#include "client/library/region_assembly.h"
 
 namespace warpmap {
 namespace {

@@ -1,4 +1,4 @@
-#include "client/reconnector.h"
+#include "client/library/reconnector.h"
 
 #include <random>
 

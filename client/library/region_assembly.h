@@ -2,7 +2,7 @@
 
 #include <warpmap/client.h>
 
-#include "client/connection.h"
+#include "client/library/connection.h"
 
 namespace warpmap {
 

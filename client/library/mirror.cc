@@ -1,7 +1,7 @@
 #include <warpmap/mirror.h>
 
-#include "client/reconnector.h"
-#include "client/region_assembly.h"
+#include "client/library/reconnector.h"
+#include "client/library/region_assembly.h"
 
 namespace warpmap {
 

@@ -3,9 +3,9 @@
 #include <cstdio>
 #include <deque>
 
-#include "client/connection.h"
-#include "client/reconnector.h"
-#include "client/travel_filter.h"
+#include "client/library/connection.h"
+#include "client/library/reconnector.h"
+#include "client/library/travel_filter.h"
 #include "common/support/text.h"
 
 namespace warpmap {

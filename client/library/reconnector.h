@@ -5,7 +5,7 @@
 #include <mutex>
 #include <thread>
 
-#include "client/connection.h"
+#include "client/library/connection.h"
 
 namespace warpmap {
 

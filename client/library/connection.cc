@@ -1,4 +1,4 @@
-#include "client/connection.h"
+#include "client/library/connection.h"
 
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>

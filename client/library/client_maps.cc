@@ -1,6 +1,6 @@
 #include <warpmap/client.h>
 
-#include "client/connection.h"
+#include "client/library/connection.h"
 #include "common/support/files.h"
 #include "common/support/text.h"
 
