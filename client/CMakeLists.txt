@@ -16,16 +16,16 @@ if(NOT WARPMAP_BUILD_PROGRAMS)
 endif()
 
 # The parts that need Eigen.
-warpmap_library(geometry SOURCES formats/marginals.cc formats/ros/rigid.cc
+warpmap_library(geometry SOURCES formats/marginals.cc ros/rigid.cc
                 LINKS warpmap_common Eigen3::Eigen)
 
 warpmap_library(formats
-  SOURCES formats/byte_stream.cc formats/carmen.cc formats/compression.cc formats/input.cc
-          formats/json_lines.cc formats/json_record.cc formats/lines.cc formats/map_files.cc
-          formats/no_return.cc formats/points_csv.cc formats/pose_graph.cc formats/recording.cc
-          formats/ros/bag.cc formats/ros/bag_scans.cc formats/ros/mcap.cc formats/ros/messages.cc
-          formats/ros/plan.cc formats/ros/ros1_bag.cc formats/ros/sqlite_bag.cc
-          formats/ros/survey.cc formats/ros/transform_tree.cc
+  SOURCES formats/bags/bag.cc formats/bags/bag_contents.cc formats/bags/bag_scans.cc
+          formats/bags/mcap.cc formats/bags/ros1_bag.cc formats/bags/sqlite_bag.cc
+          formats/bags/topic_choice.cc formats/byte_stream.cc formats/carmen.cc
+          formats/compression.cc formats/input.cc formats/json_lines.cc formats/json_record.cc
+          formats/lines.cc formats/map_files.cc formats/no_return.cc formats/points_csv.cc
+          formats/pose_graph.cc formats/recording.cc ros/messages.cc ros/transform_tree.cc
   LINKS warpmap_common warpmap_geometry warpmap_picture warpmap_sqlite BZip2::BZip2 PkgConfig::lz4
         PkgConfig::zstd simdjson::simdjson ZLIB::ZLIB)
 

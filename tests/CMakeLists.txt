@@ -47,7 +47,7 @@ warpmap_test(client
           client/sim/simulation_test.cc)
 
 warpmap_test(files
-  SOURCES client/formats/bag_test.cc client/formats/export_test.cc
+  SOURCES client/formats/bags/bag_test.cc client/formats/export_test.cc
   LINKS warpmap_scoring nlohmann_json::nlohmann_json)
 
 warpmap_test(end_to_end

@@ -2,11 +2,11 @@
 
 #include <map>
 
+#include "client/formats/bags/bag.h"
+#include "client/formats/bags/bag_scans.h"
 #include "client/formats/carmen.h"
 #include "client/formats/json_lines.h"
 #include "client/formats/pose_graph.h"
-#include "client/formats/ros/bag.h"
-#include "client/formats/ros/bag_scans.h"
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "common/support/hash.h"

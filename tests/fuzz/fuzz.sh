@@ -8,7 +8,7 @@ fixtures=$root/tests/fixtures/format-1
 
 rm -rf "$seeds"
 mkdir -p "$seeds"/{recording,table,scan}
-/usr/bin/python3 "$root/tests/client/formats/write_bags.py" "$seeds/recording"
+/usr/bin/python3 "$root/tests/client/formats/bags/write_bags.py" "$seeds/recording"
 rm -r "$seeds"/recording/{split,*.db3*} # SQLite's own parser is not ours to fuzz.
 cp "$fixtures/sent.jsonl" "$seeds/recording"
 laser='ROBOTLASER1 0 -1 2 1 50 0.1 0 3 1 2 3 0 0 0 0 0 0 0 0 0 0 0 0 1 h 1'

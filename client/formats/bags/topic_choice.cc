@@ -1,4 +1,4 @@
-#include "client/formats/ros/plan.h"
+#include "client/formats/bags/topic_choice.h"
 
 #include <fmt/format.h>
 

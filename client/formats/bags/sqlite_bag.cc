@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "client/formats/ros/bag.h"
+#include "client/formats/bags/bag.h"
 #include "common/support/errors.h"
 #include "common/support/files.h"
 #include "common/support/sqlite.h"

@@ -3,8 +3,8 @@
 #include <string>
 #include <vector>
 
+#include "client/formats/bags/bag_contents.h"
 #include "client/formats/recording.h"
-#include "client/formats/ros/survey.h"
 
 namespace warpmap::formats::ros {
 

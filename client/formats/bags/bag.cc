@@ -1,4 +1,4 @@
-#include "client/formats/ros/bag.h"
+#include "client/formats/bags/bag.h"
 
 #include <algorithm>
 #include <cstring>

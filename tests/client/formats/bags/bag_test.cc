@@ -1,8 +1,8 @@
-#include "client/formats/ros/bag.h"
+#include "client/formats/bags/bag.h"
 
 #include <nlohmann/json.hpp>
 
-#include "client/formats/ros/messages.h"
+#include "client/ros/messages.h"
 #include "common/support/random.h"
 #include "experiments/scoring.h"
 #include "tests/client/formats/reading.h"
@@ -18,8 +18,9 @@ using testing::HasSubstr;
 class Bags : public testing::Test {
  protected:
   void SetUp() override {
-    const Finished written = Execute(
-        {WARPMAP_PYTHON, WARPMAP_SOURCE_DIR "/tests/client/formats/write_bags.py", files / ""});
+    const Finished written =
+        Execute({WARPMAP_PYTHON, WARPMAP_SOURCE_DIR "/tests/client/formats/bags/write_bags.py",
+                 files / ""});
     ASSERT_EQ(written.code, 0) << written.err;
   }
 

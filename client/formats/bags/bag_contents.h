@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "client/formats/no_return.h"
-#include "client/formats/ros/transform_tree.h"
+#include "client/ros/transform_tree.h"
 
 namespace warpmap::formats::ros {
 

@@ -1,4 +1,4 @@
-#include "client/formats/ros/survey.h"
+#include "client/formats/bags/bag_contents.h"
 
 #include <algorithm>
 

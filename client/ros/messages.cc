@@ -1,4 +1,4 @@
-#include "client/formats/ros/messages.h"
+#include "client/ros/messages.h"
 
 #include <algorithm>
 #include <bit>

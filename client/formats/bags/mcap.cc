@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "client/formats/ros/bag.h"
+#include "client/formats/bags/bag.h"
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "client/formats/ros/bag.h"
-#include "client/formats/ros/rigid.h"
+#include "client/formats/bags/bag.h"
+#include "client/ros/rigid.h"
 
 /// The few ROS messages that mapping needs, from ROS 1's encoding or ROS 2's CDR. Each decoder
 /// gives nothing for bytes that are too short. Frames lose a leading slash.

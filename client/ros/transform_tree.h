@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "client/formats/ros/messages.h"
+#include "client/ros/messages.h"
 
 namespace warpmap::formats::ros {
 

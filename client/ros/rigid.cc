@@ -1,4 +1,4 @@
-#include "client/formats/ros/rigid.h"
+#include "client/ros/rigid.h"
 
 #include <Eigen/Geometry>
 

@@ -1,4 +1,4 @@
-#include "client/formats/ros/transform_tree.h"
+#include "client/ros/transform_tree.h"
 
 #include <fmt/core.h>
 

@@ -1,9 +1,9 @@
-#include "client/formats/ros/bag_scans.h"
+#include "client/formats/bags/bag_scans.h"
 
 #include <algorithm>
 #include <cmath>
 
-#include "client/formats/ros/plan.h"
+#include "client/formats/bags/topic_choice.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
