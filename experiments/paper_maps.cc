@@ -7,10 +7,10 @@
 #include "experiments/log_odds_grid.h"
 #include "experiments/paper.h"
 #include "experiments/report.h"
-#include "server/map/fold.h"
-#include "server/map/learning.h"
-#include "server/map/point_query.h"
-#include "server/map/region_query.h"
+#include "server/grid/point_query.h"
+#include "server/grid/region_query.h"
+#include "server/mapping/fold.h"
+#include "server/mapping/paper/learning.h"
 
 namespace warpmap::experiments {
 namespace {

@@ -5,18 +5,20 @@ warpmap_library(gp
 
 # Highway compiles each of these once for each SIMD target, by having it include itself. They keep
 # clear of Eigen, whose templates would then break the one-definition rule.
-warpmap_library(simd SOURCES gp/patch_regression.cc map/robust_fusion.cc map/squash.cc
-                LINKS warpmap_common PkgConfig::hwy)
+warpmap_library(simd
+  SOURCES gp/patch_regression.cc grid/squash.cc mapping/robust/robust_fusion.cc
+  LINKS warpmap_common PkgConfig::hwy)
 set_target_properties(warpmap_simd PROPERTIES UNITY_BUILD OFF)
 
 warpmap_library(patch_reference SOURCES gp/patch_reference.cc LINKS Eigen3::Eigen)
 set_target_properties(warpmap_patch_reference PROPERTIES EXCLUDE_FROM_ALL ON)
 
 warpmap_library(map
-  SOURCES map/evidence.cc map/fold.cc map/learning.cc map/map_settings.cc map/paper_mapper.cc
-          map/paper_model.cc map/parallel.cc map/point_query.cc map/pose_error.cc
-          map/region_query.cc map/robust_mapper.cc map/sampling.cc map/sensor_pose.cc
-          map/settings_check.cc map/tile_map.cc map/tile_set.cc map/tiled_samples.cc
+  SOURCES ../common/support/parallel.cc grid/point_query.cc grid/region_query.cc grid/tile_map.cc
+          grid/tile_set.cc mapping/evidence.cc mapping/fold.cc mapping/map_settings.cc
+          mapping/paper/learning.cc mapping/paper/paper_mapper.cc mapping/paper/paper_model.cc
+          mapping/paper/pose_error.cc mapping/robust/robust_mapper.cc mapping/sampling.cc
+          mapping/sensor_pose.cc mapping/settings_check.cc mapping/tiled_samples.cc
   LINKS warpmap_gp warpmap_picture warpmap_settings warpmap_simd absl::flat_hash_map
         nanoflann::nanoflann TBB::tbb)
 

@@ -7,7 +7,7 @@
 #include "common/support/setting_fields.h"
 #include "common/support/settings_file.h"
 #include "common/validation.h"
-#include "server/map/learning.h"
+#include "server/mapping/paper/learning.h"
 
 namespace warpmap {
 namespace {

@@ -12,7 +12,7 @@
 #include <thread>
 
 #include "common/support/errors.h"
-#include "server/map/parallel.h"
+#include "common/support/parallel.h"
 #include "server/rpc/rpc_server.h"
 #include "server/service/registry.h"
 #include "server/web/web_server.h"

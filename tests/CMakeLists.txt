@@ -37,8 +37,9 @@ warpmap_test(gp
   LINKS warpmap_patch_reference)
 
 warpmap_test(map
-  SOURCES server/map/changing_world_test.cc server/map/map_test.cc server/map/paper_test.cc
-          server/map/sampling_test.cc server/plan/plan_test.cc
+  SOURCES server/mapping/map_test.cc server/mapping/paper/paper_test.cc
+          server/mapping/robust/changing_world_test.cc server/mapping/sampling_test.cc
+          server/plan/plan_test.cc
   LINKS warpmap_plan warpmap_scoring)
 
 warpmap_test(client

@@ -5,7 +5,7 @@
 #include <set>
 
 #include "common/support/errors.h"
-#include "server/map/region_query.h"
+#include "server/grid/region_query.h"
 
 namespace warpmap::plan {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "common/support/errors.h"
-#include "server/map/nearest_point.h"
+#include "common/support/nearest_point.h"
 
 namespace warpmap::plan {
 namespace {

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "common/support/errors.h"
-#include "server/map/squash.h"
+#include "server/grid/squash.h"
 
 namespace warpmap::plan {
 

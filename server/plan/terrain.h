@@ -5,8 +5,8 @@
 
 #include <bit>
 
-#include "server/map/map_settings.h"
-#include "server/map/tile_map.h"
+#include "server/grid/tile_map.h"
+#include "server/mapping/map_settings.h"
 
 namespace warpmap::plan {
 

@@ -1,7 +1,7 @@
 #include "warpmap/v1/query_service.grpc.pb.h"
 
-#include "server/map/point_query.h"
-#include "server/map/region_query.h"
+#include "server/grid/point_query.h"
+#include "server/grid/region_query.h"
 #include "server/rpc/services.h"
 
 namespace warpmap::rpc {

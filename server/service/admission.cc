@@ -4,8 +4,8 @@
 #include <set>
 
 #include "common/support/errors.h"
+#include "common/support/parallel.h"
 #include "common/support/text.h"
-#include "server/map/parallel.h"
 
 namespace warpmap {
 namespace {

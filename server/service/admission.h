@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "common/validation.h"
-#include "server/map/fold.h"
+#include "server/mapping/fold.h"
 #include "server/service/limits.h"
 #include "server/store/journal.h"
 

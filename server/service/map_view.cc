@@ -1,6 +1,6 @@
 #include "server/service/map_view.h"
 
-#include "server/map/region_query.h"
+#include "server/grid/region_query.h"
 
 namespace warpmap {
 

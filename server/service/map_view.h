@@ -4,8 +4,8 @@
 
 #include <string>
 
-#include "server/map/map_settings.h"
-#include "server/map/tile_map.h"
+#include "server/grid/tile_map.h"
+#include "server/mapping/map_settings.h"
 #include "server/store/journal.h"
 
 namespace warpmap {

@@ -7,7 +7,7 @@
 
 #include "common/support/errors.h"
 #include "common/support/text.h"
-#include "server/map/learning.h"
+#include "server/mapping/paper/learning.h"
 #include "server/service/admission.h"
 
 namespace warpmap {

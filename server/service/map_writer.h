@@ -8,7 +8,7 @@
 #include <memory>
 #include <span>
 
-#include "server/map/fold.h"
+#include "server/mapping/fold.h"
 #include "server/service/limits.h"
 #include "server/service/map_view.h"
 #include "server/store/journal.h"

@@ -2,7 +2,7 @@
 
 #include "common/support/errors.h"
 #include "common/support/setting_fields.h"
-#include "server/map/map_settings.h"
+#include "server/mapping/map_settings.h"
 
 namespace warpmap {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
-#include "server/map/evidence.h"
+#include "server/mapping/evidence.h"
 
 namespace warpmap {
 namespace {

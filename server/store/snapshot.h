@@ -5,7 +5,7 @@
 #include <filesystem>
 #include <optional>
 
-#include "server/map/tile_map.h"
+#include "server/grid/tile_map.h"
 #include "server/store/journal.h"
 
 namespace warpmap {

@@ -6,8 +6,8 @@
 #include "common/support/errors.h"
 #include "common/support/picture.h"
 #include "common/support/text.h"
-#include "server/map/point_query.h"
-#include "server/map/region_query.h"
+#include "server/grid/point_query.h"
+#include "server/grid/region_query.h"
 #include "server/web/assets.h"
 
 namespace warpmap::web {

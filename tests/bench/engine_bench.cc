@@ -1,10 +1,10 @@
 #include <benchmark/benchmark.h>
 #include <octomap/octomap.h>
 
+#include "common/support/parallel.h"
 #include "experiments/log_odds_grid.h"
-#include "server/map/fold.h"
-#include "server/map/parallel.h"
-#include "server/map/point_query.h"
+#include "server/grid/point_query.h"
+#include "server/mapping/fold.h"
 #include "tests/bench/bench.h"
 
 namespace warpmap::bench {

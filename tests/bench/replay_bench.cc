@@ -2,7 +2,7 @@
 #include <thread>
 
 #include "client/formats/json_lines.h"
-#include "server/map/tile.h"
+#include "server/grid/tile.h"
 #include "tests/bench/bench.h"
 #include "tests/support/server.h"
 

@@ -2,7 +2,7 @@
 #include <cstdlib>
 
 #include "common/validation.h"
-#include "server/map/fold.h"
+#include "server/mapping/fold.h"
 #include "server/store/scan_record.h"
 
 // The journal's records, and whatever passes validation on into each method: no scan may leave a

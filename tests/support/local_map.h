@@ -2,8 +2,8 @@
 
 #include <span>
 
-#include "server/map/fold.h"
-#include "server/map/point_query.h"
+#include "server/grid/point_query.h"
+#include "server/mapping/fold.h"
 #include "tests/support/results.h"
 
 namespace warpmap::test {

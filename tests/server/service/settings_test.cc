@@ -1,5 +1,5 @@
 #include "common/support/settings_file.h"
-#include "server/map/map_settings.h"
+#include "server/mapping/map_settings.h"
 #include "server/service/server_settings.h"
 #include "tests/support/results.h"
 #include "tests/support/scratch.h"

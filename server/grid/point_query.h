@@ -1,0 +1,17 @@
+#pragma once
+
+#include <warpmap/occupancy.h>
+
+#include <span>
+#include <vector>
+
+#include "server/grid/tile_map.h"
+#include "server/mapping/map_settings.h"
+
+namespace warpmap {
+
+/// Interpolates mean and variance between the four cell centres around each point, then squashes.
+std::vector<Occupancy> QueryPoints(const TileMap& map, const MapSettings& settings,
+                                   std::span<const Point> points);
+
+}  // namespace warpmap

@@ -1,0 +1,114 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "server/grid/tile.h"
+
+namespace warpmap {
+
+/// A new tile for a place, or null to clear it.
+struct TileChange {
+  TileKey key;
+  std::shared_ptr<const Tile> tile;
+};
+
+/// The tiles from `min` to `max`, both included.
+struct TileBox {
+  TileKey min;
+  TileKey max;
+};
+
+/// An unbounded, sparse plane of immutable tiles. A copy shares its tiles with the original, so a
+/// reader keeps one version while the writer builds the next.
+class TileMap {
+ public:
+  static constexpr int kSectorShift = 4;
+  static constexpr int kSectorSide = 1 << kSectorShift;  ///< Tiles along a sector's edge.
+  /// A tile, its reference counts and the allocator's header.
+  static constexpr size_t kBytesPerTile = sizeof(Tile) + 32;
+
+  /// The unit of copying on write.
+  struct Sector {
+    std::array<std::shared_ptr<const Tile>, size_t{kSectorSide} * kSectorSide> tiles;
+    size_t count = 0;
+    uint64_t generation = 0;  ///< The map's generation when this sector last changed.
+  };
+  using Sectors = absl::flat_hash_map<TileKey, std::shared_ptr<const Sector>>;
+
+  static TileKey SectorOf(TileKey tile) { return {tile.x >> kSectorShift, tile.y >> kSectorShift}; }
+  static size_t SlotOf(TileKey tile) {
+    return (tile.y & (kSectorSide - 1)) * kSectorSide + (tile.x & (kSectorSide - 1));
+  }
+  static TileKey TileAt(TileKey sector, size_t slot) {
+    return {sector.x * kSectorSide + static_cast<int32_t>(slot % kSectorSide),
+            sector.y * kSectorSide + static_cast<int32_t>(slot / kSectorSide)};
+  }
+
+  /// Null where nothing was observed.
+  const Tile* Find(TileKey key) const {
+    const auto sector = sectors_.find(SectorOf(key));
+    return sector == sectors_.end() ? nullptr : sector->second->tiles[SlotOf(key)].get();
+  }
+
+  /// Changes this map and none of its copies.
+  void Apply(std::span<const TileChange> changes);
+
+  void Clear();
+
+  /// In no fixed order.
+  void ForEach(const std::function<void(TileKey, const Tile&)>& visit) const;
+
+  std::optional<TileBox> Bounds() const;
+
+  /// The places where another version of this map has other content. Shared sectors cost nothing.
+  std::vector<TileKey> Differences(const TileMap& other) const;
+
+  const Sectors& sectors() const { return sectors_; }
+  size_t size() const { return size_; }
+  /// Roughly what the tiles and sectors take in memory.
+  size_t bytes() const;
+  /// Rises with every change.
+  uint64_t generation() const { return generation_; }
+
+ private:
+  Sectors sectors_;
+  size_t size_ = 0;
+  uint64_t generation_ = 0;
+};
+
+/// Finds many tiles of one map, remembering the sectors that it has used. The map must not change.
+class TileFinder {
+ public:
+  explicit TileFinder(const TileMap& map) : map_(map) {}
+
+  /// A tile of the prior where nothing was observed.
+  const Tile& At(TileKey key) {
+    static constexpr Tile kUnseen;
+    const TileKey place = TileMap::SectorOf(key);
+    Recent& recent = recent_[(place.y & 7) * 8 + (place.x & 7)];
+    if (recent.place != place) {
+      const auto found = map_.sectors().find(place);
+      recent = {place, found == map_.sectors().end() ? nullptr : found->second.get()};
+    }
+    const Tile* tile =
+        recent.sector == nullptr ? nullptr : recent.sector->tiles[TileMap::SlotOf(key)].get();
+    return tile == nullptr ? kUnseen : *tile;
+  }
+
+ private:
+  struct Recent {
+    TileKey place = {INT32_MAX, INT32_MAX};  ///< No sector lies there.
+    const TileMap::Sector* sector = nullptr;
+  };
+
+  const TileMap& map_;
+  std::array<Recent, 64> recent_{};
+};
+
+}  // namespace warpmap

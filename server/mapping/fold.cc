@@ -1,0 +1,101 @@
+#include "server/mapping/fold.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "common/support/parallel.h"
+
+namespace warpmap {
+
+void BatchBudget::Add(const Scan& scan) {
+  ++scans_;
+  const auto per_metre = static_cast<float>(1 / settings_->resolution);
+  const auto furthest = static_cast<float>(settings_->sampling.max_free_cells);
+  const auto no_return = static_cast<float>(settings_->no_return_free_range);
+  float squares = 0;
+  for (const float range : scan.ranges) {
+    const float free = std::min((range < scan.range_max ? range : no_return) * per_metre, furthest);
+    squares += free > 0 ? free * free : 0;
+  }
+  cells_ += squares * std::abs(scan.angle_increment) / 2 + static_cast<double>(scan.ranges.size());
+}
+
+bool BatchBudget::full() const {
+  constexpr size_t kMostScans = 64;
+  constexpr double kMostCells = 1e6;
+  return scans_ >= kMostScans || cells_ >= kMostCells;
+}
+
+Status ScanBatcher::Add(Scan scan) {
+  budget_.Add(scan);
+  scans_.push_back(std::move(scan));
+  return budget_.full() ? Flush() : Status();
+}
+
+Status ScanBatcher::Flush() {
+  budget_ = empty_;
+  return scans_.empty() ? Status() : consume_(std::exchange(scans_, {}));
+}
+
+EvidenceList ExamineScans(const Mapper& mapper, std::span<const Scan> scans,
+                          const TileProximity* near) {
+  EvidenceList evidence(scans.size());
+  ParallelFor(scans.size(), [&](size_t i) {
+    evidence[i] = near == nullptr ? mapper.Examine(scans[i]) : mapper.ExamineNear(scans[i], *near);
+  });
+  return evidence;
+}
+
+void FoldEvidence(const EvidenceList& evidence, TileMap& map, const TileSet* only) {
+  // Each tile's visits form a chain in scan order, so no tile needs a list of its own.
+  struct Visit {
+    const Evidence* evidence;
+    uint32_t index;
+    uint32_t next;  ///< 0 ends the chain.
+  };
+  std::vector<Visit> visits;
+  std::vector<uint32_t> first_visits;
+  std::vector<TileChange> changes;
+  absl::flat_hash_map<TileKey, uint32_t> last_visits;
+  for (const auto& scan : evidence) {
+    const std::span<const TileKey> tiles = scan->tiles();
+    for (uint32_t index = 0; index < tiles.size(); ++index) {
+      if (only != nullptr && !only->contains(tiles[index])) continue;
+      const auto visit = static_cast<uint32_t>(visits.size());
+      visits.push_back({scan.get(), index, 0});
+      const auto [last, is_first] = last_visits.try_emplace(tiles[index], visit);
+      if (is_first) {
+        first_visits.push_back(visit);
+        changes.push_back({tiles[index], nullptr});
+      } else {
+        visits[std::exchange(last->second, visit)].next = visit;
+      }
+    }
+  }
+
+  ParallelFor(changes.size(), [&](size_t i) {
+    const Tile* old = map.Find(changes[i].key);
+    Tile tile = old == nullptr ? Tile() : *old;
+    uint32_t visit = first_visits[i];
+    do {
+      visits[visit].evidence->FoldInto(visits[visit].index, tile);
+      visit = visits[visit].next;
+    } while (visit != 0);
+    if (tile.Observed()) changes[i].tile = std::make_shared<const Tile>(tile);
+  });
+  map.Apply(changes);
+}
+
+void FoldScans(const MapSettings& settings, std::span<const Scan> scans, TileMap& map) {
+  const auto mapper = MakeMapper(settings);
+  while (!scans.empty()) {
+    size_t count = 0;
+    for (BatchBudget budget(settings); count < scans.size() && !budget.full();) {
+      budget.Add(scans[count++]);
+    }
+    FoldEvidence(ExamineScans(*mapper, scans.first(count)), map);
+    scans = scans.subspan(count);
+  }
+}
+
+}  // namespace warpmap

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <warpmap/result.h>
+#include <warpmap/scan.h>
+
+#include <functional>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "server/grid/tile_map.h"
+#include "server/mapping/evidence.h"
+
+namespace warpmap {
+
+using EvidenceList = std::vector<std::unique_ptr<const Evidence>>;
+
+/// Decides how many scans are folded in one go: enough to share among threads, and few enough to
+/// bound the memory that their evidence takes.
+class BatchBudget {
+ public:
+  explicit BatchBudget(const MapSettings& settings) : settings_(&settings) {}
+
+  void Add(const Scan& scan);
+  bool full() const;
+
+ private:
+  const MapSettings* settings_;
+  size_t scans_ = 0;
+  double cells_ = 0;
+};
+
+/// Gathers scans, and hands them on whenever they fill a BatchBudget.
+class ScanBatcher {
+ public:
+  using Consumer = std::function<Status(std::span<const Scan>)>;
+
+  ScanBatcher(const MapSettings& settings, Consumer consume)
+      : empty_(settings), budget_(settings), consume_(std::move(consume)) {}
+
+  Status Add(Scan scan);
+  /// Hands on what is left.
+  Status Flush();
+
+ private:
+  BatchBudget empty_;
+  BatchBudget budget_;
+  Consumer consume_;
+  std::vector<Scan> scans_;
+};
+
+/// With `near`, the evidence is right for those tiles alone.
+EvidenceList ExamineScans(const Mapper& mapper, std::span<const Scan> scans,
+                          const TileProximity* near = nullptr);
+
+/// Folds evidence into `map` in order; with `only`, into those tiles alone. The result is the same
+/// for any thread count and however a sequence of scans is cut into calls.
+void FoldEvidence(const EvidenceList& evidence, TileMap& map, const TileSet* only = nullptr);
+
+/// Examines and folds any number of scans, batch by batch.
+void FoldScans(const MapSettings& settings, std::span<const Scan> scans, TileMap& map);
+
+}  // namespace warpmap

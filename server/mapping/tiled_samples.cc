@@ -1,0 +1,94 @@
+#include "server/mapping/tiled_samples.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace warpmap {
+namespace {
+
+/// The first and last tile along one axis with a cell centre within `reach` of `position`.
+std::pair<int32_t, int32_t> TilesReached(double position, float reach) {
+  return {static_cast<int32_t>((FloorToInteger(position - reach - 0.5) + 1) >> kTileShift),
+          static_cast<int32_t>(FloorToInteger(position + reach - 0.5) >> kTileShift)};
+}
+
+struct Membership {
+  TileKey tile;
+  uint32_t sample;
+};
+
+/// A stable counting sort by one coordinate. Its range is at most the scan's width in tiles.
+void SortBy(int32_t TileKey::*axis, std::span<const Membership> in, std::span<Membership> out) {
+  int32_t least = INT32_MAX;
+  int32_t most = INT32_MIN;
+  for (const Membership& entry : in) {
+    least = std::min(least, entry.tile.*axis);
+    most = std::max(most, entry.tile.*axis);
+  }
+  std::vector<uint32_t> starts(static_cast<size_t>(most - least) + 2);
+  for (const Membership& entry : in) ++starts[entry.tile.*axis - least + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  for (const Membership& entry : in) out[starts[entry.tile.*axis - least]++] = entry;
+}
+
+}  // namespace
+
+TiledSamples::TiledSamples(double origin_x, double origin_y, std::vector<gp::Sample> samples,
+                           std::span<const Reach> reaches)
+    : origin_x_(origin_x), origin_y_(origin_y), samples_(std::move(samples)) {
+  std::vector<Membership> entries;
+  entries.reserve(4 * samples_.size());
+  for (uint32_t i = 0; i < samples_.size(); ++i) {
+    const auto [first_x, last_x] = TilesReached(origin_x + samples_[i].x, reaches[i].x);
+    const auto [first_y, last_y] = TilesReached(origin_y + samples_[i].y, reaches[i].y);
+    for (int32_t x = first_x; x <= last_x; ++x) {
+      for (int32_t y = first_y; y <= last_y; ++y) entries.push_back({{x, y}, i});
+    }
+  }
+  if (entries.empty()) return;
+  std::vector<Membership> by_row(entries.size());
+  SortBy(&TileKey::y, entries, by_row);
+  SortBy(&TileKey::x, by_row, entries);
+  members_.resize(entries.size());
+  for (uint32_t i = 0; i < entries.size(); ++i) {
+    if (i == 0 || entries[i].tile != entries[i - 1].tile) {
+      tiles_.push_back(entries[i].tile);
+      starts_.push_back(i);
+    }
+    members_[i] = entries[i].sample;
+  }
+  starts_.push_back(static_cast<uint32_t>(members_.size()));
+}
+
+TileOffset TiledSamples::Origin(size_t index) const {
+  const TileKey tile = tiles_[index];
+  return {static_cast<float>(origin_x_ - (static_cast<double>(tile.x) * kTileSide + 0.5)),
+          static_cast<float>(origin_y_ - (static_cast<double>(tile.y) * kTileSide + 0.5))};
+}
+
+std::span<gp::Sample> TiledSamples::Gather(size_t index, std::span<gp::Sample> buffer) const {
+  const TileOffset origin = Origin(index);
+  std::span<const uint32_t> members(&members_[starts_[index]], starts_[index + 1] - starts_[index]);
+  std::vector<uint32_t> nearest;
+  if (members.size() > buffer.size()) {
+    const auto rank = [&](uint32_t i) {
+      constexpr float kMiddle = (kTileSide - 1) / 2.0F;
+      const float distance = std::max(std::abs(samples_[i].x + origin.x - kMiddle),
+                                      std::abs(samples_[i].y + origin.y - kMiddle));
+      return std::pair(distance, i);
+    };
+    nearest.resize(buffer.size());
+    std::partial_sort_copy(members.begin(), members.end(), nearest.begin(), nearest.end(),
+                           [&](uint32_t a, uint32_t b) { return rank(a) < rank(b); });
+    members = nearest;
+  }
+  for (size_t i = 0; i < members.size(); ++i) {
+    buffer[i] = samples_[members[i]];
+    buffer[i].x += origin.x;
+    buffer[i].y += origin.y;
+  }
+  return buffer.first(members.size());
+}
+
+}  // namespace warpmap

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "server/gp/sample.h"
+#include "server/grid/tile.h"
+
+namespace warpmap {
+
+/// Half the sides of the box around a sample in which it matters, in cells.
+struct Reach {
+  float x = 0;
+  float y = 0;
+};
+
+/// A position in cells from the centre of a tile's first cell.
+struct TileOffset {
+  float x = 0;
+  float y = 0;
+};
+
+/// One scan's samples, sorted into the tiles that they reach.
+class TiledSamples {
+ public:
+  /// The samples' positions are in cells from (`origin_x`, `origin_y`). One reach for each.
+  TiledSamples(double origin_x, double origin_y, std::vector<gp::Sample> samples,
+               std::span<const Reach> reaches);
+
+  /// Ascending.
+  std::span<const TileKey> tiles() const { return tiles_; }
+
+  /// Where the origin lies for tiles()[index].
+  TileOffset Origin(size_t index) const;
+
+  /// Copies the samples of tiles()[index] into `buffer`, placed relative to that tile. When they do
+  /// not all fit, the nearest are taken.
+  std::span<gp::Sample> Gather(size_t index, std::span<gp::Sample> buffer) const;
+
+ private:
+  double origin_x_;
+  double origin_y_;
+  std::vector<gp::Sample> samples_;
+  std::vector<TileKey> tiles_;
+  std::vector<uint32_t> members_;  ///< Indices of samples, tile after tile.
+  std::vector<uint32_t> starts_;   ///< Where each tile begins in `members_`, and then the end.
+};
+
+}  // namespace warpmap
