@@ -29,7 +29,7 @@ foreach(target warpmap_gp warpmap_map warpmap_simd)
 endforeach()
 
 warpmap_library(plan
-  SOURCES plan/frontiers.cc plan/obstacles.cc plan/paths.cc plan/segment.cc plan/terrain.cc
+  SOURCES plan/cell_classifier.cc plan/frontiers.cc plan/obstacles.cc plan/paths.cc plan/segment.cc
   LINKS warpmap_map)
 
 warpmap_library(store
@@ -43,7 +43,7 @@ warpmap_library(service
   LINKS warpmap_store OpenSSL::Crypto prometheus-cpp::core spdlog::spdlog Threads::Threads)
 
 warpmap_library(rpc
-  SOURCES rpc/ack_writer.cc rpc/gate.cc rpc/map_service.cc rpc/planning_service.cc
+  SOURCES rpc/ack_writer.cc rpc/call_checks.cc rpc/map_service.cc rpc/planning_service.cc
           rpc/query_service.cc rpc/rpc_server.cc rpc/scan_service.cc
   LINKS warpmap_plan warpmap_service warpmap_wire absl::synchronization gRPC::grpc++_reflection)
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "server/plan/terrain.h"
+#include "server/plan/cell_classifier.h"
 
 namespace warpmap::plan {
 

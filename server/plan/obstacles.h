@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "server/plan/terrain.h"
+#include "server/plan/cell_classifier.h"
 
 namespace warpmap::plan {
 

@@ -1,7 +1,7 @@
 #include "server/rpc/ack_writer.h"
 
 #include "common/wire.h"
-#include "server/rpc/gate.h"
+#include "server/rpc/call_checks.h"
 
 namespace warpmap::rpc {
 

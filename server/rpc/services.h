@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "server/rpc/gate.h"
+#include "server/rpc/call_checks.h"
 
 namespace warpmap::rpc {
 

@@ -1,4 +1,4 @@
-#include "server/rpc/gate.h"
+#include "server/rpc/call_checks.h"
 
 #include "common/support/text.h"
 

@@ -1,4 +1,4 @@
-#include "server/plan/terrain.h"
+#include "server/plan/cell_classifier.h"
 
 #include <cmath>
 
