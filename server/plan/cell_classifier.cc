@@ -7,18 +7,18 @@
 
 namespace warpmap::plan {
 
-Result<Terrain> Terrain::Create(const TileMap& map, const MapSettings& settings,
-                                const Caution& caution) {
+Result<CellClassifier> CellClassifier::Create(const TileMap& map, const MapSettings& settings,
+                                              const Caution& caution) {
   if (!(caution.threshold > 0 && caution.threshold < 1)) {
     return Invalid("threshold is {}, but must be above 0 and below 1", caution.threshold);
   }
   if (!(caution.deviations >= 0 && caution.deviations <= 100)) {
     return Invalid("deviations is {}, but must be from 0 to 100", caution.deviations);
   }
-  return Terrain(map, settings, caution);
+  return CellClassifier(map, settings, caution);
 }
 
-TileKinds Terrain::Kinds(TileKey key) {
+TileKinds CellClassifier::Kinds(TileKey key) {
   const Tile* tile = map_->Find(key);
   if (tile == nullptr) return {};
   const auto [entry, is_new] = sorted_.try_emplace(key);
@@ -26,7 +26,7 @@ TileKinds Terrain::Kinds(TileKey key) {
   return entry->second;
 }
 
-TileKinds Terrain::Sort(const Tile& tile) const {
+TileKinds CellClassifier::Sort(const Tile& tile) const {
   CellValues raised;
   for (size_t i = 0; i < kTileCells; ++i) {
     raised[i] =
@@ -45,7 +45,7 @@ TileKinds Terrain::Sort(const Tile& tile) const {
   return kinds;
 }
 
-CellValues Terrain::Probabilities(TileKey key) const {
+CellValues CellClassifier::Probabilities(TileKey key) const {
   CellValues probabilities = Filled(0.5F);
   if (const Tile* tile = map_->Find(key))
     Squash(tile->mean, tile->variance, softness_, probabilities);

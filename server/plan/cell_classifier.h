@@ -19,11 +19,11 @@ struct TileKinds {
 };
 
 /// A map's cells as a Caution sorts them, for the length of one request.
-class Terrain {
+class CellClassifier {
  public:
-  /// `map` must outlive the terrain.
-  static Result<Terrain> Create(const TileMap& map, const MapSettings& settings,
-                                const Caution& caution);
+  /// `map` must outlive the classifier.
+  static Result<CellClassifier> Create(const TileMap& map, const MapSettings& settings,
+                                       const Caution& caution);
 
   /// Remembers its answers.
   TileKinds Kinds(TileKey key);
@@ -41,7 +41,7 @@ class Terrain {
   double resolution() const { return resolution_; }
 
  private:
-  Terrain(const TileMap& map, const MapSettings& settings, const Caution& caution)
+  CellClassifier(const TileMap& map, const MapSettings& settings, const Caution& caution)
       : map_(&map),
         resolution_(settings.resolution),
         softness_(static_cast<float>(settings.softness)),

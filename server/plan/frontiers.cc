@@ -11,18 +11,18 @@ namespace warpmap::plan {
 namespace {
 
 /// The free cells of a tile with an unknown cell left, right, above or below.
-uint64_t FrontierMask(Terrain& terrain, TileKey key) {
+uint64_t FrontierMask(CellClassifier& classifier, TileKey key) {
   constexpr uint64_t kLeftColumn = 0x0101010101010101;
   constexpr uint64_t kRightColumn = kLeftColumn << 7U;
   const auto unknown = [&](int dx, int dy) {
-    return terrain.Kinds({key.x + dx, key.y + dy}).unknown;
+    return classifier.Kinds({key.x + dx, key.y + dy}).unknown;
   };
   const uint64_t here = unknown(0, 0);
   const uint64_t beside = (here & ~kRightColumn) << 1U | (here & ~kLeftColumn) >> 1U | here << 8U |
                           here >> 8U | (unknown(-1, 0) & kRightColumn) >> 7U |
                           (unknown(1, 0) & kLeftColumn) << 7U | unknown(0, -1) >> 56U |
                           unknown(0, 1) << 56U;
-  return terrain.Kinds(key).free() & beside;
+  return classifier.Kinds(key).free() & beside;
 }
 
 /// Takes one run of cells, joined by edges or corners, out of `cells`.
@@ -65,13 +65,13 @@ Frontier Outline(const std::vector<Cell>& run, double resolution) {
 Result<std::vector<Frontier>> FindFrontiers(const TileMap& map, const MapSettings& settings,
                                             const FrontierOptions& options) {
   WARPMAP_TRY(CheckLength("min_length", options.min_length));
-  WARPMAP_ASSIGN(Terrain terrain, Terrain::Create(map, settings, options.caution));
+  WARPMAP_ASSIGN(CellClassifier classifier, CellClassifier::Create(map, settings, options.caution));
   const auto region = options.region ? options.region : ObservedBounds(map, settings.resolution);
   WARPMAP_ASSIGN(const RegionQuery query, RegionQuery::Create(settings, region, 1));
   std::set<Cell> cells;
   for (const GridFrame& piece : query.Pieces(map, kTileSide)) {
     const TileKey key = TileOf(piece.first_column, piece.first_row);
-    ForEachCell(key, FrontierMask(terrain, key), [&](const Cell& cell, int) {
+    ForEachCell(key, FrontierMask(classifier, key), [&](const Cell& cell, int) {
       if (static_cast<size_t>(cell.column - piece.first_column) < piece.width &&
           static_cast<size_t>(cell.row - piece.first_row) < piece.height) {
         cells.insert(cell);

@@ -17,13 +17,13 @@ Region SquareAt(double x, double y, double side) { return {{x, y}, {x + side, y 
 /// Sweeps one path, with cells as the unit of length.
 class Sweep {
  public:
-  Sweep(Terrain& terrain, const PathOptions& options)
-      : terrain_(terrain),
-        radius_(options.radius / terrain.resolution() + kTouching),
-        nearest_(radius_ + options.max_clearance / terrain.resolution()) {}
+  Sweep(CellClassifier& classifier, const PathOptions& options)
+      : classifier_(classifier),
+        radius_(options.radius / classifier.resolution() + kTouching),
+        nearest_(radius_ + options.max_clearance / classifier.resolution()) {}
 
   PathCheck Run(const Path& path) {
-    const double resolution = terrain_.resolution();
+    const double resolution = classifier_.resolution();
     const auto in_cells = [&](const Point& p) { return Point{p.x / resolution, p.y / resolution}; };
     PathCheck check;
     double travelled = 0;
@@ -72,7 +72,7 @@ class Sweep {
     const double gap = move.DistanceTo(SquareAt(static_cast<double>(key.x) * kTileSide,
                                                 static_cast<double>(key.y) * kTileSide, kTileSide));
     if (gap > std::max(nearest_, radius_)) return;
-    const uint64_t blocking = terrain_.Blocking(terrain_.Kinds(key));
+    const uint64_t blocking = classifier_.Blocking(classifier_.Kinds(key));
     uint64_t* swept = gap <= radius_ ? &swept_[key] : nullptr;
     ForEachCell(key, blocking | (swept == nullptr ? 0 : ~*swept), [&](const Cell& cell, int bit) {
       const Region square =
@@ -92,8 +92,8 @@ class Sweep {
     double unknown = 0;
     for (const auto& [key, mask] : swept_) {
       cells += std::popcount(mask);
-      unknown += std::popcount(mask & terrain_.Kinds(key).unknown);
-      const CellValues probabilities = terrain_.Probabilities(key);
+      unknown += std::popcount(mask & classifier_.Kinds(key).unknown);
+      const CellValues probabilities = classifier_.Probabilities(key);
       ForEachCell(key, mask, [&](const Cell&, int bit) {
         check.max_probability = std::max(check.max_probability, probabilities[bit]);
       });
@@ -101,7 +101,7 @@ class Sweep {
     check.unknown_share = static_cast<float>(unknown / cells);
   }
 
-  Terrain& terrain_;
+  CellClassifier& classifier_;
   double radius_;
   double nearest_;  ///< From the centre line to a cell that blocks, so far.
   absl::flat_hash_map<TileKey, uint64_t> swept_;
@@ -124,7 +124,7 @@ Result<std::vector<PathCheck>> CheckPaths(const TileMap& map, const MapSettings&
                                           std::span<const Path> paths, const PathOptions& options) {
   WARPMAP_TRY(CheckLength("radius", options.radius));
   WARPMAP_TRY(CheckLength("max_clearance", options.max_clearance));
-  WARPMAP_ASSIGN(Terrain terrain, Terrain::Create(map, settings, options.caution));
+  WARPMAP_ASSIGN(CellClassifier classifier, CellClassifier::Create(map, settings, options.caution));
   std::vector<PathCheck> checks;
   for (const Path& path : paths) {
     if (path.empty()) return Invalid("path {} has no waypoint", checks.size());
@@ -134,7 +134,7 @@ Result<std::vector<PathCheck>> CheckPaths(const TileMap& map, const MapSettings&
       return Invalid("path {} has a waypoint at ({}, {}), beyond any map", checks.size(), point.x,
                      point.y);
     }
-    checks.push_back(Sweep(terrain, options).Run(path));
+    checks.push_back(Sweep(classifier, options).Run(path));
   }
   return checks;
 }

@@ -15,12 +15,13 @@ std::string OrDefault(const std::string& map) { return map.empty() ? kDefaultMap
 
 }  // namespace
 
-Status Gate::Authorize(const grpc::ServerContext& context, Permission needed) const {
+Status CallChecks::Authorize(const grpc::ServerContext& context, Permission needed) const {
   if (!access_.has_tokens()) return {};
   return access_.Check(BearerToken(Metadata(context, wire::kTokenMetadata)), needed);
 }
 
-Result<Gate::StreamSlot> Gate::OpenStream(const grpc::ServerContext& context, Permission needed) {
+Result<CallChecks::StreamSlot> CallChecks::OpenStream(const grpc::ServerContext& context,
+                                                      Permission needed) {
   WARPMAP_TRY(Authorize(context, needed));
   const int64_t open = ++streams_;
   StreamSlot slot(&streams_);
@@ -30,7 +31,8 @@ Result<Gate::StreamSlot> Gate::OpenStream(const grpc::ServerContext& context, Pe
                    limits().max_streams);
 }
 
-Result<std::string> Gate::MapName(const grpc::ServerContext& context, const std::string& map) {
+Result<std::string> CallChecks::MapName(const grpc::ServerContext& context,
+                                        const std::string& map) {
   std::string name = OrDefault(map);
   const std::string_view routed = Metadata(context, wire::kMapMetadata);
   if (routed.empty() || routed == name) return name;
@@ -38,20 +40,20 @@ Result<std::string> Gate::MapName(const grpc::ServerContext& context, const std:
                  wire::kMapMetadata, Quoted(routed));
 }
 
-Result<std::shared_ptr<HostedMap>> Gate::Find(const grpc::ServerContext& context,
-                                              const std::string& map) const {
+Result<std::shared_ptr<HostedMap>> CallChecks::Find(const grpc::ServerContext& context,
+                                                    const std::string& map) const {
   WARPMAP_ASSIGN(const std::string name, MapName(context, map));
   return registry_.Find(name);
 }
 
-Result<std::shared_ptr<const MapView>> Gate::View(const grpc::ServerContext& context,
-                                                  const std::string& map) const {
+Result<std::shared_ptr<const MapView>> CallChecks::View(const grpc::ServerContext& context,
+                                                        const std::string& map) const {
   WARPMAP_TRY(Authorize(context, Permission::kRead));
   WARPMAP_ASSIGN(const auto hosted, Find(context, map));
   return hosted->view();
 }
 
-Status Gate::CheckPointCount(size_t points) const {
+Status CallChecks::CheckPointCount(size_t points) const {
   return CheckLimit(static_cast<double>(points), "points in one request", limits().max_points,
                     "limits.max_points");
 }

@@ -13,7 +13,7 @@
 namespace warpmap::rpc {
 
 /// What every handler does first: checks the caller, finds its map, and counts its stream.
-class Gate {
+class CallChecks {
  public:
   struct Release {
     void operator()(std::atomic<int64_t>* streams) const { --*streams; }
@@ -21,7 +21,7 @@ class Gate {
   /// Holds one of the server's limited streams.
   using StreamSlot = std::unique_ptr<std::atomic<int64_t>, Release>;
 
-  Gate(Registry& registry, const Access& access) : registry_(registry), access_(access) {}
+  CallChecks(Registry& registry, const Access& access) : registry_(registry), access_(access) {}
 
   Status Authorize(const grpc::ServerContext& context, Permission needed) const;
 

@@ -7,12 +7,12 @@ namespace {
 
 class MapService final : public v1::MapService::Service {
  public:
-  explicit MapService(Gate& gate) : gate_(gate) {}
+  explicit MapService(CallChecks& checks) : checks_(checks) {}
 
   grpc::Status GetMapInfo(grpc::ServerContext* context, const v1::GetMapInfoRequest* request,
                           v1::GetMapInfoResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto view, gate_.View(*context, request->map()));
+      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
       wire::Encode(view->Info(), response->mutable_info());
       return {};
     });
@@ -21,8 +21,8 @@ class MapService final : public v1::MapService::Service {
   grpc::Status ListMaps(grpc::ServerContext* context, const v1::ListMapsRequest* /*request*/,
                         v1::ListMapsResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_TRY(gate_.Authorize(*context, Permission::kRead));
-      for (const auto& map : gate_.registry().List()) {
+      WARPMAP_TRY(checks_.Authorize(*context, Permission::kRead));
+      for (const auto& map : checks_.registry().List()) {
         MapInfo info = map->view()->Info();
         info.sources.clear();
         info.settings.clear();
@@ -35,10 +35,10 @@ class MapService final : public v1::MapService::Service {
   grpc::Status CreateMap(grpc::ServerContext* context, const v1::CreateMapRequest* request,
                          v1::CreateMapResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_TRY(gate_.Authorize(*context, Permission::kWrite));
-      WARPMAP_ASSIGN(const std::string name, Gate::MapName(*context, request->map()));
+      WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
+      WARPMAP_ASSIGN(const std::string name, CallChecks::MapName(*context, request->map()));
       WARPMAP_ASSIGN(const auto map,
-                     gate_.registry().Create(name, wire::Decode(request->settings())));
+                     checks_.registry().Create(name, wire::Decode(request->settings())));
       wire::Encode(map->view()->Info(), response->mutable_info());
       return {};
     });
@@ -47,10 +47,10 @@ class MapService final : public v1::MapService::Service {
   grpc::Status DeleteMap(grpc::ServerContext* context, const v1::DeleteMapRequest* request,
                          v1::DeleteMapResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_TRY(gate_.Authorize(*context, Permission::kWrite));
+      WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
       if (request->map().empty()) return Invalid("name the map to delete");
-      WARPMAP_ASSIGN(const std::string name, Gate::MapName(*context, request->map()));
-      WARPMAP_ASSIGN(const uint64_t version, gate_.registry().Delete(name));
+      WARPMAP_ASSIGN(const std::string name, CallChecks::MapName(*context, request->map()));
+      WARPMAP_ASSIGN(const uint64_t version, checks_.registry().Delete(name));
       response->set_version(version);
       return {};
     });
@@ -59,8 +59,8 @@ class MapService final : public v1::MapService::Service {
   grpc::Status RebuildMap(grpc::ServerContext* context, const v1::RebuildMapRequest* request,
                           v1::RebuildMapResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_TRY(gate_.Authorize(*context, Permission::kWrite));
-      WARPMAP_ASSIGN(const auto map, gate_.Find(*context, request->map()));
+      WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
+      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
       return map->Change([&](MapWriter& writer) -> Status {
         WARPMAP_TRY(writer.Rebuild(wire::Decode(request->settings())));
         wire::Encode(writer.view()->Info(), response->mutable_info());
@@ -72,8 +72,8 @@ class MapService final : public v1::MapService::Service {
   grpc::Status BackupMap(grpc::ServerContext* context, const v1::BackupMapRequest* request,
                          grpc::ServerWriter<v1::BackupMapResponse>* stream) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, gate_.OpenStream(*context, Permission::kRead));
-      WARPMAP_ASSIGN(const auto map, gate_.Find(*context, request->map()));
+      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
+      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
       return map->ReadJournal([&](Journal& journal) {
         v1::BackupMapResponse response;
         response.set_version(journal.state().version);
@@ -89,13 +89,13 @@ class MapService final : public v1::MapService::Service {
                           grpc::ServerReader<v1::RestoreMapRequest>* stream,
                           v1::RestoreMapResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, gate_.OpenStream(*context, Permission::kWrite));
+      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kWrite));
       v1::RestoreMapRequest request;
       if (!stream->Read(&request)) return Invalid("the call held no request");
-      WARPMAP_ASSIGN(const std::string name, Gate::MapName(*context, request.map()));
+      WARPMAP_ASSIGN(const std::string name, CallChecks::MapName(*context, request.map()));
       bool first = true;
       Status same_map;
-      const auto map = gate_.registry().Restore(name, [&]() -> std::optional<std::string> {
+      const auto map = checks_.registry().Restore(name, [&]() -> std::optional<std::string> {
         if (!std::exchange(first, false) && !stream->Read(&request)) return std::nullopt;
         same_map = CheckSameMap(name, request.map());
         return same_map ? std::optional(request.chunk()) : std::nullopt;
@@ -107,13 +107,13 @@ class MapService final : public v1::MapService::Service {
   }
 
  private:
-  Gate& gate_;
+  CallChecks& checks_;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakeMapService(Gate& gate) {
-  return std::make_unique<MapService>(gate);
+std::unique_ptr<grpc::Service> MakeMapService(CallChecks& checks) {
+  return std::make_unique<MapService>(checks);
 }
 
 }  // namespace warpmap::rpc

@@ -14,13 +14,13 @@ constexpr size_t kMostItems = 10'000;
 
 class PlanningService final : public v1::PlanningService::Service {
  public:
-  explicit PlanningService(Gate& gate) : gate_(gate) {}
+  explicit PlanningService(CallChecks& checks) : checks_(checks) {}
 
   grpc::Status CheckPaths(grpc::ServerContext* context, const v1::CheckPathsRequest* request,
                           v1::CheckPathsResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto view, gate_.View(*context, request->map()));
-      const auto timer = gate_.metrics().TimeQuery(QueryKind::kPaths);
+      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
+      const auto timer = checks_.metrics().TimeQuery(QueryKind::kPaths);
       WARPMAP_ASSIGN(const std::vector<Path> paths, DecodePaths(*request));
       const PathOptions options = {
           request->radius(), wire::Decode(request->caution()),
@@ -29,7 +29,7 @@ class PlanningService final : public v1::PlanningService::Service {
       WARPMAP_TRY(plan::CheckLength("max_clearance", options.max_clearance));
       WARPMAP_TRY(
           CheckLimit(plan::CellsToSearch(paths, options, view->settings.resolution),
-                     "cells to search", gate_.limits().max_search_cells,
+                     "cells to search", checks_.limits().max_search_cells,
                      "limits.max_search_cells; send fewer paths or a smaller max_clearance"));
       WARPMAP_ASSIGN(const auto checks,
                      plan::CheckPaths(view->tiles, view->settings, paths, options));
@@ -42,9 +42,9 @@ class PlanningService final : public v1::PlanningService::Service {
   grpc::Status FindObstacles(grpc::ServerContext* context, const v1::FindObstaclesRequest* request,
                              v1::FindObstaclesResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto view, gate_.View(*context, request->map()));
-      const auto timer = gate_.metrics().TimeQuery(QueryKind::kObstacles);
-      WARPMAP_TRY(gate_.CheckPointCount(request->points().x_size()));
+      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
+      const auto timer = checks_.metrics().TimeQuery(QueryKind::kObstacles);
+      WARPMAP_TRY(checks_.CheckPointCount(request->points().x_size()));
       WARPMAP_ASSIGN(const std::vector<Point> points, wire::Decode(request->points()));
       const ObstacleOptions options = {
           wire::Decode(request->caution()),
@@ -64,8 +64,8 @@ class PlanningService final : public v1::PlanningService::Service {
   grpc::Status FindFrontiers(grpc::ServerContext* context, const v1::FindFrontiersRequest* request,
                              v1::FindFrontiersResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto view, gate_.View(*context, request->map()));
-      const auto timer = gate_.metrics().TimeQuery(QueryKind::kFrontiers);
+      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
+      const auto timer = checks_.metrics().TimeQuery(QueryKind::kFrontiers);
       FrontierOptions options = {{}, wire::Decode(request->caution()), request->min_length()};
       if (request->has_region()) options.region = wire::Decode(request->region());
       WARPMAP_ASSIGN(auto frontiers, plan::FindFrontiers(view->tiles, view->settings, options));
@@ -87,17 +87,17 @@ class PlanningService final : public v1::PlanningService::Service {
       waypoints += path->size();
       paths.push_back(std::move(*path));
     }
-    WARPMAP_TRY(gate_.CheckPointCount(waypoints));
+    WARPMAP_TRY(checks_.CheckPointCount(waypoints));
     return paths;
   }
 
-  Gate& gate_;
+  CallChecks& checks_;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakePlanningService(Gate& gate) {
-  return std::make_unique<PlanningService>(gate);
+std::unique_ptr<grpc::Service> MakePlanningService(CallChecks& checks) {
+  return std::make_unique<PlanningService>(checks);
 }
 
 }  // namespace warpmap::rpc

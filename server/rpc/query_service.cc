@@ -9,12 +9,12 @@ namespace {
 
 class QueryService final : public v1::QueryService::Service {
  public:
-  explicit QueryService(Gate& gate) : gate_(gate) {}
+  explicit QueryService(CallChecks& checks) : checks_(checks) {}
 
   grpc::Status QueryPoints(grpc::ServerContext* context, const v1::QueryPointsRequest* request,
                            v1::QueryPointsResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto view, gate_.View(*context, request->map()));
+      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
       return Answer(*view, request->points(), *response);
     });
   }
@@ -23,12 +23,12 @@ class QueryService final : public v1::QueryService::Service {
                             grpc::ServerReaderWriter<v1::StreamPointsResponse,
                                                      v1::StreamPointsRequest>* stream) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, gate_.OpenStream(*context, Permission::kRead));
+      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
       std::shared_ptr<const MapView> view;
       for (v1::StreamPointsRequest request; stream->Read(&request);) {
         if (view) WARPMAP_TRY(CheckSameMap(view->name, request.map()));
         if (!view || !request.keep_version()) {
-          WARPMAP_ASSIGN(view, gate_.View(*context, request.map()));
+          WARPMAP_ASSIGN(view, checks_.View(*context, request.map()));
         }
         v1::StreamPointsResponse response;
         WARPMAP_TRY(Answer(*view, request.points(), response));
@@ -41,9 +41,9 @@ class QueryService final : public v1::QueryService::Service {
   grpc::Status QueryRegion(grpc::ServerContext* context, const v1::QueryRegionRequest* request,
                            grpc::ServerWriter<v1::QueryRegionResponse>* stream) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, gate_.OpenStream(*context, Permission::kRead));
-      WARPMAP_ASSIGN(const auto view, gate_.View(*context, request->map()));
-      const auto timer = gate_.metrics().TimeQuery(QueryKind::kRegion);
+      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
+      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
+      const auto timer = checks_.metrics().TimeQuery(QueryKind::kRegion);
       WARPMAP_ASSIGN(const RegionQuery query, PlanRegion(*view, *request));
       v1::QueryRegionResponse response;
       response.set_version(view->version());
@@ -61,8 +61,8 @@ class QueryService final : public v1::QueryService::Service {
   grpc::Status WatchRegion(grpc::ServerContext* context, const v1::WatchRegionRequest* request,
                            grpc::ServerWriter<v1::WatchRegionResponse>* stream) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, gate_.OpenStream(*context, Permission::kRead));
-      WARPMAP_ASSIGN(const auto map, gate_.Find(*context, request->map()));
+      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
+      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
       if (!request->has_region()) return Invalid("a watch needs a region");
       const std::chrono::duration<double> period(request->period());
       if (!(period.count() >= 0 && period.count() <= 3600)) {
@@ -114,8 +114,8 @@ class QueryService final : public v1::QueryService::Service {
 
   template <typename Response>
   Status Answer(const MapView& view, const v1::Points& message, Response& response) const {
-    const auto timer = gate_.metrics().TimeQuery(QueryKind::kPoints);
-    WARPMAP_TRY(gate_.CheckPointCount(message.x_size()));
+    const auto timer = checks_.metrics().TimeQuery(QueryKind::kPoints);
+    WARPMAP_TRY(checks_.CheckPointCount(message.x_size()));
     WARPMAP_ASSIGN(const std::vector<Point> points, wire::Decode(message));
     response.set_version(view.version());
     wire::Encode(warpmap::QueryPoints(view.tiles, view.settings, points),
@@ -132,18 +132,18 @@ class QueryService final : public v1::QueryService::Service {
                    RegionQuery::Create(view.settings, region, std::max(request.pooling(), 1U)));
     const GridFrame& frame = query.frame();
     WARPMAP_TRY(CheckLimit(static_cast<double>(frame.width) * static_cast<double>(frame.height),
-                           "cells in one region", gate_.limits().max_region_cells,
+                           "cells in one region", checks_.limits().max_region_cells,
                            "limits.max_region_cells; ask for a smaller region"));
     return query;
   }
 
-  Gate& gate_;
+  CallChecks& checks_;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakeQueryService(Gate& gate) {
-  return std::make_unique<QueryService>(gate);
+std::unique_ptr<grpc::Service> MakeQueryService(CallChecks& checks) {
+  return std::make_unique<QueryService>(checks);
 }
 
 }  // namespace warpmap::rpc

@@ -45,9 +45,9 @@ void Configure(grpc::ServerBuilder& builder, const Limits& limits) {
 class GrpcServer final : public RpcServer {
  public:
   GrpcServer(Registry& registry, const Access& access)
-      : gate_(registry, access),
-        services_{MakeScanService(gate_), MakeQueryService(gate_), MakePlanningService(gate_),
-                  MakeMapService(gate_)} {}
+      : checks_(registry, access),
+        services_{MakeScanService(checks_), MakeQueryService(checks_), MakePlanningService(checks_),
+                  MakeMapService(checks_)} {}
 
   ~GrpcServer() override {
     if (!server_) return;
@@ -65,7 +65,7 @@ class GrpcServer final : public RpcServer {
     grpc::ServerBuilder builder;
     const std::string target = fmt::format("{}:{}", address.host, address.port);
     builder.AddListeningPort(target, Credentials(access), &port_);
-    Configure(builder, gate_.limits());
+    Configure(builder, checks_.limits());
     for (const auto& service : services_) builder.RegisterService(service.get());
     server_ = builder.BuildAndStart();
     if (!server_) {
@@ -85,7 +85,7 @@ class GrpcServer final : public RpcServer {
   int port() const override { return port_; }
 
  private:
-  Gate gate_;
+  CallChecks checks_;
   std::array<std::unique_ptr<grpc::Service>, 4> services_;
   int port_ = 0;
   std::unique_ptr<grpc::Server> server_;

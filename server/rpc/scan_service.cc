@@ -13,17 +13,17 @@ std::future<Result<ScanAck>> Submit(HostedMap& map, const v1::Scan& scan) {
 
 class ScanService final : public v1::ScanService::Service {
  public:
-  explicit ScanService(Gate& gate) : gate_(gate) {}
+  explicit ScanService(CallChecks& checks) : checks_(checks) {}
 
   grpc::Status StreamScans(
       grpc::ServerContext* context,
       grpc::ServerReaderWriter<v1::StreamScansResponse, v1::StreamScansRequest>* stream) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, gate_.OpenStream(*context, Permission::kWrite));
+      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kWrite));
       v1::StreamScansRequest request;
       if (!stream->Read(&request)) return {};
-      WARPMAP_ASSIGN(const std::string name, Gate::MapName(*context, request.map()));
-      WARPMAP_ASSIGN(const auto map, gate_.registry().FindForScans(name));
+      WARPMAP_ASSIGN(const std::string name, CallChecks::MapName(*context, request.map()));
+      WARPMAP_ASSIGN(const auto map, checks_.registry().FindForScans(name));
       AckWriter acks([stream](const v1::StreamScansResponse& ack) { return stream->Write(ack); });
       do {
         WARPMAP_TRY(CheckSameMap(name, request.map()));
@@ -38,8 +38,8 @@ class ScanService final : public v1::ScanService::Service {
   grpc::Status GetNextSeq(grpc::ServerContext* context, const v1::GetNextSeqRequest* request,
                           v1::GetNextSeqResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_TRY(gate_.Authorize(*context, Permission::kRead));
-      const auto map = gate_.Find(*context, request->map());
+      WARPMAP_TRY(checks_.Authorize(*context, Permission::kRead));
+      const auto map = checks_.Find(*context, request->map());
       if (!map) return map.error().code == ErrorCode::kNotFound ? Status() : map.error();
       response->set_next_seq((*map)->NextSeq(request->source()));
       response->set_version((*map)->view()->version());
@@ -88,8 +88,8 @@ class ScanService final : public v1::ScanService::Service {
   grpc::Status ListScans(grpc::ServerContext* context, const v1::ListScansRequest* request,
                          grpc::ServerWriter<v1::ListScansResponse>* stream) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, gate_.OpenStream(*context, Permission::kRead));
-      WARPMAP_ASSIGN(const auto map, gate_.Find(*context, request->map()));
+      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
+      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
       return map->ReadJournal([&](Journal& journal) -> Status {
         v1::ListScansResponse response;
         response.set_version(journal.state().version);
@@ -123,17 +123,17 @@ class ScanService final : public v1::ScanService::Service {
   grpc::Status Edit(grpc::ServerContext& context, grpc::ServerReader<Request>& stream,
                     Response& response, Gather gather, Apply apply) {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, gate_.OpenStream(context, Permission::kWrite));
+      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(context, Permission::kWrite));
       Request request;
       if (!stream.Read(&request)) return Invalid("the call held no request");
       const std::string name = request.map();
-      WARPMAP_ASSIGN(const auto map, gate_.Find(context, name));
+      WARPMAP_ASSIGN(const auto map, checks_.Find(context, name));
       bool complete = false;
       do {
         WARPMAP_TRY(CheckSameMap(name, request.map()));
         WARPMAP_ASSIGN(const size_t count, gather(request));
         WARPMAP_TRY(CheckLimit(static_cast<double>(count), "scans in one edit",
-                               gate_.limits().max_edits, "limits.max_edits"));
+                               checks_.limits().max_edits, "limits.max_edits"));
         complete = !request.more();
       } while (!complete && stream.Read(&request));
       if (!complete) return Invalid("the call ended before its last request; nothing was changed");
@@ -150,13 +150,13 @@ class ScanService final : public v1::ScanService::Service {
     });
   }
 
-  Gate& gate_;
+  CallChecks& checks_;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakeScanService(Gate& gate) {
-  return std::make_unique<ScanService>(gate);
+std::unique_ptr<grpc::Service> MakeScanService(CallChecks& checks) {
+  return std::make_unique<ScanService>(checks);
 }
 
 }  // namespace warpmap::rpc

@@ -8,10 +8,10 @@
 
 namespace warpmap::rpc {
 
-// The handlers of proto/warpmap/v1. `gate` must outlive them.
-std::unique_ptr<grpc::Service> MakeScanService(Gate& gate);
-std::unique_ptr<grpc::Service> MakeQueryService(Gate& gate);
-std::unique_ptr<grpc::Service> MakePlanningService(Gate& gate);
-std::unique_ptr<grpc::Service> MakeMapService(Gate& gate);
+// The handlers of proto/warpmap/v1. `checks` must outlive them.
+std::unique_ptr<grpc::Service> MakeScanService(CallChecks& checks);
+std::unique_ptr<grpc::Service> MakeQueryService(CallChecks& checks);
+std::unique_ptr<grpc::Service> MakePlanningService(CallChecks& checks);
+std::unique_ptr<grpc::Service> MakeMapService(CallChecks& checks);
 
 }  // namespace warpmap::rpc

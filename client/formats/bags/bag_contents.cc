@@ -12,34 +12,34 @@ namespace {
 constexpr size_t kComfortableTransforms = 2'000'000;
 constexpr size_t kMostKept = 30'000'000;
 
-class Surveyor {
+class ContentsReader {
  public:
   /// With `only`, transforms of other child frames are not kept.
-  explicit Surveyor(const std::set<std::string>* only) : only_(only) {}
+  explicit ContentsReader(const std::set<std::string>* only) : only_(only) {}
 
-  Result<BagSurvey> Run(Input& input) {
+  Result<BagContents> Run(Input& input) {
     const auto wants = [&](const Topic& topic) {
-      TopicSurvey& entry = survey_.topics[std::string(WithoutSlash(topic.name))];
+      TopicContents& entry = contents_.topics[std::string(WithoutSlash(topic.name))];
       if (entry.messages++ == 0) entry.topic = topic;
       return KindOf(topic) != MessageKind::kOther;
     };
     const auto take = [&](const Topic& topic, uint64_t, std::string_view bytes) -> Status {
       if (!Take(topic, bytes)) {
-        survey_.warnings.insert(
+        contents_.warnings.insert(
             fmt::format("some messages on {} cannot be decoded", Quoted(topic.name)));
       }
-      if (survey_.transforms.size() + poses_ <= kMostKept) return {};
+      if (contents_.transforms.size() + poses_ <= kMostKept) return {};
       return Invalid("{} has more than the limit of {} poses. Split it", input.name(), kMostKept);
     };
     WARPMAP_TRY(
-        ReadBag(input, {wants, take, [&](const std::string& w) { survey_.warnings.insert(w); }}));
-    survey_.transforms.Sort();
-    for (auto& [name, entry] : survey_.topics) {
+        ReadBag(input, {wants, take, [&](const std::string& w) { contents_.warnings.insert(w); }}));
+    contents_.transforms.Sort();
+    for (auto& [name, entry] : contents_.topics) {
       std::stable_sort(entry.poses.begin(), entry.poses.end(), [](const auto& a, const auto& b) {
         return a.header.stamp < b.header.stamp;
       });
     }
-    return std::move(survey_);
+    return std::move(contents_);
   }
 
   bool overflowed() const { return overflowed_; }
@@ -47,7 +47,7 @@ class Surveyor {
  private:
   bool Take(const Topic& topic, std::string_view bytes) {
     if (KindOf(topic) == MessageKind::kTransforms) return TakeTransforms(topic, bytes);
-    TopicSurvey& entry = survey_.topics[std::string(WithoutSlash(topic.name))];
+    TopicContents& entry = contents_.topics[std::string(WithoutSlash(topic.name))];
     if (KindOf(topic) != MessageKind::kLaserScan) {
       std::optional<PoseMessage> pose = DecodePose(topic, bytes);
       if (pose) entry.poses.push_back(std::move(*pose));
@@ -69,38 +69,38 @@ class Surveyor {
     const auto transforms = DecodeTransforms(topic, bytes);
     if (!transforms) return false;
     const bool is_static = topic.name.ends_with("tf_static");
-    overflowed_ |= only_ == nullptr && survey_.transforms.size() > kComfortableTransforms;
+    overflowed_ |= only_ == nullptr && contents_.transforms.size() > kComfortableTransforms;
     for (const TransformMessage& transform : *transforms) {
       if (only_ == nullptr ? overflowed_ : !is_static && !only_->contains(transform.child)) {
-        survey_.transforms.AddName(transform);
+        contents_.transforms.AddName(transform);
       } else {
-        survey_.transforms.Add(transform, is_static);
+        contents_.transforms.Add(transform, is_static);
       }
     }
     return true;
   }
 
   const std::set<std::string>* only_;
-  BagSurvey survey_;
+  BagContents contents_;
   size_t poses_ = 0;
   bool overflowed_ = false;
 };
 
 }  // namespace
 
-Result<BagSurvey> SurveyBag(Input& input) {
+Result<BagContents> ReadBagContents(Input& input) {
   std::set<std::string> needed;
   {
-    Surveyor first(nullptr);
-    Result<BagSurvey> survey = first.Run(input);
-    if (!survey || !first.overflowed()) return survey;
-    for (const auto& [name, entry] : survey->topics) {
+    ContentsReader first(nullptr);
+    Result<BagContents> contents = first.Run(input);
+    if (!contents || !first.overflowed()) return contents;
+    for (const auto& [name, entry] : contents->topics) {
       for (const std::string& start : {entry.frame, std::string("map")}) {
-        for (const std::string& frame : survey->transforms.Ancestry(start)) needed.insert(frame);
+        for (const std::string& frame : contents->transforms.Ancestry(start)) needed.insert(frame);
       }
     }
   }
-  return Surveyor(&needed).Run(input);
+  return ContentsReader(&needed).Run(input);
 }
 
 }  // namespace warpmap::formats::ros

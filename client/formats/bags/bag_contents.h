@@ -10,7 +10,7 @@
 
 namespace warpmap::formats::ros {
 
-struct TopicSurvey {
+struct TopicContents {
   Topic topic;
   size_t messages = 0;
   // For scans:
@@ -22,12 +22,12 @@ struct TopicSurvey {
 };
 
 /// What a first reading of a bag finds: all that is needed to place its scans, but not the scans.
-struct BagSurvey {
-  std::map<std::string, TopicSurvey> topics;  ///< By name, without a leading slash.
+struct BagContents {
+  std::map<std::string, TopicContents> topics;  ///< By name, without a leading slash.
   TransformTree transforms;
   std::set<std::string> warnings;
 };
 
-Result<BagSurvey> SurveyBag(Input& input);
+Result<BagContents> ReadBagContents(Input& input);
 
 }  // namespace warpmap::formats::ros

@@ -13,23 +13,23 @@ namespace {
 /// The cosine of 25 degrees. A laser tilted more than that maps the floor or the ceiling.
 constexpr double kLeastUprightness = 0.9063;
 
-void DescribeBag(const BagSurvey& survey, const ScanSink& sink) {
+void DescribeBag(const BagContents& contents, const ScanSink& sink) {
   if (!sink.on_detail) return;
-  for (const auto& [name, entry] : survey.topics) {
+  for (const auto& [name, entry] : contents.topics) {
     sink.on_detail(fmt::format("topic {}: {} x {}", Escaped(entry.topic.name), entry.messages,
                                Escaped(entry.topic.type)));
   }
-  for (const std::string& link : survey.transforms.Describe()) sink.on_detail("frame " + link);
+  for (const std::string& link : contents.transforms.Describe()) sink.on_detail("frame " + link);
 }
 
 class ScanPlacer {
  public:
-  ScanPlacer(const TransformTree& tree, const BagPlan& plan, const ReadOptions& options,
+  ScanPlacer(const TransformTree& tree, const TopicChoice& choice, const ReadOptions& options,
              const ScanSink& sink)
-      : tree_(tree), plan_(plan) {
+      : tree_(tree), choice_(choice) {
     // Some drivers write a value just under their range_max for no return.
-    const auto spike = plan.scans->no_return.Find();
-    if (spike && spike->threshold > 0.95F * plan.scans->range_max && !options.range_max) {
+    const auto spike = choice.scans->no_return.Find();
+    if (spike && spike->threshold > 0.95F * choice.scans->range_max && !options.range_max) {
       no_return_ = spike;
       sink.on_note(spike->Describe());
     }
@@ -38,8 +38,8 @@ class ScanPlacer {
   /// Nothing if the scan cannot be placed; it is then counted.
   std::optional<Scan> Place(LaserMessage laser) {
     Scan& scan = laser.scan;
-    const auto sensor = tree_.Find(plan_.fixed_frame, laser.frame, scan.stamp);
-    const auto robot = tree_.Find(plan_.fixed_frame, plan_.robot_frame, scan.stamp);
+    const auto sensor = tree_.Find(choice_.fixed_frame, laser.frame, scan.stamp);
+    const auto robot = tree_.Find(choice_.fixed_frame, choice_.robot_frame, scan.stamp);
     if (!sensor || !robot) return ++without_pose_, std::nullopt;
     const double uprightness = Uprightness(*sensor);
     if (std::abs(uprightness) < kLeastUprightness) return ++tilted_, std::nullopt;
@@ -49,7 +49,7 @@ class ScanPlacer {
     }
     scan.pose = FromAbove(*robot);
     scan.mount = Between(scan.pose, FromAbove(*sensor));
-    if (plan_.covariances != nullptr) scan.covariance = CovarianceAt(scan.stamp);
+    if (choice_.covariances != nullptr) scan.covariance = CovarianceAt(scan.stamp);
     ApplyNoReturn(no_return_, scan);
     return std::move(scan);
   }
@@ -74,18 +74,18 @@ class ScanPlacer {
  private:
   /// A localiser speaks only when it has news, so its last word holds.
   Covariance CovarianceAt(double stamp) const {
-    const std::vector<PoseMessage>& poses = plan_.covariances->poses;
+    const std::vector<PoseMessage>& poses = choice_.covariances->poses;
     const auto after =
         std::upper_bound(poses.begin(), poses.end(), stamp + 1e-6,
                          [](double time, const auto& p) { return time < p.header.stamp; });
     const PoseMessage& latest = after == poses.begin() ? *after : *(after - 1);
-    const auto frame = tree_.Find(plan_.fixed_frame, latest.header.frame, stamp);
+    const auto frame = tree_.Find(choice_.fixed_frame, latest.header.frame, stamp);
     const double turn = frame ? FromAbove(*frame).yaw : 0;
     return turn == 0 ? latest.covariance : CovarianceFromBodyFrame(latest.covariance, turn);
   }
 
   const TransformTree& tree_;
-  const BagPlan& plan_;
+  const TopicChoice& choice_;
   std::optional<NoReturnFinder::Finding> no_return_;
   size_t without_pose_ = 0;
   size_t tilted_ = 0;
@@ -94,15 +94,15 @@ class ScanPlacer {
 }  // namespace
 
 Status ReadBagScans(Input& input, const ReadOptions& options, const ScanSink& sink) {
-  WARPMAP_ASSIGN(BagSurvey survey, SurveyBag(input));
-  DescribeBag(survey, sink);
-  for (const std::string& warning : survey.warnings) sink.on_note("warning: " + warning);
-  const Result<BagPlan> plan = PlanBag(survey, options);
-  if (!plan) return Within(input.name(), plan.error());
-  for (const std::string& note : plan->notes) sink.on_note(note);
+  WARPMAP_ASSIGN(BagContents contents, ReadBagContents(input));
+  DescribeBag(contents, sink);
+  for (const std::string& warning : contents.warnings) sink.on_note("warning: " + warning);
+  const Result<TopicChoice> choice = ChooseTopics(contents, options);
+  if (!choice) return Within(input.name(), choice.error());
+  for (const std::string& note : choice->notes) sink.on_note(note);
 
-  const std::string name(WithoutSlash(plan->scans->topic.name));
-  ScanPlacer placer(survey.transforms, *plan, options, sink);
+  const std::string name(WithoutSlash(choice->scans->topic.name));
+  ScanPlacer placer(contents.transforms, *choice, options, sink);
   size_t count = 0;
   const auto wants = [&](const Topic& topic) {
     return WithoutSlash(topic.name) == name && KindOf(topic) == MessageKind::kLaserScan;
@@ -116,7 +116,7 @@ Status ReadBagScans(Input& input, const ReadOptions& options, const ScanSink& si
     std::optional<Scan> scan = placer.Place(std::move(*laser));
     if (!scan) return {};
     scan->seq = seq;
-    return sink.on_scan({std::move(*scan), true, plan->covariances != nullptr, place, name});
+    return sink.on_scan({std::move(*scan), true, choice->covariances != nullptr, place, name});
   };
   WARPMAP_TRY(ReadBag(input, {wants, take, [](const std::string&) {}}));
   const Status placed = placer.Report(count, sink);

@@ -10,7 +10,7 @@
 namespace warpmap::formats::ros {
 namespace {
 
-using Topics = std::vector<const TopicSurvey*>;
+using Topics = std::vector<const TopicContents*>;
 
 template <typename... Args>
 Error NoChoice(fmt::format_string<Args...> format, Args&&... args) {
@@ -21,9 +21,9 @@ Error NoChoice(fmt::format_string<Args...> format, Args&&... args) {
 std::string_view BaseName(std::string_view name) { return name.substr(name.rfind('/') + 1); }
 
 /// The busiest first.
-Topics TopicsOf(const BagSurvey& survey, MessageKind kind) {
+Topics TopicsOf(const BagContents& contents, MessageKind kind) {
   Topics topics;
-  for (const auto& [name, entry] : survey.topics) {
+  for (const auto& [name, entry] : contents.topics) {
     if (KindOf(entry.topic) == kind) topics.push_back(&entry);
   }
   std::stable_sort(topics.begin(), topics.end(),
@@ -33,46 +33,46 @@ Topics TopicsOf(const BagSurvey& survey, MessageKind kind) {
 
 std::string ListTopics(const Topics& topics) {
   std::vector<std::string> names;
-  for (const TopicSurvey* entry : topics) {
+  for (const TopicContents* entry : topics) {
     names.push_back(fmt::format("{} ({} messages)", Escaped(entry->topic.name), entry->messages));
   }
   return names.empty() ? "none" : fmt::format("{}", fmt::join(names, ", "));
 }
 
-const TopicSurvey* Named(const Topics& topics, std::string_view name) {
-  for (const TopicSurvey* entry : topics) {
+const TopicContents* Named(const Topics& topics, std::string_view name) {
+  for (const TopicContents* entry : topics) {
     if (WithoutSlash(entry->topic.name) == WithoutSlash(name)) return entry;
   }
   return nullptr;
 }
 
-Result<const TopicSurvey*> Demand(const Topics& topics, const std::string& name,
-                                  std::string_view flag) {
-  if (const TopicSurvey* entry = Named(topics, name)) return entry;
+Result<const TopicContents*> Demand(const Topics& topics, const std::string& name,
+                                    std::string_view flag) {
+  if (const TopicContents* entry = Named(topics, name)) return entry;
   return NoChoice("{} is {}, but the topics that fit are: {}", flag, Quoted(name),
                   ListTopics(topics));
 }
 
-Result<const TopicSurvey*> ChooseScans(const BagSurvey& survey, const ReadOptions& options) {
-  const Topics lasers = TopicsOf(survey, MessageKind::kLaserScan);
+Result<const TopicContents*> ChooseScans(const BagContents& contents, const ReadOptions& options) {
+  const Topics lasers = TopicsOf(contents, MessageKind::kLaserScan);
   if (lasers.empty()) {
     return NoChoice("it holds no scans: none of its {} topics is a sensor_msgs/LaserScan",
-                    survey.topics.size());
+                    contents.topics.size());
   }
   if (!options.topic.empty()) return Demand(lasers, options.topic, "--topic");
-  if (const TopicSurvey* usual = Named(lasers, "scan")) return usual;
+  if (const TopicContents* usual = Named(lasers, "scan")) return usual;
   if (lasers.size() == 1) return lasers[0];
   return NoChoice("it has several scan topics: {}. Choose one with --topic", ListTopics(lasers));
 }
 
 /// Localisers' poses, and with `odometry` that too. /initialpose is a person's guess, not a result.
-Topics PoseTopics(const BagSurvey& survey, bool odometry) {
-  Topics topics = TopicsOf(survey, MessageKind::kPoseWithCovariance);
+Topics PoseTopics(const BagContents& contents, bool odometry) {
+  Topics topics = TopicsOf(contents, MessageKind::kPoseWithCovariance);
   std::stable_partition(topics.begin(), topics.end(), [](const auto* entry) {
     return BaseName(entry->topic.name) == "amcl_pose";
   });
   if (odometry) {
-    const Topics more = TopicsOf(survey, MessageKind::kOdometry);
+    const Topics more = TopicsOf(contents, MessageKind::kOdometry);
     topics.insert(topics.begin(), more.begin(), more.end());
   }
   std::erase_if(topics, [](const auto* entry) {
@@ -95,28 +95,28 @@ std::string ChooseFixedFrame(const TransformTree& tree, const std::string& senso
   return moves ? chain.back() : "";
 }
 
-Status PlaceByPoseTopic(BagSurvey& survey, BagPlan& plan) {
-  const Topics candidates = PoseTopics(survey, true);
-  const std::string root = survey.transforms.Ancestry(plan.scans->frame).back();
+Status PlaceByPoseTopic(BagContents& contents, TopicChoice& choice) {
+  const Topics candidates = PoseTopics(contents, true);
+  const std::string root = contents.transforms.Ancestry(choice.scans->frame).back();
   if (candidates.empty()) {
     return NoChoice(
         "its scans have no poses: tf leads from {} no further than {}, and there is no "
         "odometry topic",
-        Quoted(plan.scans->frame), Quoted(root));
+        Quoted(choice.scans->frame), Quoted(root));
   }
-  plan.fixed_frame = "(poses)";
+  choice.fixed_frame = "(poses)";
   for (const PoseMessage& pose : candidates[0]->poses) {
-    survey.transforms.Add({{pose.header.stamp, plan.fixed_frame}, root, pose.place}, false);
+    contents.transforms.Add({{pose.header.stamp, choice.fixed_frame}, root, pose.place}, false);
   }
-  plan.robot_frame = root;
-  plan.notes.push_back(fmt::format("poses: {}, taken as those of frame {}, as tf has none",
-                                   Escaped(candidates[0]->topic.name), Quoted(root)));
+  choice.robot_frame = root;
+  choice.notes.push_back(fmt::format("poses: {}, taken as those of frame {}, as tf has none",
+                                     Escaped(candidates[0]->topic.name), Quoted(root)));
   return {};
 }
 
-Status ChooseFrames(BagSurvey& survey, const ReadOptions& options, BagPlan& plan) {
-  const TransformTree& tree = survey.transforms;
-  const std::string& sensor = plan.scans->frame;
+Status ChooseFrames(BagContents& contents, const ReadOptions& options, TopicChoice& choice) {
+  const TransformTree& tree = contents.transforms;
+  const std::string& sensor = choice.scans->frame;
   const std::vector<std::string> relatives = tree.Relatives(sensor);
   for (const std::string& asked : {options.fixed_frame, options.robot_frame}) {
     if (!asked.empty() &&
@@ -125,9 +125,9 @@ Status ChooseFrames(BagSurvey& survey, const ReadOptions& options, BagPlan& plan
                       Escaped(fmt::format("{}", fmt::join(relatives, ", "))));
     }
   }
-  plan.fixed_frame = options.fixed_frame.empty() ? ChooseFixedFrame(tree, sensor)
-                                                 : std::string(WithoutSlash(options.fixed_frame));
-  if (plan.fixed_frame.empty()) return PlaceByPoseTopic(survey, plan);
+  choice.fixed_frame = options.fixed_frame.empty() ? ChooseFixedFrame(tree, sensor)
+                                                   : std::string(WithoutSlash(options.fixed_frame));
+  if (choice.fixed_frame.empty()) return PlaceByPoseTopic(contents, choice);
 
   // The robot is its base if it has one, and else the first frame that moves.
   const std::vector<std::string> chain = tree.Ancestry(sensor);
@@ -137,40 +137,41 @@ Status ChooseFrames(BagSurvey& survey, const ReadOptions& options, BagPlan& plan
   if (robot == chain.end()) {
     robot = std::find_if(chain.begin(), chain.end(), [&](const auto& f) { return tree.Moves(f); });
   }
-  plan.robot_frame = robot == chain.end() ? sensor : *robot;
-  if (!options.robot_frame.empty()) plan.robot_frame = WithoutSlash(options.robot_frame);
-  plan.notes.push_back(
+  choice.robot_frame = robot == chain.end() ? sensor : *robot;
+  if (!options.robot_frame.empty()) choice.robot_frame = WithoutSlash(options.robot_frame);
+  choice.notes.push_back(
       fmt::format("poses: tf, of {} in {} (--robot-frame and --fixed-frame override)",
-                  Quoted(plan.robot_frame), Quoted(plan.fixed_frame)));
+                  Quoted(choice.robot_frame), Quoted(choice.fixed_frame)));
   return {};
 }
 
-Status ChooseCovariances(const BagSurvey& survey, const ReadOptions& options, BagPlan& plan) {
+Status ChooseCovariances(const BagContents& contents, const ReadOptions& options,
+                         TopicChoice& choice) {
   if (options.covariance || options.odometry_noise || options.covariance_topic == "none") return {};
   if (!options.covariance_topic.empty()) {
-    WARPMAP_ASSIGN(plan.covariances, Demand(PoseTopics(survey, true), options.covariance_topic,
-                                            "--covariance-topic"));
-  } else if (const Topics localisers = PoseTopics(survey, false); !localisers.empty()) {
-    plan.covariances = localisers[0];
+    WARPMAP_ASSIGN(choice.covariances, Demand(PoseTopics(contents, true), options.covariance_topic,
+                                              "--covariance-topic"));
+  } else if (const Topics localisers = PoseTopics(contents, false); !localisers.empty()) {
+    choice.covariances = localisers[0];
   }
-  plan.notes.push_back(plan.covariances != nullptr
-                           ? fmt::format("covariance: {} (--covariance-topic overrides)",
-                                         Escaped(plan.covariances->topic.name))
-                           : "covariance: none, so poses count as exact (see --covariance-topic "
-                             "and --odometry-noise)");
+  choice.notes.push_back(choice.covariances != nullptr
+                             ? fmt::format("covariance: {} (--covariance-topic overrides)",
+                                           Escaped(choice.covariances->topic.name))
+                             : "covariance: none, so poses count as exact (see --covariance-topic "
+                               "and --odometry-noise)");
   return {};
 }
 
 }  // namespace
 
-Result<BagPlan> PlanBag(BagSurvey& survey, const ReadOptions& options) {
-  BagPlan plan;
-  WARPMAP_ASSIGN(plan.scans, ChooseScans(survey, options));
-  plan.notes.push_back(fmt::format("scans: {} in frame {} (--topic overrides)",
-                                   ListTopics({plan.scans}), Quoted(plan.scans->frame)));
-  WARPMAP_TRY(ChooseFrames(survey, options, plan));
-  WARPMAP_TRY(ChooseCovariances(survey, options, plan));
-  return plan;
+Result<TopicChoice> ChooseTopics(BagContents& contents, const ReadOptions& options) {
+  TopicChoice choice;
+  WARPMAP_ASSIGN(choice.scans, ChooseScans(contents, options));
+  choice.notes.push_back(fmt::format("scans: {} in frame {} (--topic overrides)",
+                                     ListTopics({choice.scans}), Quoted(choice.scans->frame)));
+  WARPMAP_TRY(ChooseFrames(contents, options, choice));
+  WARPMAP_TRY(ChooseCovariances(contents, options, choice));
+  return choice;
 }
 
 }  // namespace warpmap::formats::ros

@@ -8,17 +8,17 @@
 
 namespace warpmap::formats::ros {
 
-/// How a bag's scans are to be placed. It points into the survey that it was made from.
-struct BagPlan {
-  const TopicSurvey* scans = nullptr;
+/// How a bag's scans are to be placed. It points into the contents that it was made from.
+struct TopicChoice {
+  const TopicContents* scans = nullptr;
   std::string fixed_frame;
   std::string robot_frame;
-  const TopicSurvey* covariances = nullptr;  ///< Null if there are none to use.
-  std::vector<std::string> notes;            ///< Each choice, and the flag that overrides it.
+  const TopicContents* covariances = nullptr;  ///< Null if there are none to use.
+  std::vector<std::string> notes;              ///< Each choice, and the flag that overrides it.
 };
 
 /// Makes the choices of docs/formats.md. Where tf does not place the robot, it adds a pose topic to
-/// the survey's transforms. A bag that leaves no clear choice is kFailedPrecondition.
-Result<BagPlan> PlanBag(BagSurvey& survey, const ReadOptions& options);
+/// the contents's transforms. A bag that leaves no clear choice is kFailedPrecondition.
+Result<TopicChoice> ChooseTopics(BagContents& contents, const ReadOptions& options);
 
 }  // namespace warpmap::formats::ros
