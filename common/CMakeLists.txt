@@ -15,4 +15,5 @@ if(WARPMAP_BUILD_PROGRAMS)
     SOURCES support/sqlite.cc
     LINKS warpmap_common absl::cleanup SQLite::SQLite3)
   warpmap_library(picture SOURCES support/picture.cc LINKS warpmap_common PNG::PNG)
+  warpmap_library(parallel SOURCES support/parallel.cc LINKS TBB::tbb)
 endif()

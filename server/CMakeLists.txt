@@ -13,24 +13,26 @@ set_target_properties(warpmap_simd PROPERTIES UNITY_BUILD OFF)
 warpmap_library(patch_reference SOURCES gp/patch_reference.cc LINKS Eigen3::Eigen)
 set_target_properties(warpmap_patch_reference PROPERTIES EXCLUDE_FROM_ALL ON)
 
+warpmap_library(grid
+  SOURCES grid/point_query.cc grid/region_query.cc grid/tile_map.cc grid/tile_set.cc
+  LINKS warpmap_picture warpmap_simd absl::flat_hash_map)
+
 warpmap_library(map
-  SOURCES ../common/support/parallel.cc grid/point_query.cc grid/region_query.cc grid/tile_map.cc
-          grid/tile_set.cc mapping/evidence.cc mapping/fold.cc mapping/map_settings.cc
-          mapping/paper/learning.cc mapping/paper/paper_mapper.cc mapping/paper/paper_model.cc
-          mapping/paper/pose_error.cc mapping/robust/robust_mapper.cc mapping/sampling.cc
-          mapping/sensor_pose.cc mapping/settings_check.cc mapping/tiled_samples.cc
-  LINKS warpmap_gp warpmap_picture warpmap_settings warpmap_simd absl::flat_hash_map
-        nanoflann::nanoflann TBB::tbb)
+  SOURCES mapping/evidence.cc mapping/fold.cc mapping/map_settings.cc mapping/paper/learning.cc
+          mapping/paper/paper_mapper.cc mapping/paper/paper_model.cc mapping/paper/pose_error.cc
+          mapping/robust/robust_mapper.cc mapping/sampling.cc mapping/sensor_pose.cc
+          mapping/settings_check.cc mapping/tiled_samples.cc
+  LINKS warpmap_gp warpmap_grid warpmap_parallel warpmap_settings nanoflann::nanoflann)
 
 # Nothing reads errno or the floating-point flags, and keeping them stops loops from vectorising.
-foreach(target warpmap_gp warpmap_map warpmap_simd)
+foreach(target warpmap_gp warpmap_grid warpmap_map warpmap_simd)
   target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math
                          $<$<AND:$<CONFIG:Release>,$<BOOL:${WARPMAP_TUNED}>>:-O3>)
 endforeach()
 
 warpmap_library(plan
   SOURCES plan/cell_classifier.cc plan/frontiers.cc plan/obstacles.cc plan/paths.cc plan/segment.cc
-  LINKS warpmap_map)
+  LINKS warpmap_grid nanoflann::nanoflann)
 
 warpmap_library(store
   SOURCES store/backup.cc store/data_folder.cc store/journal.cc store/scan_record.cc

@@ -61,7 +61,7 @@ Belief Interpolate(TileFinder& finder, const Corner& corner, const Tile& first) 
 
 }  // namespace
 
-std::vector<Occupancy> QueryPoints(const TileMap& map, const MapSettings& settings,
+std::vector<Occupancy> QueryPoints(const TileMap& map, const GridSettings& settings,
                                    std::span<const Point> points) {
   constexpr size_t kRun = 64;
   const double per_metre = 1 / settings.resolution;

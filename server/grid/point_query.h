@@ -5,13 +5,13 @@
 #include <span>
 #include <vector>
 
+#include "server/grid/grid_settings.h"
 #include "server/grid/tile_map.h"
-#include "server/mapping/map_settings.h"
 
 namespace warpmap {
 
 /// Interpolates mean and variance between the four cell centres around each point, then squashes.
-std::vector<Occupancy> QueryPoints(const TileMap& map, const MapSettings& settings,
+std::vector<Occupancy> QueryPoints(const TileMap& map, const GridSettings& settings,
                                    std::span<const Point> points);
 
 }  // namespace warpmap

@@ -81,7 +81,7 @@ std::optional<Region> ObservedBounds(const TileMap& map, double resolution) {
                 {(box->max.x + 1) * side, (box->max.y + 1) * side}};
 }
 
-Result<RegionQuery> RegionQuery::Create(const MapSettings& settings,
+Result<RegionQuery> RegionQuery::Create(const GridSettings& settings,
                                         const std::optional<Region>& region, int64_t pooling) {
   if (pooling < 1 || pooling > kMostPooling) {
     return Invalid("pooling is {}, but must be from 1 to {}", pooling, kMostPooling);

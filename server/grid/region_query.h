@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "common/support/picture.h"
+#include "server/grid/grid_settings.h"
 #include "server/grid/tile_map.h"
-#include "server/mapping/map_settings.h"
 
 namespace warpmap {
 
@@ -23,7 +23,7 @@ class RegionQuery {
 
   /// Covers every cell that `region` touches, or none if it is absent. Each cell of the answer
   /// spans `pooling` map cells a side, and takes the values of the most probably occupied of them.
-  static Result<RegionQuery> Create(const MapSettings& settings,
+  static Result<RegionQuery> Create(const GridSettings& settings,
                                     const std::optional<Region>& region, int64_t pooling);
 
   const GridFrame& frame() const { return frame_; }

@@ -72,7 +72,8 @@ double DefaultLength(KernelKind kernel) {
 /// The kernels and warps are those of the paper's first experiment, but that the expected sub-map
 /// cannot take ARD.
 MapSettings MethodDefaults(Method method) {
-  MapSettings settings = {.method = method};
+  MapSettings settings;
+  settings.method = method;
   if (method == Method::kRobust) return settings;
   // The paper neither thins by uncertainty nor guards grazed walls.
   settings.sampling = {.hit_spacing = 0.8,

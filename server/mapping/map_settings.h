@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "server/gp/warp.h"
+#include "server/grid/grid_settings.h"
 
 namespace warpmap {
 
@@ -80,11 +81,9 @@ struct PaperParams {
 gp::Warp DefaultWarp(gp::WarpKind kind);
 
 /// Everything that decides a map's content. A map stores all of it.
-struct MapSettings {
-  double resolution = 0.1;  ///< Metres per cell.
+struct MapSettings : GridSettings {
   Method method = Method::kRobust;
   double no_return_free_range = 0;  ///< Metres that a beam without a return counts as free.
-  double softness = 0.035;          ///< Added to the variance when squashing.
   SamplingParams sampling{};
   RobustParams robust{};
   PaperParams paper{};

@@ -7,7 +7,7 @@
 
 namespace warpmap::plan {
 
-Result<CellClassifier> CellClassifier::Create(const TileMap& map, const MapSettings& settings,
+Result<CellClassifier> CellClassifier::Create(const TileMap& map, const GridSettings& settings,
                                               const Caution& caution) {
   if (!(caution.threshold > 0 && caution.threshold < 1)) {
     return Invalid("threshold is {}, but must be above 0 and below 1", caution.threshold);

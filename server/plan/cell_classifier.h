@@ -5,8 +5,8 @@
 
 #include <bit>
 
+#include "server/grid/grid_settings.h"
 #include "server/grid/tile_map.h"
-#include "server/mapping/map_settings.h"
 
 namespace warpmap::plan {
 
@@ -22,7 +22,7 @@ struct TileKinds {
 class CellClassifier {
  public:
   /// `map` must outlive the classifier.
-  static Result<CellClassifier> Create(const TileMap& map, const MapSettings& settings,
+  static Result<CellClassifier> Create(const TileMap& map, const GridSettings& settings,
                                        const Caution& caution);
 
   /// Remembers its answers.
@@ -41,7 +41,7 @@ class CellClassifier {
   double resolution() const { return resolution_; }
 
  private:
-  CellClassifier(const TileMap& map, const MapSettings& settings, const Caution& caution)
+  CellClassifier(const TileMap& map, const GridSettings& settings, const Caution& caution)
       : map_(&map),
         resolution_(settings.resolution),
         softness_(static_cast<float>(settings.softness)),

@@ -62,7 +62,7 @@ Frontier Outline(const std::vector<Cell>& run, double resolution) {
 
 }  // namespace
 
-Result<std::vector<Frontier>> FindFrontiers(const TileMap& map, const MapSettings& settings,
+Result<std::vector<Frontier>> FindFrontiers(const TileMap& map, const GridSettings& settings,
                                             const FrontierOptions& options) {
   WARPMAP_TRY(CheckLength("min_length", options.min_length));
   WARPMAP_ASSIGN(CellClassifier classifier, CellClassifier::Create(map, settings, options.caution));

@@ -5,7 +5,7 @@
 namespace warpmap::plan {
 
 /// The longest first.
-Result<std::vector<Frontier>> FindFrontiers(const TileMap& map, const MapSettings& settings,
+Result<std::vector<Frontier>> FindFrontiers(const TileMap& map, const GridSettings& settings,
                                             const FrontierOptions& options);
 
 }  // namespace warpmap::plan

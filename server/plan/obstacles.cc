@@ -31,7 +31,7 @@ std::vector<Point> ObstaclesNear(const CellClassifier& classifier, std::span<con
 
 }  // namespace
 
-Result<std::vector<NearestObstacle>> FindObstacles(const TileMap& map, const MapSettings& settings,
+Result<std::vector<NearestObstacle>> FindObstacles(const TileMap& map, const GridSettings& settings,
                                                    std::span<const Point> points,
                                                    const ObstacleOptions& options) {
   WARPMAP_TRY(CheckLength("max_distance", options.max_distance));

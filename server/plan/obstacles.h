@@ -6,7 +6,7 @@
 
 namespace warpmap::plan {
 
-Result<std::vector<NearestObstacle>> FindObstacles(const TileMap& map, const MapSettings& settings,
+Result<std::vector<NearestObstacle>> FindObstacles(const TileMap& map, const GridSettings& settings,
                                                    std::span<const Point> points,
                                                    const ObstacleOptions& options);
 

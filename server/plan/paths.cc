@@ -120,7 +120,7 @@ double CellsToSearch(std::span<const Path> paths, const PathOptions& options, do
   return cells;
 }
 
-Result<std::vector<PathCheck>> CheckPaths(const TileMap& map, const MapSettings& settings,
+Result<std::vector<PathCheck>> CheckPaths(const TileMap& map, const GridSettings& settings,
                                           std::span<const Path> paths, const PathOptions& options) {
   WARPMAP_TRY(CheckLength("radius", options.radius));
   WARPMAP_TRY(CheckLength("max_clearance", options.max_clearance));
