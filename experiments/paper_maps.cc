@@ -2,8 +2,8 @@
 
 #include "client/formats/recording.h"
 #include "client/sim/simulation.h"
+#include "common/map_picture.h"
 #include "common/support/files.h"
-#include "common/support/picture.h"
 #include "experiments/log_odds_grid.h"
 #include "experiments/paper.h"
 #include "experiments/report.h"

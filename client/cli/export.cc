@@ -4,9 +4,9 @@
 #include "client/cli/commands.h"
 #include "client/formats/json_lines.h"
 #include "client/formats/map_files.h"
+#include "common/map_picture.h"
 #include "common/support/errors.h"
 #include "common/support/files.h"
-#include "common/support/picture.h"
 #include "common/support/text.h"
 
 namespace warpmap::cli {

@@ -1,9 +1,9 @@
 #include "client/formats/map_files.h"
 
 #include "client/formats/json_record.h"
+#include "common/map_picture.h"
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
-#include "common/support/picture.h"
 
 namespace warpmap::formats {
 namespace {

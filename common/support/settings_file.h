@@ -1,7 +1,7 @@
 #pragma once
 
-#include <warpmap/map_info.h>
 #include <warpmap/result.h>
+#include <warpmap/setting_values.h>
 
 #include <filesystem>
 #include <string>

@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "common/support/picture.h"
+#include "common/map_picture.h"
 #include "server/grid/grid_settings.h"
 #include "server/grid/tile_map.h"
 

@@ -3,8 +3,8 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "common/map_picture.h"
 #include "common/support/errors.h"
-#include "common/support/picture.h"
 #include "common/support/text.h"
 #include "server/grid/point_query.h"
 #include "server/grid/region_query.h"

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <warpmap/pose.h>
+#include <warpmap/setting_values.h>
 
 #include <cstdint>
 #include <map>
@@ -12,9 +13,6 @@ namespace warpmap {
 
 /// The map that every server has, and that an empty name stands for.
 inline constexpr const char* kDefaultMap = "default";
-
-/// Settings by the dotted names of docs/settings.md, such as {"resolution", "0.05"}.
-using SettingValues = std::map<std::string, std::string>;
 
 struct SourceInfo {
   std::string name{};

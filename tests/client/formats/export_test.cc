@@ -2,7 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "common/support/picture.h"
+#include "common/map_picture.h"
 #include "tests/support/results.h"
 #include "tests/support/scenes.h"
 #include "tests/support/server.h"
