@@ -107,12 +107,12 @@ Result<Recording> Recording::Open(const std::filesystem::path& path) {
 }
 
 Result<Recording> Recording::Open(Input input) {
-  static constexpr Format kFolder = {"ROS 2 bag folder", nullptr, ros::ReadBagScans};
+  static constexpr Format kFolder = {"ROS 2 bag folder", nullptr, bags::ReadBagScans};
   if (input.is_folder()) return Recording(std::move(input), kFolder);
   static constexpr std::array<Format, 6> kFormats = {{
-      {"ROS 1 bag", ros::LooksLikeRos1Bag, ros::ReadBagScans},
-      {"MCAP", ros::LooksLikeMcap, ros::ReadBagScans},
-      {"ROS 2 SQLite bag", ros::LooksLikeSqliteBag, ros::ReadBagScans},
+      {"ROS 1 bag", bags::LooksLikeRos1Bag, bags::ReadBagScans},
+      {"MCAP", bags::LooksLikeMcap, bags::ReadBagScans},
+      {"ROS 2 SQLite bag", bags::LooksLikeSqliteBag, bags::ReadBagScans},
       {"JSON Lines", LooksLikeJsonLines, ReadJsonScans},
       {"pose graph", LooksLikePoseGraph, ReadPoseGraph},
       {"CARMEN log", LooksLikeCarmen, ReadCarmen},
@@ -134,7 +134,7 @@ Result<Recording> Recording::Open(Input input) {
 std::string_view Recording::format() const { return format_->name; }
 
 Status Recording::Read(const ReadOptions& options, const ScanSink& sink) {
-  const bool has_topics = format_->read == ros::ReadBagScans;
+  const bool has_topics = format_->read == bags::ReadBagScans;
   if (!has_topics &&
       !(options.fixed_frame + options.robot_frame + options.covariance_topic).empty()) {
     return Invalid("{} is no bag, so it has no frames or covariance topics to choose from", name());

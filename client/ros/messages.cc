@@ -5,16 +5,13 @@
 
 #include "common/support/bytes.h"
 
-namespace warpmap::formats::ros {
+namespace warpmap::ros {
 namespace {
 
 /// Reads a message's fields in order. ROS 1 packs them; CDR aligns each to its size.
 class FieldReader {
  public:
   FieldReader(const Topic& topic, std::string_view bytes) : is_cdr_(topic.encoding == "cdr") {
-    if (is_cdr_ && DetectCompression(bytes) == Compression::kZstd) {  // rosbag2's "message" mode.
-      bytes = unpacked_ = Unpack(Compression::kZstd, bytes, size_t{16} << 20U);
-    }
     reader_ = ByteReader(bytes);
     if (is_cdr_) {
       const uint8_t kind = reader_.Read<std::array<uint8_t, 4>>()[1];
@@ -72,7 +69,6 @@ class FieldReader {
   bool known_ = true;
   size_t widest_ = 1;
   size_t size_ = 0;
-  std::string unpacked_;
   ByteReader reader_{""};
 };
 
@@ -128,4 +124,4 @@ std::optional<PoseMessage> DecodePose(const Topic& topic, std::string_view bytes
   return fields.IfSound(std::move(message));
 }
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::ros

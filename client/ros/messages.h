@@ -6,12 +6,12 @@
 #include <string>
 #include <vector>
 
-#include "client/formats/bags/bag.h"
 #include "client/ros/rigid.h"
+#include "client/ros/topic.h"
 
 /// The few ROS messages that mapping needs, from ROS 1's encoding or ROS 2's CDR. Each decoder
 /// gives nothing for bytes that are too short. Frames lose a leading slash.
-namespace warpmap::formats::ros {
+namespace warpmap::ros {
 
 enum class MessageKind { kOther, kLaserScan, kTransforms, kPoseWithCovariance, kOdometry };
 
@@ -46,4 +46,4 @@ struct PoseMessage {
 /// For kPoseWithCovariance and kOdometry.
 std::optional<PoseMessage> DecodePose(const Topic& topic, std::string_view bytes);
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::ros

@@ -2,7 +2,7 @@
 
 #include <Eigen/Geometry>
 
-namespace warpmap::formats::ros {
+namespace warpmap::ros {
 namespace {
 
 Eigen::Quaterniond Rotation(const Rigid& rigid) {
@@ -48,4 +48,4 @@ Pose FromAbove(const Rigid& rigid) {
 
 double Uprightness(const Rigid& rigid) { return (Rotation(rigid) * Eigen::Vector3d::UnitZ()).z(); }
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::ros

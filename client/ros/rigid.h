@@ -4,7 +4,7 @@
 
 #include <array>
 
-namespace warpmap::formats::ros {
+namespace warpmap::ros {
 
 /// One frame's place in another, in three dimensions.
 struct Rigid {
@@ -31,4 +31,4 @@ Pose FromAbove(const Rigid& rigid);
 /// The height of the frame's z axis: 1 upright, -1 upside down.
 double Uprightness(const Rigid& rigid);
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::ros

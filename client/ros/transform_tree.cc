@@ -6,7 +6,7 @@
 
 #include "common/support/text.h"
 
-namespace warpmap::formats::ros {
+namespace warpmap::ros {
 namespace {
 
 /// Seconds by which a stamp may miss the ends of a link's history.
@@ -135,4 +135,4 @@ std::vector<std::string> TransformTree::Describe() const {
   return links;
 }
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::ros

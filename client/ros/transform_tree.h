@@ -8,7 +8,7 @@
 
 #include "client/ros/messages.h"
 
-namespace warpmap::formats::ros {
+namespace warpmap::ros {
 
 /// A bag's tf: where each frame lies in its parent, over time.
 class TransformTree {
@@ -70,4 +70,4 @@ class TransformTree {
   size_t size_ = 0;
 };
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::ros

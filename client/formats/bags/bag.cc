@@ -7,15 +7,27 @@
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
-namespace warpmap::formats::ros {
+namespace warpmap::formats::bags {
 namespace {
+
+/// Undoes rosbag2's compression of each message by itself.
+BagVisitor Unpacking(const BagVisitor& visitor) {
+  constexpr size_t kLargestMessage = size_t{16} << 20U;
+  const auto take = [&visitor](const Topic& topic, uint64_t log_time, std::string_view bytes) {
+    if (topic.encoding != "cdr" || DetectCompression(bytes) != Compression::kZstd) {
+      return visitor.on_message(topic, log_time, bytes);
+    }
+    return visitor.on_message(topic, log_time, Unpack(Compression::kZstd, bytes, kLargestMessage));
+  };
+  return {visitor.wants, take, visitor.on_warning};
+}
 
 Status ReadBagFile(Input& input, const BagVisitor& visitor) {
   WARPMAP_ASSIGN(const auto stream, input.Open());
   const std::string_view start = stream->Peek(16);
   if (LooksLikeRos1Bag(start)) return ReadRos1Bag(input, visitor);
-  if (LooksLikeMcap(start)) return ReadMcap(input, visitor);
-  if (LooksLikeSqliteBag(start)) return ReadSqliteBag(input, visitor);
+  if (LooksLikeMcap(start)) return ReadMcap(input, Unpacking(visitor));
+  if (LooksLikeSqliteBag(start)) return ReadSqliteBag(input, Unpacking(visitor));
   visitor.on_warning(input.name() + " is no bag, and is left out");
   return {};
 }
@@ -67,4 +79,4 @@ std::string Unpack(Compression compression, std::string_view packed, uint64_t mo
   return std::string(stream.Take(most));
 }
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::formats::bags

@@ -9,18 +9,15 @@
 
 #include "client/formats/compression.h"
 #include "client/formats/input.h"
+#include "client/ros/topic.h"
 
 /// The containers that ROS records into. They give messages as bytes, and know no message type.
-namespace warpmap::formats::ros {
+namespace warpmap::formats::bags {
 
 /// The most that one record or chunk may hold, packed or not.
 inline constexpr uint64_t kLargestRecord = uint64_t{512} << 20U;
 
-struct Topic {
-  std::string name;
-  std::string type;      ///< As the bag spells it.
-  std::string encoding;  ///< "ros1", "cdr", or one that is not ROS's.
-};
+using ros::Topic;
 
 struct BagVisitor {
   /// Asked for every message. The bytes of those that are not wanted may never be read.
@@ -51,4 +48,4 @@ std::string CutShort(const Input& input);
 /// At most `most` bytes of what `packed` holds, as far as it is sound.
 std::string Unpack(Compression compression, std::string_view packed, uint64_t most);
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::formats::bags

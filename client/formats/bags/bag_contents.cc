@@ -5,7 +5,7 @@
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
-namespace warpmap::formats::ros {
+namespace warpmap::formats::bags {
 namespace {
 
 /// At 64 bytes each. Beyond it, only those that lead to a laser are kept.
@@ -19,9 +19,9 @@ class ContentsReader {
 
   Result<BagContents> Run(Input& input) {
     const auto wants = [&](const Topic& topic) {
-      TopicContents& entry = contents_.topics[std::string(WithoutSlash(topic.name))];
+      TopicContents& entry = contents_.topics[std::string(ros::WithoutSlash(topic.name))];
       if (entry.messages++ == 0) entry.topic = topic;
-      return KindOf(topic) != MessageKind::kOther;
+      return ros::KindOf(topic) != ros::MessageKind::kOther;
     };
     const auto take = [&](const Topic& topic, uint64_t, std::string_view bytes) -> Status {
       if (!Take(topic, bytes)) {
@@ -46,15 +46,15 @@ class ContentsReader {
 
  private:
   bool Take(const Topic& topic, std::string_view bytes) {
-    if (KindOf(topic) == MessageKind::kTransforms) return TakeTransforms(topic, bytes);
-    TopicContents& entry = contents_.topics[std::string(WithoutSlash(topic.name))];
-    if (KindOf(topic) != MessageKind::kLaserScan) {
-      std::optional<PoseMessage> pose = DecodePose(topic, bytes);
+    if (ros::KindOf(topic) == ros::MessageKind::kTransforms) return TakeTransforms(topic, bytes);
+    TopicContents& entry = contents_.topics[std::string(ros::WithoutSlash(topic.name))];
+    if (ros::KindOf(topic) != ros::MessageKind::kLaserScan) {
+      std::optional<ros::PoseMessage> pose = ros::DecodePose(topic, bytes);
       if (pose) entry.poses.push_back(std::move(*pose));
       ++poses_;
       return pose.has_value();
     }
-    if (std::optional<LaserMessage> laser = DecodeLaserScan(topic, bytes)) {
+    if (std::optional<ros::LaserMessage> laser = ros::DecodeLaserScan(topic, bytes)) {
       if (entry.frame.empty()) entry.frame = laser->frame;
       Scan& scan = laser->scan;
       entry.range_max = scan.range_max;
@@ -66,11 +66,11 @@ class ContentsReader {
   }
 
   bool TakeTransforms(const Topic& topic, std::string_view bytes) {
-    const auto transforms = DecodeTransforms(topic, bytes);
+    const auto transforms = ros::DecodeTransforms(topic, bytes);
     if (!transforms) return false;
     const bool is_static = topic.name.ends_with("tf_static");
     overflowed_ |= only_ == nullptr && contents_.transforms.size() > kComfortableTransforms;
-    for (const TransformMessage& transform : *transforms) {
+    for (const ros::TransformMessage& transform : *transforms) {
       if (only_ == nullptr ? overflowed_ : !is_static && !only_->contains(transform.child)) {
         contents_.transforms.AddName(transform);
       } else {
@@ -103,4 +103,4 @@ Result<BagContents> ReadBagContents(Input& input) {
   return ContentsReader(&needed).Run(input);
 }
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::formats::bags

@@ -7,7 +7,7 @@
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
-namespace warpmap::formats::ros {
+namespace warpmap::formats::bags {
 namespace {
 
 /// The cosine of 25 degrees. A laser tilted more than that maps the floor or the ceiling.
@@ -24,7 +24,7 @@ void DescribeBag(const BagContents& contents, const ScanSink& sink) {
 
 class ScanPlacer {
  public:
-  ScanPlacer(const TransformTree& tree, const TopicChoice& choice, const ReadOptions& options,
+  ScanPlacer(const ros::TransformTree& tree, const TopicChoice& choice, const ReadOptions& options,
              const ScanSink& sink)
       : tree_(tree), choice_(choice) {
     // Some drivers write a value just under their range_max for no return.
@@ -36,7 +36,7 @@ class ScanPlacer {
   }
 
   /// Nothing if the scan cannot be placed; it is then counted.
-  std::optional<Scan> Place(LaserMessage laser) {
+  std::optional<Scan> Place(ros::LaserMessage laser) {
     Scan& scan = laser.scan;
     const auto sensor = tree_.Find(choice_.fixed_frame, laser.frame, scan.stamp);
     const auto robot = tree_.Find(choice_.fixed_frame, choice_.robot_frame, scan.stamp);
@@ -74,17 +74,17 @@ class ScanPlacer {
  private:
   /// A localiser speaks only when it has news, so its last word holds.
   Covariance CovarianceAt(double stamp) const {
-    const std::vector<PoseMessage>& poses = choice_.covariances->poses;
+    const std::vector<ros::PoseMessage>& poses = choice_.covariances->poses;
     const auto after =
         std::upper_bound(poses.begin(), poses.end(), stamp + 1e-6,
                          [](double time, const auto& p) { return time < p.header.stamp; });
-    const PoseMessage& latest = after == poses.begin() ? *after : *(after - 1);
+    const ros::PoseMessage& latest = after == poses.begin() ? *after : *(after - 1);
     const auto frame = tree_.Find(choice_.fixed_frame, latest.header.frame, stamp);
     const double turn = frame ? FromAbove(*frame).yaw : 0;
     return turn == 0 ? latest.covariance : CovarianceFromBodyFrame(latest.covariance, turn);
   }
 
-  const TransformTree& tree_;
+  const ros::TransformTree& tree_;
   const TopicChoice& choice_;
   std::optional<NoReturnFinder::Finding> no_return_;
   size_t without_pose_ = 0;
@@ -101,17 +101,18 @@ Status ReadBagScans(Input& input, const ReadOptions& options, const ScanSink& si
   if (!choice) return Within(input.name(), choice.error());
   for (const std::string& note : choice->notes) sink.on_note(note);
 
-  const std::string name(WithoutSlash(choice->scans->topic.name));
+  const std::string name(ros::WithoutSlash(choice->scans->topic.name));
   ScanPlacer placer(contents.transforms, *choice, options, sink);
   size_t count = 0;
   const auto wants = [&](const Topic& topic) {
-    return WithoutSlash(topic.name) == name && KindOf(topic) == MessageKind::kLaserScan;
+    return ros::WithoutSlash(topic.name) == name &&
+           ros::KindOf(topic) == ros::MessageKind::kLaserScan;
   };
   const auto take = [&](const Topic& topic, uint64_t, std::string_view bytes) -> Status {
     const size_t seq = count++;
     const std::string place =
         fmt::format("{}: message {} of {}", input.name(), seq, Escaped(topic.name));
-    std::optional<LaserMessage> laser = DecodeLaserScan(topic, bytes);
+    std::optional<ros::LaserMessage> laser = ros::DecodeLaserScan(topic, bytes);
     if (!laser) return sink.on_bad_record(Invalid("{}: it is no whole LaserScan", place));
     std::optional<Scan> scan = placer.Place(std::move(*laser));
     if (!scan) return {};
@@ -123,4 +124,4 @@ Status ReadBagScans(Input& input, const ReadOptions& options, const ScanSink& si
   return placed ? placed : Within(input.name(), placed.error());
 }
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::formats::bags

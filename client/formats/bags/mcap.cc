@@ -7,7 +7,7 @@
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
-namespace warpmap::formats::ros {
+namespace warpmap::formats::bags {
 namespace {
 
 constexpr std::string_view kMcapMagic = "\x89MCAP0\r\n";
@@ -118,4 +118,4 @@ Status ReadMcap(Input& input, const BagVisitor& visitor) {
   return McapReader(input, visitor).Run();
 }
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::formats::bags

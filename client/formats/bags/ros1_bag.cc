@@ -5,7 +5,7 @@
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
-namespace warpmap::formats::ros {
+namespace warpmap::formats::bags {
 namespace {
 
 constexpr std::string_view kRos1Magic = "#ROSBAG V2.0\n";
@@ -136,4 +136,4 @@ Status ReadRos1Bag(Input& input, const BagVisitor& visitor) {
   return Ros1Reader(input, visitor).Run();
 }
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::formats::bags

@@ -7,7 +7,7 @@
 #include "common/support/files.h"
 #include "common/support/sqlite.h"
 
-namespace warpmap::formats::ros {
+namespace warpmap::formats::bags {
 namespace {
 
 /// SQLite needs a plain file, so a compressed one is unpacked to a temporary one first.
@@ -75,4 +75,4 @@ Status ReadSqliteBag(Input& input, const BagVisitor& visitor) {
   return visited;
 }
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::formats::bags

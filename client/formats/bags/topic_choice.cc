@@ -7,7 +7,7 @@
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
-namespace warpmap::formats::ros {
+namespace warpmap::formats::bags {
 namespace {
 
 using Topics = std::vector<const TopicContents*>;
@@ -21,10 +21,10 @@ Error NoChoice(fmt::format_string<Args...> format, Args&&... args) {
 std::string_view BaseName(std::string_view name) { return name.substr(name.rfind('/') + 1); }
 
 /// The busiest first.
-Topics TopicsOf(const BagContents& contents, MessageKind kind) {
+Topics TopicsOf(const BagContents& contents, ros::MessageKind kind) {
   Topics topics;
   for (const auto& [name, entry] : contents.topics) {
-    if (KindOf(entry.topic) == kind) topics.push_back(&entry);
+    if (ros::KindOf(entry.topic) == kind) topics.push_back(&entry);
   }
   std::stable_sort(topics.begin(), topics.end(),
                    [](const auto* a, const auto* b) { return a->messages > b->messages; });
@@ -41,7 +41,7 @@ std::string ListTopics(const Topics& topics) {
 
 const TopicContents* Named(const Topics& topics, std::string_view name) {
   for (const TopicContents* entry : topics) {
-    if (WithoutSlash(entry->topic.name) == WithoutSlash(name)) return entry;
+    if (ros::WithoutSlash(entry->topic.name) == ros::WithoutSlash(name)) return entry;
   }
   return nullptr;
 }
@@ -54,7 +54,7 @@ Result<const TopicContents*> Demand(const Topics& topics, const std::string& nam
 }
 
 Result<const TopicContents*> ChooseScans(const BagContents& contents, const ReadOptions& options) {
-  const Topics lasers = TopicsOf(contents, MessageKind::kLaserScan);
+  const Topics lasers = TopicsOf(contents, ros::MessageKind::kLaserScan);
   if (lasers.empty()) {
     return NoChoice("it holds no scans: none of its {} topics is a sensor_msgs/LaserScan",
                     contents.topics.size());
@@ -67,12 +67,12 @@ Result<const TopicContents*> ChooseScans(const BagContents& contents, const Read
 
 /// Localisers' poses, and with `odometry` that too. /initialpose is a person's guess, not a result.
 Topics PoseTopics(const BagContents& contents, bool odometry) {
-  Topics topics = TopicsOf(contents, MessageKind::kPoseWithCovariance);
+  Topics topics = TopicsOf(contents, ros::MessageKind::kPoseWithCovariance);
   std::stable_partition(topics.begin(), topics.end(), [](const auto* entry) {
     return BaseName(entry->topic.name) == "amcl_pose";
   });
   if (odometry) {
-    const Topics more = TopicsOf(contents, MessageKind::kOdometry);
+    const Topics more = TopicsOf(contents, ros::MessageKind::kOdometry);
     topics.insert(topics.begin(), more.begin(), more.end());
   }
   std::erase_if(topics, [](const auto* entry) {
@@ -82,7 +82,7 @@ Topics PoseTopics(const BagContents& contents, bool odometry) {
 }
 
 /// Empty if tf holds the sensor in nothing that stands still while the robot moves.
-std::string ChooseFixedFrame(const TransformTree& tree, const std::string& sensor) {
+std::string ChooseFixedFrame(const ros::TransformTree& tree, const std::string& sensor) {
   const std::vector<std::string> relatives = tree.Relatives(sensor);
   for (const std::string_view wanted : {"map", "odom", "odom_combined", "world"}) {
     for (const std::string& frame : relatives) {
@@ -105,7 +105,7 @@ Status PlaceByPoseTopic(BagContents& contents, TopicChoice& choice) {
         Quoted(choice.scans->frame), Quoted(root));
   }
   choice.fixed_frame = "(poses)";
-  for (const PoseMessage& pose : candidates[0]->poses) {
+  for (const ros::PoseMessage& pose : candidates[0]->poses) {
     contents.transforms.Add({{pose.header.stamp, choice.fixed_frame}, root, pose.place}, false);
   }
   choice.robot_frame = root;
@@ -115,18 +115,19 @@ Status PlaceByPoseTopic(BagContents& contents, TopicChoice& choice) {
 }
 
 Status ChooseFrames(BagContents& contents, const ReadOptions& options, TopicChoice& choice) {
-  const TransformTree& tree = contents.transforms;
+  const ros::TransformTree& tree = contents.transforms;
   const std::string& sensor = choice.scans->frame;
   const std::vector<std::string> relatives = tree.Relatives(sensor);
   for (const std::string& asked : {options.fixed_frame, options.robot_frame}) {
     if (!asked.empty() &&
-        std::count(relatives.begin(), relatives.end(), WithoutSlash(asked)) == 0) {
+        std::count(relatives.begin(), relatives.end(), ros::WithoutSlash(asked)) == 0) {
       return NoChoice("tf does not tie frame {} to the scans. It ties: {}", Quoted(asked),
                       Escaped(fmt::format("{}", fmt::join(relatives, ", "))));
     }
   }
-  choice.fixed_frame = options.fixed_frame.empty() ? ChooseFixedFrame(tree, sensor)
-                                                   : std::string(WithoutSlash(options.fixed_frame));
+  choice.fixed_frame = options.fixed_frame.empty()
+                           ? ChooseFixedFrame(tree, sensor)
+                           : std::string(ros::WithoutSlash(options.fixed_frame));
   if (choice.fixed_frame.empty()) return PlaceByPoseTopic(contents, choice);
 
   // The robot is its base if it has one, and else the first frame that moves.
@@ -138,7 +139,7 @@ Status ChooseFrames(BagContents& contents, const ReadOptions& options, TopicChoi
     robot = std::find_if(chain.begin(), chain.end(), [&](const auto& f) { return tree.Moves(f); });
   }
   choice.robot_frame = robot == chain.end() ? sensor : *robot;
-  if (!options.robot_frame.empty()) choice.robot_frame = WithoutSlash(options.robot_frame);
+  if (!options.robot_frame.empty()) choice.robot_frame = ros::WithoutSlash(options.robot_frame);
   choice.notes.push_back(
       fmt::format("poses: tf, of {} in {} (--robot-frame and --fixed-frame override)",
                   Quoted(choice.robot_frame), Quoted(choice.fixed_frame)));
@@ -174,4 +175,4 @@ Result<TopicChoice> ChooseTopics(BagContents& contents, const ReadOptions& optio
   return choice;
 }
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::formats::bags

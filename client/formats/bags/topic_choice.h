@@ -6,7 +6,7 @@
 #include "client/formats/bags/bag_contents.h"
 #include "client/formats/recording.h"
 
-namespace warpmap::formats::ros {
+namespace warpmap::formats::bags {
 
 /// How a bag's scans are to be placed. It points into the contents that it was made from.
 struct TopicChoice {
@@ -21,4 +21,4 @@ struct TopicChoice {
 /// the contents's transforms. A bag that leaves no clear choice is kFailedPrecondition.
 Result<TopicChoice> ChooseTopics(BagContents& contents, const ReadOptions& options);
 
-}  // namespace warpmap::formats::ros
+}  // namespace warpmap::formats::bags

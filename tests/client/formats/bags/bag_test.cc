@@ -157,9 +157,9 @@ TEST(Mcap, EveryConformanceCaseGivesItsMessages) {
     }
     std::vector<std::string> found;
     formats::Input input = Must(formats::Input::FromFile(path.replace_extension(".mcap")));
-    Must(formats::ros::ReadMcap(
+    Must(formats::bags::ReadMcap(
         input, {[](const auto&) { return true; },
-                [&](const formats::ros::Topic& topic, uint64_t time, std::string_view bytes) {
+                [&](const formats::bags::Topic& topic, uint64_t time, std::string_view bytes) {
                   found.push_back(topic.name + ' ' + topic.type + ' ' + topic.encoding + ' ' +
                                   std::to_string(time) + ' ' + std::string(bytes));
                   return Status();
@@ -173,23 +173,23 @@ TEST(Mcap, EveryConformanceCaseGivesItsMessages) {
 
 TEST(Cdr, DecodesAnotherWritersMessagesOfEachKind) {
   WARPMAP_REQUIRE_DATA(folder, "ros2/alltypes_mcap");
-  namespace ros = formats::ros;
+  namespace bags = formats::bags;
   std::map<ros::MessageKind, int> decoded;
   formats::Input input = Must(formats::Input::FromFile(folder));
-  Must(ros::ReadBag(input,
-                    {[](const auto& topic) { return KindOf(topic) != ros::MessageKind::kOther; },
-                     [&](const ros::Topic& topic, uint64_t, std::string_view bytes) {
-                       const ros::MessageKind kind = KindOf(topic);
-                       decoded[kind] += (kind == ros::MessageKind::kLaserScan
-                                             ? DecodeLaserScan(topic, bytes).has_value()
-                                         : kind == ros::MessageKind::kTransforms
-                                             ? DecodeTransforms(topic, bytes).has_value()
-                                             : DecodePose(topic, bytes).has_value())
-                                            ? 1
-                                            : 0;
-                       return Status();
-                     },
-                     [](const std::string& warning) { ADD_FAILURE() << warning; }}));
+  Must(bags::ReadBag(input,
+                     {[](const auto& topic) { return KindOf(topic) != ros::MessageKind::kOther; },
+                      [&](const bags::Topic& topic, uint64_t, std::string_view bytes) {
+                        const ros::MessageKind kind = KindOf(topic);
+                        decoded[kind] += (kind == ros::MessageKind::kLaserScan
+                                              ? DecodeLaserScan(topic, bytes).has_value()
+                                          : kind == ros::MessageKind::kTransforms
+                                              ? DecodeTransforms(topic, bytes).has_value()
+                                              : DecodePose(topic, bytes).has_value())
+                                             ? 1
+                                             : 0;
+                        return Status();
+                      },
+                      [](const std::string& warning) { ADD_FAILURE() << warning; }}));
   EXPECT_THAT(decoded,
               testing::AllOf(testing::SizeIs(4), testing::Each(testing::Pair(testing::_, 2))));
 }
