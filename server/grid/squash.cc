@@ -4,7 +4,7 @@
 #define HWY_TARGET_INCLUDE "server/grid/squash.cc"
 #include <hwy/foreach_target.h>  // Must come before highway.h.
 
-#include "server/gp/simd_math-inl.h"
+#include "common/support/simd_math-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace warpmap::HWY_NAMESPACE {
