@@ -8,7 +8,8 @@ files() { git ls-files --cached --others --exclude-standard -- "$@"; }
 files '*.cc' '*.h' '*.proto' | xargs clang-format --dry-run --Werror
 files run .ci/run '*.sh' packaging/postinst packaging/prerm | xargs shellcheck --external-sources
 files '*.py' | xargs /usr/bin/python3 -m flake8 --max-line-length 100
-files 'client/*.py' | xargs /usr/bin/python3 -m mypy --strict --ignore-missing-imports --cache-dir build/mypy
+files 'client/*.py' 'scripts/*.py' | xargs /usr/bin/python3 -m mypy --strict --ignore-missing-imports --cache-dir build/mypy
+/usr/bin/python3 scripts/check_includes.py
 # NODE_PATH, as a Node.js from elsewhere does not know where Debian keeps ESLint's modules.
 files '*.js' | NODE_PATH=/usr/share/nodejs xargs /usr/bin/eslint --max-warnings 0 --format unix
 /usr/bin/tsc --project server/web/viewer/jsconfig.json

@@ -82,7 +82,7 @@ struct Timings {
 /// Prints a row for each of the three mappers, all on one thread.
 Timings CompareMappers(const std::string& name, const HeldOutCase& held, double resolution,
                        int repetitions) {
-  const MapSettings settings = {.resolution = resolution};
+  const MapSettings settings = {{.resolution = resolution}};
   const std::vector<Point>& points = held.truth.points;
   Timings timings;
   TileMap tiles;
