@@ -20,7 +20,7 @@ warpmap_library(grid
 warpmap_library(map
   SOURCES mapping/evidence.cc mapping/fold.cc mapping/map_settings.cc mapping/paper/learning.cc
           mapping/paper/paper_mapper.cc mapping/paper/paper_model.cc mapping/paper/pose_error.cc
-          mapping/robust/robust_mapper.cc mapping/sampling.cc mapping/sensor_pose.cc
+          mapping/paper/sampling.cc mapping/robust/robust_mapper.cc mapping/sensor_pose.cc
           mapping/settings_check.cc mapping/tiled_samples.cc
   LINKS warpmap_gp warpmap_grid warpmap_parallel warpmap_settings nanoflann::nanoflann)
 

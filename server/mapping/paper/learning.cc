@@ -5,7 +5,7 @@
 #include "common/support/errors.h"
 #include "common/support/parallel.h"
 #include "server/mapping/paper/paper_model.h"
-#include "server/mapping/sampling.h"
+#include "server/mapping/paper/sampling.h"
 
 namespace warpmap {
 namespace {

@@ -6,7 +6,7 @@
 #include "server/gp/regression.h"
 #include "server/mapping/paper/paper_model.h"
 #include "server/mapping/paper/pose_error.h"
-#include "server/mapping/sampling.h"
+#include "server/mapping/paper/sampling.h"
 #include "server/mapping/tiled_samples.h"
 
 namespace warpmap {

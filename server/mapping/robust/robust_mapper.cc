@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "server/gp/patch_regression.h"
+#include "server/mapping/paper/sampling.h"
 #include "server/mapping/robust/robust_fusion.h"
-#include "server/mapping/sampling.h"
 #include "server/mapping/tiled_samples.h"
 
 namespace warpmap {

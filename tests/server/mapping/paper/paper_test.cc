@@ -4,7 +4,7 @@
 #include "server/mapping/paper/learning.h"
 #include "server/mapping/paper/paper_model.h"
 #include "server/mapping/paper/pose_error.h"
-#include "server/mapping/sampling.h"
+#include "server/mapping/paper/sampling.h"
 #include "tests/support/local_map.h"
 #include "tests/support/scenes.h"
 #include "tests/support/scratch.h"

@@ -1,4 +1,4 @@
-#include "server/mapping/sampling.h"
+#include "server/mapping/paper/sampling.h"
 
 #include <algorithm>
 #include <cmath>
