@@ -12,6 +12,7 @@ namespace warpmap {
 namespace {
 
 constexpr size_t kLongestMapName = 64;
+constexpr double kHighestSensor = 1e4;  // Metres.
 /// A singular matrix printed to three digits has correlations this far from the true ones.
 constexpr double kCorrelationRounding = 0.02;
 /// Entries this small are rounding: what printing six decimals loses.
@@ -156,6 +157,15 @@ std::optional<Fault> CheckScan(const Scan& scan, const ScanLimits& limits) {
   if (auto fault = CheckCovariance(scan.covariance)) return fault;
   if (auto fault = CheckPlacement("mount", scan.mount, limits.max_range, "limits.max_range")) {
     return fault;
+  }
+  if (scan.height && !(std::abs(*scan.height) <= kHighestSensor)) {
+    return Wrong("height", *scan.height, "but must be in metres, and within 10 km of the floor");
+  }
+  if (auto fault = CheckPlacement("sweep", scan.sweep, limits.max_range, "limits.max_range")) {
+    return fault;
+  }
+  if (std::abs(scan.sweep.yaw) > std::numbers::pi) {
+    return Wrong("sweep.yaw", scan.sweep.yaw, "but must be in radians, within half a turn of 0");
   }
   if (auto fault = CheckRanges(scan, limits)) return fault;
   return CheckAngles(scan);

@@ -105,7 +105,9 @@ void Encode(const Scan& scan, v1::Scan* out) {
   Encode(scan.pose, out->mutable_pose());
   out->mutable_covariance()->Assign(scan.covariance.begin(), scan.covariance.end());
   Encode(scan.mount, out->mutable_mount());
+  if (scan.height) out->mutable_height()->set_metres(*scan.height);
   v1::LaserScan* laser = out->mutable_laser();
+  if (scan.sweep != Pose{}) Encode(scan.sweep, laser->mutable_sweep());
   laser->set_angle_min(scan.angle_min);
   laser->set_angle_increment(scan.angle_increment);
   laser->set_range_min(scan.range_min);
@@ -130,7 +132,9 @@ Scan Decode(const v1::Scan& scan) {
           .angle_increment = laser.angle_increment(),
           .range_min = laser.range_min(),
           .range_max = laser.range_max(),
-          .ranges = {laser.ranges().begin(), laser.ranges().end()}};
+          .ranges = {laser.ranges().begin(), laser.ranges().end()},
+          .height = scan.has_height() ? std::optional(scan.height().metres()) : std::nullopt,
+          .sweep = Decode(laser.sweep())};
 }
 
 void Encode(const ScanAck& ack, v1::StreamScansResponse* out) {

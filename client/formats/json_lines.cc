@@ -14,9 +14,10 @@
 namespace warpmap::formats {
 namespace {
 
-constexpr std::array<std::string_view, 11> kScanKeys = {
-    "source",    "seq",    "stamp",     "pose",      "covariance",     "mount",
-    "angle_min", "ranges", "range_min", "range_max", "angle_increment"};
+constexpr std::array<std::string_view, 13> kScanKeys = {
+    "source",          "seq",       "stamp",  "pose",      "covariance",
+    "mount",           "angle_min", "ranges", "range_min", "range_max",
+    "angle_increment", "height",    "sweep"};
 
 /// Names each key that no scan has, once: it may be a misspelt optional one.
 class UnknownKeys {
@@ -88,6 +89,12 @@ Result<RecordedScan> ReadScan(const JsonRecord& record, const ReadOptions& optio
   }
   if (record.Has("mount")) {
     WARPMAP_ASSIGN(scan.mount, ReadPose(record, "mount"));
+  }
+  if (record.Has("height")) {
+    WARPMAP_ASSIGN(scan.height, record.Number("height"));
+  }
+  if (record.Has("sweep")) {
+    WARPMAP_ASSIGN(scan.sweep, ReadPose(record, "sweep"));
   }
   WARPMAP_ASSIGN(scan.pose, ReadPose(record, "pose"));
   WARPMAP_ASSIGN(const std::optional<Covariance> covariance, ReadCovariance(record));
@@ -215,6 +222,10 @@ std::string FormatJsonScan(const Scan& scan) {
   AppendField(line, "stamp", scan.stamp);
   if (scan.mount != Pose{}) {
     AppendList(line, "mount", std::array{scan.mount.x, scan.mount.y, scan.mount.yaw});
+  }
+  if (scan.height) AppendField(line, "height", *scan.height);
+  if (scan.sweep != Pose{}) {
+    AppendList(line, "sweep", std::array{scan.sweep.x, scan.sweep.y, scan.sweep.yaw});
   }
   AppendField(line, "angle_min", scan.angle_min);
   AppendField(line, "angle_increment", scan.angle_increment);

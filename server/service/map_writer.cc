@@ -102,7 +102,7 @@ Result<EditSummary> MapWriter::Correct(std::span<const Correction> corrections) 
       stored.scan.pose = correction.pose;
       stored.scan.covariance = covariance;
       WARPMAP_TRY(dirty.Add(stored.scan));
-      WARPMAP_TRY(journal_.Replace(stored));
+      WARPMAP_TRY(journal_.Place(stored.position, {correction.pose, covariance}, {}));
     }
     return changed.size();
   });
@@ -125,7 +125,7 @@ Result<EditSummary> MapWriter::Remove(const Removal& removal) {
     for (const auto& [source, seq] : names) {
       WARPMAP_ASSIGN(const StoredScan stored, Require(source, seq));
       WARPMAP_TRY(dirty.Add(stored.scan));
-      WARPMAP_TRY(journal_.Remove(source, seq));
+      WARPMAP_TRY(journal_.Remove(source, stored.position));
     }
     return names.size();
   });

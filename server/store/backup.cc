@@ -8,7 +8,7 @@ namespace warpmap {
 namespace {
 
 constexpr std::string_view kMagic = "warpmap backup\n";
-constexpr uint32_t kBackupFormat = 1;
+constexpr uint32_t kBackupFormat = 2;
 constexpr size_t kLargestFrame = size_t{16} << 20U;
 
 Error Broken(std::string_view how) {
@@ -90,13 +90,15 @@ Status RestoreScan(std::string_view frame, const ScanLimits& limits, Journal& jo
   const std::optional<StoredScan> stored = DecodeRecord(frame);
   if (!stored) return Broken("a scan fails its checksum");
   const Scan& scan = stored->scan;
-  if (const auto fault = CheckScan(scan, limits)) {
+  auto fault = CheckScan(scan, limits);
+  if (!fault && stored->aligned) fault = CheckScan(StoredScan(*stored).Placed(), limits);
+  if (fault) {
     return Invalid("scan {} of {} in the backup: {}", scan.seq, Quoted(scan.source),
                    fault->message);
   }
   WARPMAP_ASSIGN(const auto earlier, journal.Find(scan.source, scan.seq));
   if (earlier) return Broken("it holds a scan twice");
-  return journal.Append(scan, stored->first_digest);
+  return journal.Append(scan, stored->first_digest, stored->aligned);
 }
 
 }  // namespace
@@ -107,7 +109,7 @@ Status WriteBackup(Journal& journal, size_t piece_bytes, const BackupSink& sink)
   AppendSized(piece, EncodeHead(journal.state()));
   WARPMAP_TRY(journal.ForEach(0, [&](const StoredScan& stored) -> Status {
     if (piece.size() >= piece_bytes) WARPMAP_TRY(sink(std::exchange(piece, {})));
-    AppendSized(piece, EncodeRecord(stored.scan, stored.first_digest));
+    AppendSized(piece, EncodeRecord(stored.scan, stored.first_digest, stored.aligned));
     return {};
   }));
   return sink(piece);
@@ -120,9 +122,9 @@ Status RestoreBackup(const BackupSource& source, const ScanLimits& limits,
     return Invalid("this is not a file that `warpmap backup` wrote");
   }
   WARPMAP_ASSIGN(const uint32_t format, reader.Number());
-  if (format != kBackupFormat) {
+  if (format < 1 || format > kBackupFormat) {
     return MakeError(ErrorCode::kFailedPrecondition,
-                     "the backup has format {}; this server reads format {}", format,
+                     "the backup has format {}; this server reads up to format {}", format,
                      kBackupFormat);
   }
   WARPMAP_ASSIGN(Journal journal, Journal::Create(journal_path, {}));

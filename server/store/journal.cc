@@ -4,6 +4,7 @@
 
 #include <random>
 
+#include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "common/support/hash.h"
 #include "common/support/text.h"
@@ -17,13 +18,19 @@ using sqlite::Row;
 
 constexpr uint64_t kApplicationId = 0x574D4A4C;  // "WMJL"
 
-constexpr const char* kSchema = R"sql(
+constexpr const char* kFormatOne = R"sql(
   CREATE TABLE state (version INTEGER, revision INTEGER, last_position INTEGER, digest INTEGER);
   INSERT INTO state VALUES (0, 0, 0, 0);
   CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
   CREATE TABLE sources (name TEXT PRIMARY KEY, scans INTEGER, next_seq INTEGER) WITHOUT ROWID;
   CREATE TABLE scans (position INTEGER PRIMARY KEY, source TEXT NOT NULL, seq INTEGER NOT NULL,
                       record BLOB NOT NULL, UNIQUE (source, seq));
+)sql";
+
+// Poses change often and ranges never, so a scan's later poses are a small row of their own.
+constexpr const char* kToFormatTwo = R"sql(
+  CREATE TABLE placements (position INTEGER PRIMARY KEY, content BLOB NOT NULL);
+  PRAGMA user_version = 2;
 )sql";
 
 // With a write-ahead log, only FULL syncs at every commit; NORMAL can lose commits to a power cut.
@@ -39,6 +46,18 @@ constexpr const char* kSmallCache = "PRAGMA cache_size = -256";
 uint64_t NewRevision() {
   std::random_device device;
   return uint64_t{device()} << 32U | device();
+}
+
+/// `content` is empty if the scan has no later poses. Returns false if it is damaged.
+bool ApplyPlacement(uint64_t position, std::string_view content, StoredScan& stored) {
+  stored.position = position;
+  if (content.empty()) return true;
+  ByteReader reader(Unseal(content).value_or(""));
+  if (reader.Read<uint64_t>() != position) return false;
+  stored.scan.pose = reader.Read<Pose>();
+  stored.scan.covariance = reader.Read<Covariance>();
+  if (!reader.rest().empty()) stored.aligned = reader.Read<UncertainPose>();
+  return reader.ok();
 }
 
 /// Shows damage to the small tables, as records' checksums do for scans.
@@ -66,13 +85,8 @@ Result<Journal> Journal::Create(const std::filesystem::path& path, const Setting
   WARPMAP_ASSIGN(Database database, Database::Open(path, Database::Mode::kCreate));
   WARPMAP_TRY(database.Script(kWriterPragmas));
   Journal journal(std::move(database));
-  WARPMAP_TRY(journal.Change([&]() -> Status {
-    const std::string header = fmt::format("PRAGMA application_id = {}; PRAGMA user_version = {}",
-                                           kApplicationId, kFormat);
-    WARPMAP_TRY(journal.database_.Script(header.c_str()));
-    WARPMAP_TRY(journal.database_.Script(kSchema));
-    return journal.SetSettings(settings);
-  }));
+  journal.format_ = 0;
+  WARPMAP_TRY(journal.Change([&] { return journal.SetSettings(settings); }));
   return journal;
 }
 
@@ -102,6 +116,7 @@ Status Journal::Read(const std::filesystem::path& path,
   WARPMAP_TRY(database.Script(kSmallCache));
   Journal journal(std::move(database));
   return journal.database_.Transact([&]() -> Status {
+    WARPMAP_TRY(journal.CheckFormat());
     WARPMAP_TRY(journal.LoadState());
     return read(journal);
   });
@@ -116,6 +131,18 @@ Status Journal::CheckFormat() {
                      "{} has format {}, from a newer warpmap; this one reads up to format {}",
                      Escaped(database_.path().string()), format, kFormat);
   }
+  format_ = format;
+  return {};
+}
+
+Status Journal::Migrate() {
+  if (format_ < 1) {
+    WARPMAP_TRY(
+        database_.Script(fmt::format("PRAGMA application_id = {}", kApplicationId).c_str()));
+    WARPMAP_TRY(database_.Script(kFormatOne));
+  }
+  if (format_ < 2) WARPMAP_TRY(database_.Script(kToFormatTwo));
+  format_ = kFormat;
   return {};
 }
 
@@ -170,9 +197,13 @@ Status Journal::SaveState(const JournalState& before) {
 
 Status Journal::Change(const std::function<Status()>& work) {
   JournalState before = state_;
-  absl::Cleanup restore = [&] { state_ = std::move(before); };
+  absl::Cleanup restore = [&, format = format_] {
+    state_ = std::move(before);
+    format_ = format;
+  };
   past_changed_ = false;
   WARPMAP_TRY(database_.Transact([&]() -> Status {
+    WARPMAP_TRY(Migrate());
     WARPMAP_TRY(work());
     return SaveState(before);
   }));
@@ -184,11 +215,15 @@ Result<std::optional<StoredScan>> Journal::Find(std::string_view source, uint64_
   std::optional<StoredScan> found;
   const auto known = state_.sources.find(source);
   if (known == state_.sources.end() || seq >= known->second.next_seq) return found;
-  WARPMAP_TRY(database_.Run("SELECT source, seq, record FROM scans WHERE source = ? AND seq = ?",
-                            {source, seq}, [&](const Row& row) -> Status {
-                              WARPMAP_ASSIGN(found, Decode(row));
-                              return {};
-                            }));
+  const char* sql = format_ == 1
+                        ? "SELECT source, seq, record, position, NULL FROM scans "
+                          "WHERE source = ? AND seq = ?"
+                        : "SELECT source, seq, record, position, content FROM scans "
+                          "LEFT JOIN placements USING (position) WHERE source = ? AND seq = ?";
+  WARPMAP_TRY(database_.Run(sql, {source, seq}, [&](const Row& row) -> Status {
+    WARPMAP_ASSIGN(found, Decode(row));
+    return {};
+  }));
   return found;
 }
 
@@ -203,32 +238,49 @@ Result<std::vector<uint64_t>> Journal::SeqsOf(std::string_view source) {
 }
 
 Status Journal::ForEach(uint64_t position, const std::function<Status(StoredScan&&)>& visit) {
-  return database_.Run("SELECT source, seq, record FROM scans WHERE position > ? ORDER BY position",
-                       {position}, [&](const Row& row) -> Status {
-                         WARPMAP_ASSIGN(StoredScan stored, Decode(row));
-                         return visit(std::move(stored));
-                       });
+  const char* sql = format_ == 1 ? "SELECT source, seq, record, position, NULL FROM scans "
+                                   "WHERE position > ? ORDER BY position"
+                                 : "SELECT source, seq, record, position, content FROM scans "
+                                   "LEFT JOIN placements USING (position) "
+                                   "WHERE position > ? ORDER BY position";
+  return database_.Run(sql, {position}, [&](const Row& row) -> Status {
+    WARPMAP_ASSIGN(StoredScan stored, Decode(row));
+    return visit(std::move(stored));
+  });
 }
 
-Status Journal::Append(const Scan& scan, uint64_t first_digest) {
+Status Journal::Append(const Scan& scan, uint64_t first_digest,
+                       const std::optional<UncertainPose>& aligned) {
   ++Source(scan.source).scans;
   ReserveSeq(scan.source, scan.seq + 1);
-  return database_.Run(
-      "INSERT INTO scans VALUES (?, ?, ?, ?)",
-      {++state_.mark.last_position, scan.source, scan.seq, Blob{EncodeRecord(scan, first_digest)}});
+  const uint64_t position = ++state_.mark.last_position;
+  WARPMAP_TRY(
+      database_.Run("INSERT INTO scans VALUES (?, ?, ?, ?)",
+                    {position, scan.source, scan.seq, Blob{EncodeRecord(scan, first_digest)}}));
+  return aligned ? WritePlacement(position, {scan.pose, scan.covariance}, aligned) : Status();
 }
 
-Status Journal::Replace(const StoredScan& stored) {
+Status Journal::Place(uint64_t position, const UncertainPose& reported,
+                      const std::optional<UncertainPose>& aligned) {
   past_changed_ = true;
-  return database_.Run(
-      "UPDATE scans SET record = ? WHERE source = ? AND seq = ?",
-      {Blob{EncodeRecord(stored.scan, stored.first_digest)}, stored.scan.source, stored.scan.seq});
+  return WritePlacement(position, reported, aligned);
 }
 
-Status Journal::Remove(std::string_view source, uint64_t seq) {
+Status Journal::WritePlacement(uint64_t position, const UncertainPose& reported,
+                               const std::optional<UncertainPose>& aligned) {
+  std::string content;
+  warpmap::Append(content, position);
+  warpmap::Append(content, reported);
+  if (aligned) warpmap::Append(content, *aligned);
+  Seal(content);
+  return database_.Run("REPLACE INTO placements VALUES (?, ?)", {position, Blob{content}});
+}
+
+Status Journal::Remove(std::string_view source, uint64_t position) {
   past_changed_ = true;
   --Source(source).scans;
-  return database_.Run("DELETE FROM scans WHERE source = ? AND seq = ?", {source, seq});
+  WARPMAP_TRY(database_.Run("DELETE FROM placements WHERE position = ?", {position}));
+  return database_.Run("DELETE FROM scans WHERE position = ?", {position});
 }
 
 Status Journal::SetSettings(const SettingValues& settings) {
@@ -254,7 +306,8 @@ SourceInfo& Journal::Source(std::string_view name) {
 
 Result<StoredScan> Journal::Decode(const Row& row) const {
   std::optional<StoredScan> stored = DecodeRecord(row.Bytes(2));
-  if (!stored || stored->scan.source != row.Bytes(0) || stored->scan.seq != row.Integer(1)) {
+  if (!stored || stored->scan.source != row.Bytes(0) || stored->scan.seq != row.Integer(1) ||
+      !ApplyPlacement(row.Integer(3), row.Bytes(4), *stored)) {
     return Damaged(
         fmt::format("scan {} of {} fails its checksum", row.Integer(1), Quoted(row.Bytes(0))));
   }

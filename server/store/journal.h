@@ -1,12 +1,10 @@
 #pragma once
 
 #include <warpmap/map_info.h>
-#include <warpmap/result.h>
 
 #include <filesystem>
 #include <functional>
 #include <map>
-#include <optional>
 
 #include "common/support/sqlite.h"
 #include "server/store/scan_record.h"
@@ -22,7 +20,7 @@ struct JournalMark {
   bool operator==(const JournalMark&) const = default;
 };
 
-/// Everything in a journal but its scans.
+/// Everything in a journal but its scans and its base.
 struct JournalState {
   uint64_t version = 0;
   JournalMark mark;
@@ -36,7 +34,8 @@ struct JournalState {
 /// For one thread at a time.
 class Journal {
  public:
-  static constexpr uint64_t kFormat = 1;
+  /// An older journal is read as it is, and migrated by its first Change().
+  static constexpr uint64_t kFormat = 2;
 
   static Result<Journal> Create(const std::filesystem::path& path, const SettingValues& settings);
 
@@ -63,14 +62,21 @@ class Journal {
   Status Change(const std::function<Status()>& work);
 
   /// The name must be free.
-  Status Append(const Scan& scan, uint64_t first_digest);
-  /// Overwrites the scan of that name, which keeps its position.
-  Status Replace(const StoredScan& stored);
+  Status Append(const Scan& scan, uint64_t first_digest,
+                const std::optional<UncertainPose>& aligned = {});
+
+  /// Gives the scan at `position` other poses.
+  Status Place(uint64_t position, const UncertainPose& reported,
+               const std::optional<UncertainPose>& aligned);
+
   /// The scan must exist.
-  Status Remove(std::string_view source, uint64_t seq);
+  Status Remove(std::string_view source, uint64_t position);
+
   Status SetSettings(const SettingValues& settings);
+
   /// Makes sure that the source's next seq is at least this.
   void ReserveSeq(std::string_view source, uint64_t next_seq);
+
   void SetVersion(uint64_t version) { state_.version = version; }
 
  private:
@@ -79,12 +85,16 @@ class Journal {
   Status CheckFormat();
   Status CheckContent();
   Status LoadState();
+  Status Migrate();
   Status SaveState(const JournalState& before);
+  Status WritePlacement(uint64_t position, const UncertainPose& reported,
+                        const std::optional<UncertainPose>& aligned);
   SourceInfo& Source(std::string_view name);
   Result<StoredScan> Decode(const sqlite::Row& row) const;
   Error Damaged(std::string_view how) const;
 
   sqlite::Database database_;
+  uint64_t format_ = 1;
   JournalState state_;
   bool past_changed_ = false;
 };

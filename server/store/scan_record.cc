@@ -27,12 +27,51 @@ void ForEachNumber(ScanType& scan, Visit visit) {
   visit(scan.range_max);
 }
 
+/// The optional parts that follow a record's ranges, each as a tag and its numbers.
+enum class RecordPart : uint8_t { kHeight = 1, kSweep = 2, kAligned = 3 };
+
+template <typename Value>
+void AppendPart(std::string& record, RecordPart tag, const Value& value) {
+  Append(record, tag);
+  Append(record, value);
+}
+
+bool ReadParts(ByteReader& reader, StoredScan& stored) {
+  while (!reader.rest().empty()) {
+    switch (reader.Read<RecordPart>()) {
+      case RecordPart::kHeight:
+        stored.scan.height = reader.Read<double>();
+        break;
+      case RecordPart::kSweep:
+        stored.scan.sweep = reader.Read<Pose>();
+        break;
+      case RecordPart::kAligned:
+        stored.aligned = reader.Read<UncertainPose>();
+        break;
+      default:
+        return false;
+    }
+  }
+  return reader.ok();
+}
+
+static_assert(sizeof(Pose) == 3 * sizeof(double) && sizeof(UncertainPose) == 12 * sizeof(double),
+              "their bytes are part of the format");
+
 uint32_t Checksum(std::string_view bytes) {
   return static_cast<uint32_t>(
       crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
 }
 
 }  // namespace
+
+Scan StoredScan::Placed() && {
+  if (aligned) {
+    scan.pose = aligned->pose;
+    scan.covariance = aligned->covariance;
+  }
+  return std::move(scan);
+}
 
 uint64_t ScanDigest(const Scan& scan) {
   uint64_t digest = StableHash("");
@@ -56,7 +95,8 @@ std::optional<std::string_view> Unseal(std::string_view bytes) {
   return content;
 }
 
-std::string EncodeRecord(const Scan& scan, uint64_t first_digest) {
+std::string EncodeRecord(const Scan& scan, uint64_t first_digest,
+                         const std::optional<UncertainPose>& aligned) {
   std::string record;
   record.reserve(sizeof(Scan) + scan.source.size() + sizeof(float) * scan.ranges.size());
   AppendSized(record, scan.source);
@@ -64,6 +104,9 @@ std::string EncodeRecord(const Scan& scan, uint64_t first_digest) {
   Append(record, first_digest);
   ForEachNumber(scan, [&](auto number) { Append(record, number); });
   AppendSized(record, BytesOf<float>(scan.ranges));
+  if (scan.height) AppendPart(record, RecordPart::kHeight, *scan.height);
+  if (scan.sweep != Pose{}) AppendPart(record, RecordPart::kSweep, scan.sweep);
+  if (aligned) AppendPart(record, RecordPart::kAligned, *aligned);
   Seal(record);
   return record;
 }
@@ -79,7 +122,7 @@ std::optional<StoredScan> DecodeRecord(std::string_view record) {
   ForEachNumber(stored.scan,
                 [&]<typename Number>(Number& number) { number = reader.Read<Number>(); });
   const std::string_view ranges = reader.ReadSized();
-  if (ranges.empty() || ranges.size() % sizeof(float) != 0 || !reader.rest().empty()) {
+  if (ranges.empty() || ranges.size() % sizeof(float) != 0 || !ReadParts(reader, stored)) {
     return std::nullopt;
   }
   stored.scan.ranges.resize(ranges.size() / sizeof(float));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <warpmap/motion.h>
 #include <warpmap/scan.h>
 
 #include <optional>
@@ -10,12 +11,19 @@ namespace warpmap {
 
 /// A scan as the journal and backups hold it.
 struct StoredScan {
-  Scan scan;
+  Scan scan;  ///< As reported: as it was sent, or as a user has corrected it.
   /// ScanDigest() as it was first sent, so that a resend is still known after a correction.
   uint64_t first_digest = 0;
+  std::optional<UncertainPose> aligned{};  ///< Where alignment has put it.
+  uint64_t position = 0;                   ///< In its journal. It is no part of a record.
+
+  /// The scan that the map is folded from.
+  Scan Placed() &&;
 };
 
 /// Equal for equal content. The name is no part of it; all NaNs are alike, and so are both zeros.
+/// Nor is anything that format 1 lacked, so that a recording which is read better today is still
+/// the one that was stored then.
 uint64_t ScanDigest(const Scan& scan);
 
 /// Appends a CRC-32 of `bytes`.
@@ -25,7 +33,8 @@ void Seal(std::string& bytes);
 std::optional<std::string_view> Unseal(std::string_view bytes);
 
 /// The sealed layout of docs/storage.md.
-std::string EncodeRecord(const Scan& scan, uint64_t first_digest);
+std::string EncodeRecord(const Scan& scan, uint64_t first_digest,
+                         const std::optional<UncertainPose>& aligned = {});
 
 /// Nothing if the record is damaged.
 std::optional<StoredScan> DecodeRecord(std::string_view record);

@@ -55,6 +55,22 @@ TEST(Release, TheDataFolderOfFormatOneOpensWholeAndAgain) {
   }
 }
 
+TEST(Release, AJournalOfFormatOneTakesEditsAndKeepsTheRest) {
+  Server server;
+  server.Stop();
+  std::filesystem::remove_all(server.data());
+  std::filesystem::copy(kFormatOne + "data", server.data(),
+                        std::filesystem::copy_options::recursive);
+  server.Start();
+  std::vector<Scan> scans = Must(formats::LoadScans(kFormatOne + "stored.jsonl"));
+  scans[3].pose.x += 1;
+  Must(server.Connect().CorrectPoses(std::array{Correction{"sim", 3, scans[3].pose}}));
+  server.Stop(SIGKILL);
+  server.Start();
+  EXPECT_EQ(server.Cli({"export", server.files / "s.jsonl"}).code, 0);
+  EXPECT_EQ(Slurp(server.files / "s.jsonl"), JsonLines(scans));
+}
+
 TEST(Release, TheBackupOfFormatOneRestoresWhole) {
   const Server server;
   Must(server.Connect("restored").Restore(kFormatOne + "default.backup"));

@@ -49,6 +49,7 @@ class ScanPlacer {
     }
     scan.pose = FromAbove(*robot);
     scan.mount = Between(scan.pose, FromAbove(*sensor));
+    scan.height = sensor->translation[2] - robot->translation[2];
     if (choice_.covariances != nullptr) scan.covariance = CovarianceAt(scan.stamp);
     ApplyNoReturn(no_return_, scan);
     return std::move(scan);

@@ -3,6 +3,7 @@
 #include <warpmap/pose.h>
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -23,6 +24,13 @@ struct Scan {
   float range_min = 0;         ///< Metres. NaN, -inf, 0 and anything below this are no reading.
   float range_max = 0;         ///< Metres. +inf and anything from this up are no return.
   std::vector<float> ranges{};
+
+  /// Metres from the floor to the plane of the beams. A sensor does not clear what one at another
+  /// height has seen; one without a height clears anything.
+  std::optional<double> height{};
+  /// Where the sensor was at its last beam, in its own frame at the first. `pose` is that of the
+  /// first. SweepMotion() in <warpmap/sensors.h> gives it from the robot's speed.
+  Pose sweep{};
 };
 
 /// What one range says.

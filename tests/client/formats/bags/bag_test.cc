@@ -52,6 +52,7 @@ TEST_F(Bags, EveryContainerPutsEveryBeamOnTheWalls) {
     ASSERT_EQ(found.scans.size(), 20);
     EXPECT_LT(WorstMiss(found.scans), 1e-4);
     EXPECT_NEAR(found.scans[0].mount.x, -0.3, 1e-9);
+    EXPECT_NEAR(found.scans[0].height.value_or(0), 0.25, 1e-9);
     EXPECT_NEAR(found.scans[19].stamp, 104.85, 1e-6);
     EXPECT_EQ(found.scans[9].covariance, (Covariance{0.001}));
     EXPECT_EQ(found.scans[10].covariance, (Covariance{0.011}));

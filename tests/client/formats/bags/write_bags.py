@@ -42,6 +42,7 @@ def transform(t, parent, child, position, quaternion):
     message = stamped(TransformStamped(child_frame_id=child), t, parent)
     move, turn = message.transform.translation, message.transform.rotation
     move.x, move.y = position[:2]
+    move.z = 0.25 if child == "laser" else 0
     turn.x, turn.y, turn.z, turn.w = quaternion
     return TFMessage([message])
 
