@@ -15,10 +15,25 @@ constexpr uint8_t kRosUnknown = 205;
 constexpr uint8_t kRosFree = 254;
 constexpr float kFreeThreshold = 0.196F;
 
-/// Whatever is more likely occupied than not is an obstacle: a faint wall must not become a gap.
-uint8_t RosPixel(const Occupancy& cell) {
-  if (cell.probability > 0.5F) return kRosOccupied;
-  return cell.probability < kFreeThreshold ? kRosFree : kRosUnknown;
+constexpr float kOccupiedThreshold = 0.65F;
+
+/// A probability as one byte: 0 is free, 1 unknown, 255 occupied, and the rest a faint obstacle.
+uint8_t ObstacleLevel(const Occupancy& cell) {
+  if (cell.probability <= 0.5F) return cell.probability < kFreeThreshold ? 0 : 1;
+  const float share = (cell.probability - 0.5F) / (kOccupiedThreshold - 0.5F);
+  return static_cast<uint8_t>(std::min(2 + 253 * share, 255.0F));
+}
+
+/// A poor pose leaves a faint halo around a wall. That is unknown but for its ridge, as a faint
+/// wall must not become a gap.
+uint8_t RosPixel(std::span<const uint8_t> levels, size_t width, size_t index) {
+  const uint8_t level = levels[index];
+  if (level < 2) return level == 0 ? kRosFree : kRosUnknown;
+  const auto tops = [&](size_t step) {
+    return (index < step || levels[index - step] < level) &&
+           (index + step >= levels.size() || levels[index + step] <= level);
+  };
+  return level == UINT8_MAX || tops(1) || tops(width) ? kRosOccupied : kRosUnknown;
 }
 
 /// In full precision, and in a form that every YAML reader takes for a float.
@@ -45,10 +60,12 @@ Result<RosMapWriter> RosMapWriter::Create(const std::filesystem::path& yaml,
 }
 
 RosMapWriter::RosMapWriter(std::filesystem::path yaml, const GridFrame& frame)
-    : yaml_(std::move(yaml)), frame_(frame), pixels_(frame.width * frame.height, kRosUnknown) {}
+    : yaml_(std::move(yaml)),
+      frame_(frame),
+      levels_(frame.width * frame.height, ObstacleLevel({})) {}
 
 Status RosMapWriter::Add(const Grid& tile) {
-  Paint(tile, frame_, RosPixel, pixels_);
+  Paint(tile, frame_, ObstacleLevel, levels_);
   return {};
 }
 
@@ -56,18 +73,22 @@ Result<std::filesystem::path> RosMapWriter::Finish() const {
   std::filesystem::path pgm = std::filesystem::path(yaml_).replace_extension(".pgm");
   WARPMAP_ASSIGN(OutputFile image, OutputFile::Create(pgm));
   image.Write(fmt::format("P5\n{} {}\n255\n", frame_.width, frame_.height));
-  image.Write(BytesOf<uint8_t>(pixels_));
+  std::vector<uint8_t> row(frame_.width);
+  for (size_t start = 0; start < levels_.size(); start += row.size()) {
+    for (size_t i = 0; i < row.size(); ++i) row[i] = RosPixel(levels_, row.size(), start + i);
+    image.Write(BytesOf<uint8_t>(row));
+  }
   WARPMAP_TRY(image.Commit());
   const std::string name = pgm.filename().string();
   const bool is_plain =
       name.find_first_not_of("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-") ==
       std::string::npos;
   WARPMAP_TRY(WriteFile(
-      yaml_,
-      fmt::format("image: {}\nmode: trinary\nresolution: {}\norigin: [{}, {}, 0.0]\n"
-                  "negate: 0\noccupied_thresh: 0.65\nfree_thresh: {}\n",
-                  is_plain ? name : JsonString(name), YamlFloat(frame_.resolution),
-                  YamlFloat(frame_.Origin().x), YamlFloat(frame_.Origin().y), kFreeThreshold)));
+      yaml_, fmt::format("image: {}\nmode: trinary\nresolution: {}\norigin: [{}, {}, 0.0]\n"
+                         "negate: 0\noccupied_thresh: {}\nfree_thresh: {}\n",
+                         is_plain ? name : JsonString(name), YamlFloat(frame_.resolution),
+                         YamlFloat(frame_.Origin().x), YamlFloat(frame_.Origin().y),
+                         kOccupiedThreshold, kFreeThreshold)));
   return pgm;
 }
 

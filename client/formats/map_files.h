@@ -25,7 +25,7 @@ class RosMapWriter {
 
   std::filesystem::path yaml_;
   GridFrame frame_;
-  std::vector<uint8_t> pixels_;
+  std::vector<uint8_t> levels_;
 };
 
 /// A NumPy array of rows x columns x (mean, variance, probability), and its placement as JSON.

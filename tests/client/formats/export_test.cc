@@ -57,8 +57,33 @@ TEST_F(Exports, ARosMapReloadsByMapServersRules) {
   for (size_t i = 0; i < width * height; ++i) {
     const double reloaded = (255 - pgm.get()) / 255.0;
     const float probability = cells.At(i % width, height - 1 - i / width).probability;
-    ASSERT_EQ(reloaded > yaml["occupied_thresh"].get<double>(), probability > 0.5F);
+    if (probability <= 0.5F || probability >= 0.65F) {
+      ASSERT_EQ(reloaded > yaml["occupied_thresh"].get<double>(), probability > 0.5F);
+    }
     ASSERT_EQ(reloaded < yaml["free_thresh"].get<double>(), probability < 0.196F);
+  }
+}
+
+TEST(RosMap, ALocalisersHaloIsUnknownButEveryWallStays) {
+  const Server server;
+  std::vector<Scan> scans;
+  for (int i = 0; i < 100; ++i) {
+    scans.push_back(Look(Room(), Compose({0, 0, i * 0.063}, {1.5, 0, 1.6}), i));
+    scans.back().covariance = CovarianceFromDeviations(0.4, 0.3, 0.25);
+  }
+  Push(server.Connect(), scans);
+  ASSERT_EQ(server.Cli({"export", server.files / "m.yaml", "--region=-8,-8,8,8"}).code, 0);
+  const std::string file = Slurp(server.files / "m.pgm");
+  const std::string pixels = file.substr(file.size() - size_t{160} * 160);
+  const Grid grid = Cells(server.Connect());
+  const auto faint = std::count_if(grid.cells.begin(), grid.cells.end(),
+                                   [](const Occupancy& cell) { return cell.probability > 0.5F; });
+  EXPECT_LT(std::count(pixels.begin(), pixels.end(), '\0'), 0.8 * static_cast<double>(faint));
+  // Each row through the room meets an occupied cell within a metre of both walls.
+  for (size_t row = 55; row < 105; ++row) {
+    for (const size_t wall : {40, 120}) {
+      EXPECT_NE(pixels.substr(row * 160 + wall - 10, 20).find('\0'), std::string::npos) << row;
+    }
   }
 }
 
