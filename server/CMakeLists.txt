@@ -6,22 +6,21 @@ warpmap_library(gp
 # Highway compiles each of these once for each SIMD target, by having it include itself. They keep
 # clear of Eigen, whose templates would then break the one-definition rule.
 warpmap_library(simd
-  SOURCES gp/patch_regression.cc grid/squash.cc mapping/robust/robust_fusion.cc
+  SOURCES gp/chain_regression.cc grid/squash.cc mapping/robust/robust_fusion.cc
   LINKS warpmap_common PkgConfig::hwy)
 set_target_properties(warpmap_simd PROPERTIES UNITY_BUILD OFF)
 
-warpmap_library(patch_reference SOURCES gp/patch_reference.cc LINKS Eigen3::Eigen)
-set_target_properties(warpmap_patch_reference PROPERTIES EXCLUDE_FROM_ALL ON)
-
 warpmap_library(grid
-  SOURCES grid/point_query.cc grid/region_query.cc grid/tile_map.cc grid/tile_set.cc
+  SOURCES grid/height_layers.cc grid/point_query.cc grid/region_query.cc grid/tile_map.cc
+          grid/tile_set.cc
   LINKS warpmap_picture warpmap_simd absl::flat_hash_map)
 
 warpmap_library(map
   SOURCES mapping/evidence.cc mapping/fold.cc mapping/map_settings.cc mapping/paper/learning.cc
           mapping/paper/paper_mapper.cc mapping/paper/paper_model.cc mapping/paper/pose_error.cc
-          mapping/paper/sampling.cc mapping/robust/robust_mapper.cc mapping/sensor_pose.cc
-          mapping/settings_check.cc mapping/tiled_samples.cc
+          mapping/paper/sampling.cc mapping/robust/beam_fan.cc mapping/robust/robust_mapper.cc
+          mapping/robust/scan_hits.cc mapping/sensor_pose.cc mapping/settings_check.cc
+          mapping/tiled_samples.cc
   LINKS warpmap_gp warpmap_grid warpmap_parallel warpmap_settings nanoflann::nanoflann)
 
 # Nothing reads errno or the floating-point flags, and keeping them stops loops from vectorising.
@@ -36,7 +35,7 @@ warpmap_library(plan
 
 warpmap_library(store
   SOURCES store/backup.cc store/data_folder.cc store/journal.cc store/scan_record.cc
-          store/snapshot.cc
+          store/snapshot.cc store/tile_record.cc
   LINKS warpmap_map warpmap_sqlite ZLIB::ZLIB)
 
 warpmap_library(service

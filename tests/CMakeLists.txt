@@ -33,13 +33,12 @@ warpmap_test(common
   LINKS warpmap_service)
 
 warpmap_test(gp
-  SOURCES server/gp/kernel_test.cc server/gp/patch_regression_test.cc server/gp/training_test.cc
-  LINKS warpmap_patch_reference)
+  SOURCES server/gp/chain_regression_test.cc server/gp/kernel_test.cc server/gp/training_test.cc)
 
 warpmap_test(map
   SOURCES server/grid/query_test.cc server/mapping/map_test.cc server/mapping/paper/paper_test.cc
           server/mapping/paper/sampling_test.cc server/mapping/robust/changing_world_test.cc
-          server/plan/plan_test.cc
+          server/mapping/robust/obstacle_test.cc server/plan/plan_test.cc
   LINKS warpmap_plan warpmap_scoring)
 
 warpmap_test(client

@@ -4,7 +4,10 @@
 #include <compare>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
+#include <span>
 #include <utility>
+#include <vector>
 
 namespace warpmap {
 
@@ -59,21 +62,47 @@ struct Viewpoint {
   float yaw = 0;
 };
 
-/// Everything that folding scans leaves behind in one square of the map. Snapshots store its bytes.
-struct Tile {
+/// What was last hit in each cell, so that only a beam which would have hit it again can clear it.
+struct HitMarks {
+  static constexpr uint8_t kNone = 0;
+  static constexpr uint8_t kWide = 255;
+  static constexpr float kStepsPerDetail = 64;
+
+  std::array<uint8_t, kTileCells> width{};  ///< Centimetres.
+  /// From the cell's centre to a thin obstacle's, in steps of a DetailInCells(); else 0.
+  std::array<int8_t, kTileCells> dx{};
+  std::array<int8_t, kTileCells> dy{};
+};
+
+/// What the sensors at one height have left behind in one square of the map.
+struct HeightLayer {
   static constexpr size_t kViewpoints = 4;
 
   CellValues mean = Filled(0);
   CellValues variance = Filled(1);
   CellValues weight = Filled(0);  ///< The evidence so far; above 0 means observed.
+  HitMarks hits{};
   /// The latest distinct places that this tile was seen from, newest first, to tell repeats by.
   std::array<Viewpoint, kViewpoints> viewpoints{};
   uint32_t viewpoint_count = 0;
+  /// Metres. Absent for scans that state none, and for an imported map.
+  std::optional<float> height{};
 
   bool Observed() const {
     bool observed = false;
     for (const float cell : weight) observed |= cell > 0;
     return observed;
+  }
+};
+
+/// One square of the map. Most are their only layer. One with several holds them in `layers`, and
+/// its own mean, variance and weight are then their combination.
+struct Tile : HeightLayer {
+  std::vector<HeightLayer> layers{};
+
+  std::span<const HeightLayer> Layers() const {
+    if (!layers.empty()) return layers;
+    return {static_cast<const HeightLayer*>(this), 1};
   }
 };
 

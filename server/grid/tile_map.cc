@@ -18,9 +18,15 @@ void TileMap::Apply(std::span<const TileChange> changes) {
       size_ -= sector->count;
     }
     std::shared_ptr<const Tile>& slot = sector->tiles[SlotOf(change.key)];
-    if (slot) --sector->count;
+    if (slot) {
+      --sector->count;
+      layers_ -= slot->layers.size();
+    }
     slot = change.tile;
-    if (slot) ++sector->count;
+    if (slot) {
+      ++sector->count;
+      layers_ += slot->layers.size();
+    }
   }
   for (auto& [key, sector] : copies) {
     size_ += sector->count;
@@ -35,7 +41,7 @@ void TileMap::Apply(std::span<const TileChange> changes) {
 void TileMap::Clear() {
   ++generation_;
   sectors_.clear();
-  size_ = 0;
+  size_ = layers_ = 0;
 }
 
 void TileMap::ForEach(const std::function<void(TileKey, const Tile&)>& visit) const {
@@ -79,6 +85,8 @@ std::vector<TileKey> TileMap::Differences(const TileMap& other) const {
   return keys;
 }
 
-size_t TileMap::bytes() const { return size_ * kBytesPerTile + sectors_.size() * sizeof(Sector); }
+size_t TileMap::bytes() const {
+  return (size_ + layers_) * kBytesPerTile + sectors_.size() * sizeof(Sector);
+}
 
 }  // namespace warpmap

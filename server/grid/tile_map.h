@@ -79,6 +79,7 @@ class TileMap {
  private:
   Sectors sectors_;
   size_t size_ = 0;
+  size_t layers_ = 0;  ///< In the tiles that have several.
   uint64_t generation_ = 0;
 };
 
@@ -89,7 +90,7 @@ class TileFinder {
 
   /// A tile of the prior where nothing was observed.
   const Tile& At(TileKey key) {
-    static constexpr Tile kUnseen;
+    static const Tile kUnseen;
     const TileKey place = TileMap::SectorOf(key);
     Recent& recent = recent_[(place.y & 7) * 8 + (place.x & 7)];
     if (recent.place != place) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <warpmap/scan.h>
+#include <warpmap/sensors.h>
 
 #include <memory>
 #include <span>
@@ -13,7 +14,7 @@ namespace warpmap {
 
 /// Raise this whenever the same scans and settings would give other tiles, so that stored
 /// snapshots are folded again.
-inline constexpr uint64_t kFoldVersion = 1;
+inline constexpr uint64_t kFoldVersion = 2;
 
 /// What one scan has to say under one method, ready to be folded into each tile that it touches.
 class Evidence {
@@ -37,13 +38,16 @@ class Mapper {
   virtual ~Mapper() = default;
 
   /// `scan` must have passed CheckScan(). The evidence must not outlive this mapper.
-  virtual std::unique_ptr<const Evidence> Examine(const Scan& scan) const = 0;
-
-  /// Evidence that is right for these tiles alone, and may cost far less.
-  virtual std::unique_ptr<const Evidence> ExamineNear(const Scan& scan,
-                                                      const TileProximity& /*tiles*/) const {
-    return Examine(scan);
+  std::unique_ptr<const Evidence> Examine(const Scan& scan) const {
+    return scan.sweep == Pose{} ? ExamineStill(scan) : ExamineStill(UndoMotion(scan));
   }
+
+  /// False only if the scan would change none of these tiles. It costs far less than Examine().
+  virtual bool MayTouch(const Scan& /*scan*/, const TileProximity& /*tiles*/) const { return true; }
+
+ private:
+  /// For a scan without a sweep.
+  virtual std::unique_ptr<const Evidence> ExamineStill(const Scan& scan) const = 0;
 };
 
 std::unique_ptr<const Mapper> MakeMapper(const MapSettings& settings);

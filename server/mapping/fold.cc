@@ -41,8 +41,9 @@ EvidenceList ExamineScans(const Mapper& mapper, std::span<const Scan> scans,
                           const TileProximity* near) {
   EvidenceList evidence(scans.size());
   ParallelFor(scans.size(), [&](size_t i) {
-    evidence[i] = near == nullptr ? mapper.Examine(scans[i]) : mapper.ExamineNear(scans[i], *near);
+    if (near == nullptr || mapper.MayTouch(scans[i], *near)) evidence[i] = mapper.Examine(scans[i]);
   });
+  std::erase(evidence, nullptr);
   return evidence;
 }
 
@@ -81,7 +82,7 @@ void FoldEvidence(const EvidenceList& evidence, TileMap& map, const TileSet* onl
       visits[visit].evidence->FoldInto(visits[visit].index, tile);
       visit = visits[visit].next;
     } while (visit != 0);
-    if (tile.Observed()) changes[i].tile = std::make_shared<const Tile>(tile);
+    if (tile.Observed()) changes[i].tile = std::make_shared<const Tile>(std::move(tile));
   });
   map.Apply(changes);
 }

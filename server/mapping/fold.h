@@ -49,7 +49,7 @@ class ScanBatcher {
   std::vector<Scan> scans_;
 };
 
-/// With `near`, the evidence is right for those tiles alone.
+/// With `near`, scans that cannot touch those tiles are left out.
 EvidenceList ExamineScans(const Mapper& mapper, std::span<const Scan> scans,
                           const TileProximity* near = nullptr);
 

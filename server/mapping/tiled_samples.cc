@@ -61,15 +61,9 @@ TiledSamples::TiledSamples(double origin_x, double origin_y, std::vector<gp::Sam
   starts_.push_back(static_cast<uint32_t>(members_.size()));
 }
 
-TileOffset TiledSamples::Origin(size_t index) const {
-  const TileKey tile = tiles_[index];
-  return {static_cast<float>(origin_x_ - (static_cast<double>(tile.x) * kTileSide + 0.5)),
-          static_cast<float>(origin_y_ - (static_cast<double>(tile.y) * kTileSide + 0.5))};
-}
-
 std::span<gp::Sample> TiledSamples::Gather(size_t index, std::span<gp::Sample> buffer) const {
-  const TileOffset origin = Origin(index);
-  std::span<const uint32_t> members(&members_[starts_[index]], starts_[index + 1] - starts_[index]);
+  const TileOffset origin = OffsetIn(tiles_[index], origin_x_, origin_y_);
+  std::span<const uint32_t> members = Members(index);
   std::vector<uint32_t> nearest;
   if (members.size() > buffer.size()) {
     const auto rank = [&](uint32_t i) {

@@ -20,6 +20,12 @@ struct TileOffset {
   float y = 0;
 };
 
+/// Where a position in cells lies for a tile.
+inline TileOffset OffsetIn(TileKey tile, double x, double y) {
+  return {static_cast<float>(x - (static_cast<double>(tile.x) * kTileSide + 0.5)),
+          static_cast<float>(y - (static_cast<double>(tile.y) * kTileSide + 0.5))};
+}
+
 /// One scan's samples, sorted into the tiles that they reach.
 class TiledSamples {
  public:
@@ -30,11 +36,13 @@ class TiledSamples {
   /// Ascending.
   std::span<const TileKey> tiles() const { return tiles_; }
 
-  /// Where the origin lies for tiles()[index].
-  TileOffset Origin(size_t index) const;
+  /// The places among the samples of those that reach tiles()[index].
+  std::span<const uint32_t> Members(size_t index) const {
+    return {&members_[starts_[index]], starts_[index + 1] - starts_[index]};
+  }
 
-  /// Copies the samples of tiles()[index] into `buffer`, placed relative to that tile. When they do
-  /// not all fit, the nearest are taken.
+  /// Copies those samples into `buffer`, placed relative to that tile. When they do not all fit,
+  /// the nearest are taken.
   std::span<gp::Sample> Gather(size_t index, std::span<gp::Sample> buffer) const;
 
  private:

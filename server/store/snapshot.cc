@@ -3,6 +3,7 @@
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "server/mapping/evidence.h"
+#include "server/store/tile_record.h"
 
 namespace warpmap {
 namespace {
@@ -19,7 +20,6 @@ constexpr const char* kSetUp = R"sql(
 
 struct Head {
   uint64_t fold_version = 0;
-  uint64_t tile_bytes = 0;
   uint64_t tiles = 0;
   JournalMark mark;
 };
@@ -30,9 +30,7 @@ std::string EncodeSector(TileKey key, const TileMap::Sector& sector) {
   std::string bytes;
   bytes.reserve(sector.count * (sizeof(TileKey) + sizeof(Tile)) + sizeof(uint32_t));
   for (size_t slot = 0; slot < sector.tiles.size(); ++slot) {
-    if (!sector.tiles[slot]) continue;
-    Append(bytes, TileMap::TileAt(key, slot));
-    Append(bytes, *sector.tiles[slot]);
+    if (sector.tiles[slot]) AppendTile(bytes, TileMap::TileAt(key, slot), *sector.tiles[slot]);
   }
   Seal(bytes);
   return bytes;
@@ -43,8 +41,9 @@ Status DecodeSector(std::string_view bytes, TileMap& tiles) {
   if (!content) return Unusable("a sector fails its checksum");
   std::vector<TileChange> changes;
   for (ByteReader reader(*content); !reader.rest().empty();) {
-    const auto key = reader.Read<TileKey>();
-    changes.push_back({key, std::make_shared<const Tile>(reader.Read<Tile>())});
+    std::optional<TileChange> tile = ReadTile(reader);
+    if (!tile) return Unusable("a tile is damaged");
+    changes.push_back(std::move(*tile));
   }
   tiles.Apply(changes);
   return {};
@@ -84,7 +83,7 @@ Result<Snapshot> SnapshotFile::Read(const JournalMark& journal) {
     head = ByteReader(Unseal(row.Bytes(0)).value_or("")).Read<Head>();
     return {};
   }));
-  if (head.fold_version != kFoldVersion || head.tile_bytes != sizeof(Tile)) {
+  if (head.fold_version != kFoldVersion) {
     return Unusable("it is damaged or from another release");
   }
   if (head.mark.revision != journal.revision) return Unusable("the scans have been edited since");
@@ -118,7 +117,7 @@ Status SnapshotFile::Save(const TileMap& tiles, const JournalMark& mark) {
                        {int64_t{key.x}, int64_t{key.y}, sqlite::Blob{EncodeSector(key, *sector)}}));
     }
     std::string head;
-    Append(head, Head{kFoldVersion, sizeof(Tile), tiles.size(), mark});
+    Append(head, Head{kFoldVersion, tiles.size(), mark});
     Seal(head);
     return database.Run("REPLACE INTO head (rowid, content) VALUES (1, ?)", {sqlite::Blob{head}});
   }));

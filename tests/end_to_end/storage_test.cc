@@ -78,6 +78,30 @@ TEST(Storage, ASecondServerOnOneFolderIsRefused) {
   EXPECT_THAT(second.err, testing::HasSubstr("another warpmap-server is using"));
 }
 
+TEST(Storage, HeightsAndSweepsOutliveARestartAndABackup) {
+  Server server;
+  std::vector<Scan> scans = OfficeDrive(30).scans;
+  for (Scan& scan : scans) {
+    if (scan.seq % 3 > 0) scan.height = 0.5 * static_cast<double>(scan.seq % 3);
+    scan.sweep = {0.01, 0, 0.02 * static_cast<double>(scan.seq % 2)};
+  }
+  ASSERT_EQ(server.Cli({"replay", server.files.Write("s", JsonLines(scans))}).code, 0);
+  const Grid cells = Cells(server.Connect());
+  server.Stop();
+  server.Start();
+  Must(server.Connect().Backup(server.files / "b"));
+  Must(server.Connect("copy").Restore(server.files / "b"));
+  for (const char* map : {"default", "copy"}) {
+    EXPECT_TRUE(SameMap(Cells(server.Connect(map)), cells));
+    EXPECT_EQ(server.Cli({"export", server.files / "s.jsonl", "--map", map}).code, 0);
+    EXPECT_EQ(Slurp(server.files / "s.jsonl"), JsonLines(scans));
+    // As a release that knew neither would have sent them.
+    EXPECT_EQ(Push(server.Connect(map), OfficeDrive(30).scans)[4].outcome, ScanOutcome::kDuplicate);
+  }
+  scans[0].height = NAN;
+  EXPECT_EQ(Push(server.Connect(), scans)[0].field, "height");
+}
+
 TEST(Backup, OfALiveMapRestoresAsOneOfItsVersions) {
   const Server live({"--resolution", "0.2"});
   const std::vector<Scan> scans = OfficeDrive(900).scans;

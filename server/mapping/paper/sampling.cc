@@ -81,9 +81,7 @@ class Sampler {
     }
   }
 
-  /// Keeps only the points that are `wanted`. Those are the same whatever is left out.
-  template <typename Wanted>
-  SamplePoints Run(Wanted wanted) const {
+  SamplePoints Run() const {
     SamplePoints points;
     std::vector<SamplePoint> candidates;
     const auto gap = static_cast<float>(params_.free_gap);
@@ -98,48 +96,14 @@ class Sampler {
     AddRings(candidates);
 
     const NearestPoint<SamplePoint> nearest_hit(points.hits);
-    points.free.reserve(candidates.size());
-    for (SamplePoint& point : candidates) {
-      if (!wanted(point)) continue;
-      const float doubt = kClearanceHorizon * std::sqrt(sensor_.VarianceAt(point.x, point.y));
-      const float horizon = static_cast<float>(params_.min_clearance) + doubt + 0.01F;
-      const auto nearest = nearest_hit.Find(point.x, point.y, horizon);
-      point.clearance = nearest ? nearest->distance : horizon;
-      if (point.clearance >= params_.min_clearance) points.free.push_back(point);
+    const auto clearance = static_cast<float>(params_.min_clearance);
+    for (const SamplePoint& point : candidates) {
+      if (!nearest_hit.Find(point.x, point.y, clearance)) points.free.push_back(point);
     }
-    std::erase_if(points.hits, std::not_fn(wanted));
     return points;
   }
 
-  SamplePoints RunNear(const TileProximity& tiles, const SampleReach& reach_of) const {
-    float longest = 0;
-    for (const Beam& beam : beams_) longest = std::max({longest, beam.hit, beam.free_until});
-    // The variance is convex in the position, so a corner of the box around the scan has the most.
-    float variance = 0;
-    for (const float x : {-longest, longest}) {
-      for (const float y : {-longest, longest})
-        variance = std::max(variance, sensor_.VarianceAt(x, y));
-    }
-    const float reach = reach_of(variance) + 1;
-    if (!tiles.Near(sensor_.x, sensor_.y, longest + reach) || !ComesNear(tiles, reach)) return {};
-    return Run([&](const SamplePoint& point) {
-      return tiles.Near(sensor_.x + point.x, sensor_.y + point.y, reach);
-    });
-  }
-
  private:
-  bool ComesNear(const TileProximity& tiles, float reach) const {
-    constexpr float kStep = kTileSide;
-    for (const Beam& beam : beams_) {
-      for (float range = std::max(beam.hit, beam.free_until); range > 0;) {
-        const SamplePoint middle = beam.At(range - kStep / 2);
-        if (tiles.Near(sensor_.x + middle.x, sensor_.y + middle.y, reach + kStep / 2)) return true;
-        range -= kStep;
-      }
-    }
-    return false;
-  }
-
   /// A blurred scan holds less detail, so its samples may lie further apart.
   float Spacing(double sharp, float range) const {
     const double widening = params_.thinning * params_.thinning * sensor_.VarianceAtRange(range);
@@ -206,20 +170,8 @@ class Sampler {
 
 }  // namespace
 
-bool TooUncertain(const SamplePoints& points, const SensorPose& sensor) {
-  const auto usable = std::count_if(points.hits.begin(), points.hits.end(), [&](const auto& hit) {
-    return sensor.VarianceAt(hit.x, hit.y) < 10 * 10;
-  });
-  return 10 * static_cast<size_t>(usable) < points.hits.size();
-}
-
 SamplePoints SampleScan(const Scan& scan, const SensorPose& sensor, const MapSettings& settings) {
-  return Sampler(scan, sensor, settings).Run([](const SamplePoint&) { return true; });
-}
-
-SamplePoints SampleScanNear(const Scan& scan, const SensorPose& sensor, const MapSettings& settings,
-                            const TileProximity& tiles, const SampleReach& reach_of) {
-  return Sampler(scan, sensor, settings).RunNear(tiles, reach_of);
+  return Sampler(scan, sensor, settings).Run();
 }
 
 }  // namespace warpmap

@@ -1,16 +1,27 @@
 #pragma once
 
-#include "server/gp/patch_regression.h"
+#include "server/gp/chain_regression.h"
 #include "server/grid/tile.h"
 #include "server/mapping/map_settings.h"
+#include "server/mapping/robust/beam_fan.h"
+#include "server/mapping/robust/scan_hits.h"
 #include "server/mapping/sensor_pose.h"
 #include "server/mapping/tiled_samples.h"
 
 namespace warpmap {
 
-/// Turns one scan's GP posterior into a weighted vote for each cell, and fuses the votes into the
-/// tile. `origin` is where the sensor lies for this tile.
-void FuseRobustly(const gp::PatchPosterior& posterior, const SensorPose& sensor,
-                  const TileOffset& origin, const RobustParams& params, Tile& tile);
+/// What one scan saw of one tile.
+struct TileSighting {
+  const SensorPose& sensor;
+  TileOffset origin;  ///< Where the sensor lies for this tile.
+  const BeamFan& fan;
+  std::span<const Hit> hits;
+  /// The GP of those hits: about 1 on them, and 0 far from them. Null if none reaches the tile.
+  const gp::Patch* field;
+};
+
+/// Turns a sighting into a weighted vote for each cell, and fuses the votes into the layer. Returns
+/// whether there were any.
+bool FuseRobustly(const TileSighting& sighting, const MapSettings& settings, HeightLayer& layer);
 
 }  // namespace warpmap

@@ -1,97 +1,204 @@
 #include "server/mapping/robust/robust_mapper.h"
 
+#include <algorithm>
 #include <cmath>
 
-#include "server/gp/patch_regression.h"
-#include "server/mapping/paper/sampling.h"
+#include "server/gp/chain_regression.h"
+#include "server/grid/height_layers.h"
 #include "server/mapping/robust/robust_fusion.h"
-#include "server/mapping/tiled_samples.h"
 
 namespace warpmap {
 namespace {
 
-/// In blurred length scales. The kernel is down to 1% there; much less reach shows as tile seams.
+/// In blurred length scales. Less reach shows as tile seams.
 constexpr float kRobustReach = 3;
 
-TiledSamples RobustSamples(const SamplePoints& points, const SensorPose& sensor,
-                           const RobustParams& params) {
-  const auto blur = static_cast<float>(params.blur);
-  const auto caution = static_cast<float>(params.caution);
-  const auto length_squared = static_cast<float>(params.length_scale * params.length_scale);
-  std::vector<gp::Sample> samples;
-  std::vector<Reach> reaches;
-  samples.reserve(points.hits.size() + points.free.size());
-  reaches.reserve(samples.capacity());
-  const auto add = [&](const SamplePoint& point, bool is_hit, double noise) {
-    const gp::Spread spread = sensor.SpreadAt(point.x, point.y);
-    if (spread.Mean() > kHopelessVariance) return;
-    float label = is_hit ? 1 : -1;
-    // Where the pose's error could put the nearest wall on a free sample, it is less surely free.
-    const float squared_clearance = point.clearance * point.clearance;
-    if (!is_hit && squared_clearance < kClearanceHorizon * kClearanceHorizon * spread.Mean()) {
-      label += caution * std::exp(-squared_clearance / (2 * spread.Mean()));
-    }
-    const gp::Spread blurred = {blur * spread.xx, blur * spread.xy, blur * spread.yy};
-    samples.push_back({point.x, point.y, label, static_cast<float>(noise * noise), blurred});
-    reaches.push_back({kRobustReach * std::sqrt(length_squared + blurred.xx),
-                       kRobustReach * std::sqrt(length_squared + blurred.yy)});
-  };
-  for (const SamplePoint& point : points.hits) add(point, true, params.hit_noise);
-  for (const SamplePoint& point : points.free) add(point, false, params.free_noise);
-  return {sensor.x, sensor.y, std::move(samples), reaches};
-}
+/// Of `robust.length_scale`, whose value stored maps hold.
+constexpr float kLengthShare = 0.4F;
+
+/// The label of a hit on something small fades by up to this share, and by half of it at this
+/// doubt.
+constexpr float kSmallFade = 0.55F;
+constexpr float kSmallDoubt = 8;
+
+/// The GP's kernel, and how a hit's doubt widens it.
+class HitKernel {
+ public:
+  explicit HitKernel(const MapSettings& settings)
+      : detail_(DetailInCells(settings.resolution)),
+        length_(kLengthShare * static_cast<float>(settings.robust.length_scale) *
+                SharpnessInCells(settings.resolution)),
+        blur_(static_cast<float>(settings.robust.blur)),
+        noise_(static_cast<float>(settings.robust.hit_noise * settings.robust.hit_noise)) {}
+
+  float length() const { return length_; }
+
+  /// Beyond this many square cells of doubt, a hit says nothing of use.
+  float hopeless() const { return kHopelessVariance * detail_ * detail_; }
+
+  gp::Sample ToSample(const Hit& hit, const SensorPose& sensor) const {
+    const gp::Spread spread = sensor.SpreadAt(hit.x, hit.y);
+    const float unstated = UnstatedVariance(hit.x * hit.x + hit.y * hit.y);
+    // A poor pose would blow a small thing up into a blob as wide as its doubt.
+    const float doubt = spread.Mean() / (detail_ * detail_);
+    const float label =
+        hit.least_width == HitMarks::kWide ? 1 : 1 - kSmallFade * doubt / (doubt + kSmallDoubt);
+    return {hit.x,
+            hit.y,
+            label,
+            noise_,
+            {blur_ * spread.xx + unstated, blur_ * spread.xy, blur_ * spread.yy + unstated}};
+  }
+
+  Reach ReachOf(const gp::Spread& spread) const {
+    return {kRobustReach * std::sqrt(length_ * length_ + spread.xx),
+            kRobustReach * std::sqrt(length_ * length_ + spread.yy)};
+  }
+
+  /// For any hit within `range` whose position has at most this variance.
+  float LongestReach(float range, float variance) const {
+    const float along_one_axis = 2 * std::min(variance, hopeless());
+    return ReachOf({blur_ * along_one_axis + UnstatedVariance(range * range)}).x;
+  }
+
+ private:
+  /// No pose is as exact as it claims.
+  float UnstatedVariance(float squared_range) const {
+    constexpr float kPosition = 0.36F;  // Details.
+    constexpr float kYaw = 0.0075F;     // Radians.
+    constexpr float kMostByYaw = 3;     // Details.
+    const float area = detail_ * detail_;
+    return area * kPosition * kPosition +
+           std::min(squared_range * kYaw * kYaw, area * kMostByYaw * kMostByYaw);
+  }
+
+  float detail_;
+  float length_;
+  float blur_;
+  float noise_;
+};
 
 class RobustEvidence final : public Evidence {
  public:
-  RobustEvidence(const SamplePoints& points, const SensorPose& sensor, const RobustParams& params)
-      : params_(params),
+  RobustEvidence(const Scan& scan, const SensorPose& sensor, const MapSettings& settings,
+                 const HitKernel& kernel)
+      : settings_(settings),
+        kernel_(kernel),
         sensor_(sensor),
-        samples_(RobustSamples(points, sensor, params)),
-        too_uncertain_(TooUncertain(points, sensor)) {}
+        height_(scan.height),
+        fan_(scan, sensor, settings),
+        hits_(FindHits(scan, sensor, settings)),
+        too_uncertain_(TooUncertain()),
+        samples_(Sample()) {
+    // Each tile once, with its place among those of the samples.
+    const std::vector<TileKey> open = Hopeless() ? std::vector<TileKey>() : fan_.Tiles(sensor);
+    const std::span<const TileKey> sampled = samples_.tiles();
+    tiles_.reserve(open.size() + sampled.size());
+    std::set_union(open.begin(), open.end(), sampled.begin(), sampled.end(),
+                   std::back_inserter(tiles_));
+    sampled_.resize(tiles_.size(), kNoSamples);
+    for (uint32_t i = 0, next = 0; next < sampled.size(); ++i) {
+      if (tiles_[i] == sampled[next]) sampled_[i] = next++;
+    }
+  }
 
-  std::span<const TileKey> tiles() const override { return samples_.tiles(); }
+  std::span<const TileKey> tiles() const override { return tiles_; }
 
   void FoldInto(size_t index, Tile& tile) const override {
-    thread_local std::array<gp::Sample, gp::kMaxPatchSamples> buffer;
-    const gp::PatchPosterior posterior =
-        gp::RegressPatch(samples_.Gather(index, buffer), static_cast<float>(params_.length_scale));
-    FuseRobustly(posterior, sensor_, samples_.Origin(index), params_, tile);
+    TileSighting sighting = {sensor_, OffsetIn(tiles_[index], sensor_.x, sensor_.y), fan_, hits_};
+    gp::Patch field;
+    if (const uint32_t sampled = sampled_[index]; sampled != kNoSamples) {
+      gp::EvaluatePatch(bumps_, samples_.Members(sampled), sighting.origin.x, sighting.origin.y,
+                        field);
+      sighting.field = &field;
+    }
+    FoldIntoLayers(
+        height_, [&](HeightLayer& layer) { return FuseRobustly(sighting, settings_, layer); },
+        tile);
   }
 
   bool too_uncertain() const override { return too_uncertain_; }
 
  private:
-  const RobustParams& params_;
+  static constexpr uint32_t kNoSamples = UINT32_MAX;
+
+  /// Whether the pose leaves nearly all of the hits more than ten details in doubt.
+  bool TooUncertain() const {
+    const auto usable = std::count_if(hits_.begin(), hits_.end(), [&](const Hit& hit) {
+      return sensor_.VarianceAt(hit.x, hit.y) < kernel_.hopeless() / 9;
+    });
+    return 10 * static_cast<size_t>(usable) < hits_.size();
+  }
+
+  /// Whether no place gets a vote, so that a huge covariance costs next to no time.
+  bool Hopeless() const {
+    const float lever = sensor_.x_yaw * sensor_.x_yaw + sensor_.y_yaw * sensor_.y_yaw;
+    const float explained = sensor_.yaw_yaw > 0 ? lever / sensor_.yaw_yaw : 0;
+    return (sensor_.xx + sensor_.yy - explained) / 2 > kernel_.hopeless();
+  }
+
+  TiledSamples Sample() {
+    std::erase_if(hits_, [&](const Hit& hit) {
+      return sensor_.VarianceAt(hit.x, hit.y) > kernel_.hopeless();
+    });
+    std::vector<gp::Sample> samples(hits_.size());
+    std::vector<Reach> reaches(hits_.size());
+    for (size_t i = 0; i < hits_.size(); ++i) {
+      samples[i] = kernel_.ToSample(hits_[i], sensor_);
+      reaches[i] = kernel_.ReachOf(samples[i].spread);
+    }
+    bumps_ = gp::RegressChain(samples, kernel_.length());
+    return {sensor_.x, sensor_.y, std::move(samples), reaches};
+  }
+
+  const MapSettings& settings_;
+  const HitKernel& kernel_;
   SensorPose sensor_;
-  TiledSamples samples_;
+  std::optional<float> height_;
+  BeamFan fan_;
+  std::vector<Hit> hits_;
   bool too_uncertain_;
+  std::vector<gp::Bump> bumps_;
+  TiledSamples samples_;
+  std::vector<TileKey> tiles_;
+  std::vector<uint32_t> sampled_;
 };
 
 class RobustMapper final : public Mapper {
  public:
-  explicit RobustMapper(const MapSettings& settings) : settings_(settings) {}
+  explicit RobustMapper(const MapSettings& settings) : settings_(settings), kernel_(settings) {}
 
-  std::unique_ptr<const Evidence> Examine(const Scan& scan) const override {
-    const SensorPose sensor = LocateSensor(scan, settings_.resolution);
-    return std::make_unique<RobustEvidence>(SampleScan(scan, sensor, settings_), sensor,
-                                            settings_.robust);
+  std::unique_ptr<const Evidence> ExamineStill(const Scan& scan) const override {
+    return std::make_unique<RobustEvidence>(scan, LocateSensor(scan, settings_.resolution),
+                                            settings_, kernel_);
   }
 
-  std::unique_ptr<const Evidence> ExamineNear(const Scan& scan,
-                                              const TileProximity& tiles) const override {
-    const RobustParams& params = settings_.robust;
-    const auto reach_of = [&](float variance) {
-      const float along_one_axis = 2 * std::min(variance, kHopelessVariance);
-      return kRobustReach * static_cast<float>(std::sqrt(params.length_scale * params.length_scale +
-                                                         params.blur * along_one_axis));
-    };
+  bool MayTouch(const Scan& scan, const TileProximity& tiles) const override {
+    constexpr float kMarkReach = 3;  // Details from a cell to the obstacle that it holds.
+    float longest = 0;
+    for (const float range : scan.ranges) {
+      longest = std::max(longest, range < scan.range_max ? range : 0);
+    }
+    const double travel = std::hypot(scan.sweep.x, scan.sweep.y);
+    longest =
+        static_cast<float>((std::max<double>(longest, settings_.no_return_free_range) + travel) /
+                           settings_.resolution);
+    // The variance is convex in the position, so a corner of the box around the scan has the most.
     const SensorPose sensor = LocateSensor(scan, settings_.resolution);
-    return std::make_unique<RobustEvidence>(
-        SampleScanNear(scan, sensor, settings_, tiles, reach_of), sensor, params);
+    float variance = 0;
+    for (const float x : {-longest, longest}) {
+      for (const float y : {-longest, longest}) {
+        variance = std::max(variance, sensor.VarianceAt(x, y));
+      }
+    }
+    return tiles.Near(sensor.x, sensor.y,
+                      longest + kernel_.LongestReach(longest, variance) +
+                          kMarkReach * DetailInCells(settings_.resolution));
   }
 
  private:
   MapSettings settings_;
+  HitKernel kernel_;
 };
 
 }  // namespace

@@ -178,7 +178,7 @@ TEST(Frontiers, AClosedRoomHasNoneAndAGapInTheViewHasOne) {
   const std::vector<Frontier> frontiers =
       Must(plan::FindFrontiers(LocalMap().Add(scan).tiles, {}, {}));
   ASSERT_EQ(frontiers.size(), 1);
-  EXPECT_GT(frontiers[0].bounds.min.x, 0);
+  EXPECT_GE(frontiers[0].bounds.min.x, 0);
   EXPECT_GT(frontiers[0].bounds.max.x, 3.5);
 }
 

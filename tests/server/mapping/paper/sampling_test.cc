@@ -54,8 +54,6 @@ TEST(Sampling, HitsLieOnWallsAndFreeSamplesKeepClearOfThem) {
       nearest = std::min(nearest, std::hypot(hit.x - free.x, hit.y - free.y));
     }
     EXPECT_GE(nearest, settings.sampling.min_clearance - 1e-4);
-    // Beyond the distance that matters, the search may stop short.
-    EXPECT_LE(free.clearance, nearest + 1e-3);
   }
 }
 
