@@ -34,11 +34,20 @@ class FrontLaserGeometry {
     const size_t steps = std::max<size_t>(scan.ranges.size() - scan.ranges.size() % 2, 2);
     const double stated_span = stated_step_ * static_cast<double>(steps);
     // The parameter is often a stale default, so it only speaks for unusual beam counts.
-    const bool unusual = steps % 180 != 0 || steps == 540 || steps == 1080;
+    const bool unusual = (steps % 180 != 0 && steps != 400) || steps == 540 || steps == 1080;
     const bool use_stated = unusual && stated_span > 90 * kDegree && stated_span < 361 * kDegree;
+    const size_t count = scan.ranges.size();
+    if (use_stated) {
+      scan.angle_increment = stated_step_;
+      scan.angle_min = -stated_span / 2;
+      return;
+    }
+    // As CARMEN's readlog.c guesses. A SICK's 180, 360 or 400 beams lack only their last.
+    const bool lacks_last = count == 180 || count == 360 || count == 400;
+    const double span = steps == 400 ? 100 * kDegree : std::numbers::pi;
     scan.angle_increment =
-        use_stated ? stated_step_ : std::numbers::pi / static_cast<double>(steps);
-    scan.angle_min = -(use_stated ? stated_span : std::numbers::pi) / 2;
+        span / static_cast<double>(lacks_last ? count : std::max<size_t>(count, 2) - 1);
+    scan.angle_min = -span / 2;
   }
 
  private:
