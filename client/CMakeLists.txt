@@ -19,15 +19,21 @@ endif()
 warpmap_library(geometry SOURCES formats/marginals.cc ros/rigid.cc
                 LINKS warpmap_common Eigen3::Eigen)
 
+warpmap_library(ros
+  SOURCES ros/message_history.cc ros/messages.cc ros/own_topics.cc ros/point_cloud.cc
+          ros/range_hints.cc ros/robot_locator.cc ros/scan_maker.cc ros/scan_options.cc
+          ros/scan_setup.cc ros/sensor_choice.cc ros/track.cc ros/transform_tree.cc
+  LINKS warpmap_common warpmap_geometry)
+
 warpmap_library(formats
   SOURCES formats/bags/bag.cc formats/bags/bag_contents.cc formats/bags/bag_scans.cc
           formats/bags/mcap.cc formats/bags/ros1_bag.cc formats/bags/sqlite_bag.cc
-          formats/bags/topic_choice.cc formats/byte_stream.cc formats/carmen.cc
-          formats/compression.cc formats/input.cc formats/json_lines.cc formats/json_record.cc
-          formats/lines.cc formats/map_files.cc formats/no_return.cc formats/points_csv.cc
-          formats/pose_graph.cc formats/recording.cc ros/messages.cc ros/transform_tree.cc
-  LINKS warpmap_common warpmap_geometry warpmap_picture warpmap_sqlite BZip2::BZip2 PkgConfig::lz4
-        PkgConfig::zstd simdjson::simdjson ZLIB::ZLIB)
+          formats/byte_stream.cc formats/carmen.cc formats/compression.cc formats/input.cc
+          formats/json_lines.cc formats/json_record.cc formats/lines.cc formats/map_files.cc
+          formats/no_return.cc formats/points_csv.cc formats/pose_graph.cc formats/recording.cc
+          formats/table.cc formats/trajectory_file.cc
+  LINKS warpmap_picture warpmap_ros warpmap_sqlite BZip2::BZip2 PkgConfig::lz4 PkgConfig::zstd
+        simdjson::simdjson ZLIB::ZLIB)
 
 warpmap_library(sim SOURCES sim/simulation.cc sim/world.cc LINKS warpmap_common)
 
@@ -38,6 +44,7 @@ warpmap_library(commands
 
 warpmap_program(warpmap
   SOURCES cli/command_line.cc cli/main.cc cli/map_flags.cc cli/query_flags.cc cli/scan_flags.cc
+          cli/sensor_flags.cc
   LINKS warpmap_commands absl::synchronization CLI11::CLI11 gRPC::gpr)
 # Parsing flags is no work to speak of, and optimising CLI11 is.
 target_compile_options(warpmap PRIVATE -O1)

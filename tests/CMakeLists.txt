@@ -29,7 +29,8 @@ function(warpmap_test name)
 endfunction()
 
 warpmap_test(common
-  SOURCES common/pose_test.cc common/validation_test.cc server/service/settings_test.cc
+  SOURCES common/pose_test.cc common/sensors_test.cc common/validation_test.cc
+          server/service/settings_test.cc
   LINKS warpmap_service)
 
 warpmap_test(gp
@@ -44,10 +45,11 @@ warpmap_test(map
 warpmap_test(client
   SOURCES client/formats/carmen_test.cc client/formats/json_lines_test.cc
           client/formats/points_csv_test.cc client/formats/pose_graph_test.cc
-          client/sim/simulation_test.cc)
+          client/formats/trajectory_file_test.cc client/sim/simulation_test.cc)
 
 warpmap_test(files
-  SOURCES client/formats/bags/bag_test.cc client/formats/export_test.cc
+  SOURCES client/formats/bags/bag_test.cc client/formats/bags/field_test.cc
+          client/formats/export_test.cc
   LINKS warpmap_scoring nlohmann_json::nlohmann_json)
 
 warpmap_test(end_to_end

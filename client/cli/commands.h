@@ -11,9 +11,16 @@
 /// The subcommands of `warpmap`. Results go to standard output, and all else to standard error.
 namespace warpmap::cli {
 
-struct ReplayFlags {
+struct RecordingFlags {
   std::string file;
+  std::string poses_file;
   formats::ReadOptions read;
+};
+
+/// The flags' options, with the trajectory of their file.
+Result<formats::ReadOptions> LoadReadOptions(const RecordingFlags& flags);
+
+struct ReplayFlags : RecordingFlags {
   double rate = 0;  ///< Times real time; 0 is as fast as the server takes them.
   TravelThreshold travel;
   double patience = 15;  ///< Seconds to bear with a server that has gone away.
@@ -21,11 +28,7 @@ struct ReplayFlags {
 };
 Status Replay(const Client& client, const ReplayFlags& flags);
 
-struct InspectFlags {
-  std::string file;
-  formats::ReadOptions read;
-};
-Status Inspect(const InspectFlags& flags);
+Status Inspect(const RecordingFlags& flags);
 
 /// Points from a CSV file, or else from the command line.
 struct PointFlags {

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "client/cli/commands.h"
+#include "client/formats/trajectory_file.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
 #include "common/validation.h"
@@ -48,6 +49,7 @@ class ScanStatistics {
     }
     for (const float range : scan.ranges) ++readings_[static_cast<size_t>(Classify(scan, range))];
     mount_ = scan.mount;
+    if (scan.height) height_.Add(*scan.height);
   }
 
   void AddFault(const std::string& message) {
@@ -68,6 +70,7 @@ class ScanStatistics {
     fmt::print("stamps: over {:.1f} s\n", stamp_.most - stamp_.least);
     fmt::print("positions: x {} m, y {} m\n", x_.Format(8), y_.Format(8));
     fmt::print("mount: x {:.3f} m, y {:.3f} m, yaw {:.3f} rad\n", mount_.x, mount_.y, mount_.yaw);
+    if (height_.least <= height_.most) fmt::print("height: {} m\n", height_.Format(3));
     fmt::print("geometry: {} beams from {} degrees in steps of {}, range_max {} m\n",
                beams_.Format(6), start_.Format(), step_.Format(), range_max_.Format());
     const auto percent = [&](Reading kind) {
@@ -86,7 +89,7 @@ class ScanStatistics {
   size_t with_covariance_ = 0;
   size_t faults_ = 0;
   std::string first_fault_;
-  Extent stamp_, x_, y_, beams_, start_, step_, range_max_;
+  Extent stamp_, x_, y_, beams_, start_, step_, range_max_, height_;
   std::array<Extent, 3> deviations_;
   std::array<double, 3> readings_{};
   Pose mount_;
@@ -94,7 +97,17 @@ class ScanStatistics {
 
 }  // namespace
 
-Status Inspect(const InspectFlags& flags) {
+Result<formats::ReadOptions> LoadReadOptions(const RecordingFlags& flags) {
+  formats::ReadOptions options = flags.read;
+  if (flags.poses_file.empty()) return options;
+  WARPMAP_ASSIGN(formats::Input input, formats::Input::FromFile(flags.poses_file));
+  WARPMAP_ASSIGN(ros::Track trajectory, formats::ReadTrajectory(input));
+  options.trajectory = std::make_shared<ros::Track>(std::move(trajectory));
+  return options;
+}
+
+Status Inspect(const RecordingFlags& flags) {
+  WARPMAP_ASSIGN(const formats::ReadOptions options, LoadReadOptions(flags));
   WARPMAP_ASSIGN(formats::Recording recording, formats::Recording::Open(flags.file));
   fmt::print("format: {}\n", recording.format());
   ScanStatistics statistics;
@@ -107,7 +120,7 @@ Status Inspect(const InspectFlags& flags) {
     statistics.AddFault(error.message);
     return Status();
   };
-  Status read = recording.Read(flags.read, {count, count_fault, print, print});
+  Status read = recording.Read(options, {count, count_fault, print, print});
   // That a sound file has nothing to map is a finding, not a failure.
   if (!read && read.error().code == ErrorCode::kFailedPrecondition) {
     fmt::print("replay would stop: {}\n", read.error().message);

@@ -117,6 +117,7 @@ std::string Summary(const ScanStreamStats& stats, const Ledger& ledger, Clock::d
 Status Replay(const Client& client, const ReplayFlags& flags) {
   const auto start = Clock::now();
   const std::chrono::milliseconds patience(static_cast<int64_t>(flags.patience * 1000));
+  WARPMAP_ASSIGN(const formats::ReadOptions options, LoadReadOptions(flags));
   WARPMAP_ASSIGN(formats::Recording recording, formats::Recording::Open(flags.file));
   std::optional<Ledger> ledger(flags.progress);
   WARPMAP_ASSIGN(ScanStream stream,
@@ -148,8 +149,8 @@ Status Replay(const Client& client, const ReplayFlags& flags) {
     ledger->Fail(error);
     return Status();
   };
-  const Status reading = recording.Read(
-      flags.read, {send, skip, [&](const std::string& note) { ledger->Note(note); }});
+  const Status reading =
+      recording.Read(options, {send, skip, [&](const std::string& note) { ledger->Note(note); }});
   // What was read before any trouble with the file still counts.
   if (sending) sending = Persist(stream, [&] { return stream.Flush(patience); });
   const size_t unacknowledged = stream.Close().size();

@@ -2,52 +2,22 @@
 
 #include "client/cli/command_line.h"
 #include "client/cli/commands.h"
-#include "common/validation.h"
+#include "client/cli/sensor_flags.h"
 
 namespace warpmap::cli {
 namespace {
 
-void AddCovarianceFlag(CLI::App& command, formats::ReadOptions& read) {
-  const auto take = [&read](const std::vector<double>& numbers) {
-    Covariance& covariance = read.covariance.emplace();
-    if (numbers.size() == 9) {
-      std::copy(numbers.begin(), numbers.end(), covariance.begin());
-    } else if (numbers.size() == 3) {
-      for (size_t axis = 0; axis < 3; ++axis) covariance[4 * axis] = numbers[axis];
-    } else {
-      throw CLI::ValidationError("--covariance", "give 3 variances, or all 9 entries");
-    }
-    if (const auto fault = CheckCovariance(covariance)) {
-      throw CLI::ValidationError("--covariance", fault->message);
-    }
-  };
-  AddNumbers(command, "--covariance", "XX,YY,YAW", take,
-             "One covariance for every scan: 3 variances, or all 9 entries")
-      ->expected(3, 9);
-}
-
-void AddReadFlags(CLI::App& command, std::string& file, formats::ReadOptions& read) {
-  command.add_option("FILE", file, "A recording; - is standard input")->required();
-  command.add_option("--source", read.source, "Name every scan's source so");
-  command.add_option("--topic", read.topic, "A bag's scan topic, or FLASER or ROBOTLASER1");
-  command.add_option("--fixed-frame", read.fixed_frame, "The tf frame to map in [map, else odom]");
-  command.add_option("--robot-frame", read.robot_frame, "The tf frame of the robot [base_link]");
-  command.add_option("--covariance-topic", read.covariance_topic,
-                     "A pose or odometry topic, or none [/amcl_pose or its like]");
-  command
-      .add_option("--range-max", read.range_max, "Ranges from this many metres up are no return")
-      ->check(InRange(0.01, 1e30));
-  AddCovarianceFlag(command, read);
-  AddNumbers(
-      command, "--odometry-noise", "M,RAD,RAD",
-      [&read](const std::vector<double>& noise) {
-        read.odometry_noise = {noise[0], noise[1], noise[2]};
-      },
-      "Grow covariances from odometry's errors: position and yaw after a metre, yaw after a radian")
-      ->check(InRange(0, 1e3))
-      ->excludes("--covariance");
-  command.add_option("--covariance-scale", read.covariance_scale, "Multiply every covariance")
-      ->check(InRange(0, 1e12));
+void AddReadFlags(CLI::App& command, RecordingFlags& flags) {
+  command.add_option("FILE", flags.file, "A recording; - is standard input")->required();
+  AddSensorFlags(command, flags.read);
+  command.add_option("--poses", flags.poses_file, "Take the robot's poses from a TUM or CSV file")
+      ->type_name("FILE")
+      ->excludes("--still", "--pose-topic")
+      ->group("Placing the scans");
+  command.add_option("--start", flags.read.start, "Leave out the scans of the first seconds")
+      ->type_name("SECONDS")
+      ->check(InRange(0, 1e9))
+      ->group("Placing the scans");
 }
 
 void AddReplay(CommandLine& line) {
@@ -55,7 +25,7 @@ void AddReplay(CommandLine& line) {
   CLI::App& command =
       line.AddRemote("replay", "Stream a recording's scans until all are acknowledged",
                      "run.log.gz --rate 1", [&](const Client& c) { return Replay(c, flags); });
-  AddReadFlags(command, flags.file, flags.read);
+  AddReadFlags(command, flags);
   const auto add = [&](const char* flag, double& value, const char* help) {
     return command.add_option(flag, value, help)->check(InRange(0, 1e6));
   };
@@ -68,10 +38,10 @@ void AddReplay(CommandLine& line) {
 }
 
 void AddInspect(CommandLine& line) {
-  auto& flags = line.NewFlags<InspectFlags>();
+  auto& flags = line.NewFlags<RecordingFlags>();
   AddReadFlags(line.Add("inspect", "Describe a recording, and what `replay` would do with it",
                         "run.bag", [&] { return Inspect(flags); }),
-               flags.file, flags.read);
+               flags);
 }
 
 void AddEdits(CommandLine& line) {

@@ -45,6 +45,7 @@ std::string_view ByteStream::Peek(size_t size) {
 std::string_view ByteStream::Take(size_t size) {
   const std::string_view taken = Peek(size).substr(0, size);
   used_ += taken.size();
+  position_ += taken.size();
   return taken;
 }
 

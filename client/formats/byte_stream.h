@@ -36,6 +36,9 @@ class ByteStream {
   /// Returns how many bytes there were to skip.
   uint64_t Skip(uint64_t size);
 
+  /// How many bytes have been used up.
+  uint64_t position() const { return position_; }
+
   /// Why the bytes ended, if not by reaching their proper end.
   const Status& failure() const { return failure_; }
 
@@ -43,6 +46,7 @@ class ByteStream {
   std::unique_ptr<ByteSource> source_;
   std::string buffer_;
   size_t used_ = 0;
+  uint64_t position_ = 0;
   bool ended_ = false;
   Status failure_;
 };

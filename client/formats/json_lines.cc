@@ -96,7 +96,9 @@ Result<RecordedScan> ReadScan(const JsonRecord& record, const ReadOptions& optio
   if (record.Has("sweep")) {
     WARPMAP_ASSIGN(scan.sweep, ReadPose(record, "sweep"));
   }
-  WARPMAP_ASSIGN(scan.pose, ReadPose(record, "pose"));
+  if (!options.trajectory) {
+    WARPMAP_ASSIGN(scan.pose, ReadPose(record, "pose"));
+  }
   WARPMAP_ASSIGN(const std::optional<Covariance> covariance, ReadCovariance(record));
   result.has_covariance = covariance.has_value();
   scan.covariance = covariance.value_or(Covariance{});

@@ -4,52 +4,12 @@
 #include <cmath>
 
 #include "client/formats/lines.h"
+#include "client/formats/table.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
 namespace warpmap::formats {
 namespace {
-
-using Cells = std::vector<std::string>;
-
-/// In order of trust. A blank stands for any run of blanks.
-constexpr std::array<char, 5> kSeparators = {'\t', ';', '|', ',', ' '};
-
-std::string ReplaceAll(std::string text, std::string_view from, std::string_view to) {
-  if (text.find(from) == std::string::npos) return text;
-  std::string result;
-  size_t start = 0;
-  for (size_t at = text.find(from); at != std::string::npos; at = text.find(from, start)) {
-    result.append(text, start, at - start).append(to);
-    start = at + from.size();
-  }
-  return result.append(text, start);
-}
-
-/// Trimmed and unquoted, without the empty ones at the end.
-Cells SplitCells(std::string_view line, char separator) {
-  Cells cells(1);
-  bool quoted = false;
-  for (const char c : line) {
-    if (c == '"') {
-      quoted = !quoted;
-    } else if (quoted || (c != separator && (separator != ' ' || c != '\t'))) {
-      cells.back() += c;
-    } else if (separator != ' ' || !cells.back().empty()) {
-      cells.emplace_back();
-    }
-  }
-  for (std::string& cell : cells) {
-    // The no-break space and the minus sign of word processors.
-    cell = Trim(ReplaceAll(ReplaceAll(cell, "\xC2\xA0", " "), "\xE2\x88\x92", "-"));
-  }
-  while (!cells.empty() && cells.back().empty()) cells.pop_back();
-  return cells;
-}
-
-bool LooksNumeric(const std::string& cell) {
-  return ParseDouble(ReplaceAll(cell, ",", ".")).has_value();
-}
 
 /// "X", "x (m)", "x [m]" and "x_m" all name the axis x.
 bool NamesAxis(const std::string& cell, char axis) {
@@ -58,56 +18,6 @@ bool NamesAxis(const std::string& cell, char axis) {
                 [](char c) { return std::string_view(" _()[]/'").find(c) != std::string::npos; });
   return name == std::string{axis} || name == std::string{axis, 'm'};
 }
-
-/// Such as #N/A or #DIV/0!, which would else pass for a comment and lose its row.
-bool IsSpreadsheetError(std::string_view line) {
-  const std::string_view first = line.substr(0, line.find_first_of("\t;|,"));
-  return first.size() > 2 && first.size() < line.size() &&
-         first.find_first_not_of("#/0!?ABCDEFGHIJKLMNOPQRSTUVWXYZ") == std::string_view::npos;
-}
-
-/// Reads numbers with a decimal point or a decimal comma, but not both in one file.
-class NumberStyle {
- public:
-  Result<double> Parse(const std::string& cell, std::string_view axis, const Line& line) {
-    const size_t comma = cell.find(',');
-    const auto number = ParseDouble(comma == std::string::npos ? cell : ReplaceAll(cell, ",", "."));
-    if (!number || !std::isfinite(*number)) {
-      return Invalid("{} is {}, but must be a finite number", axis, Quoted(cell));
-    }
-    points_ |= cell.find('.') != std::string::npos;
-    if (comma != std::string::npos) {
-      commas_ = true;
-      const bool could_be_thousands =
-          cell.size() - comma == 4 && std::abs(*number) >= 1 && std::abs(*number) < 1000;
-      surely_decimal_ |= !could_be_thousands;
-      if (!doubt_) {
-        doubt_ = Invalid(
-            "{}: {} could have a decimal comma or a thousands mark. Save the file with "
-            "decimal points",
-            line.Place(), Quoted(cell));
-      }
-    }
-    if (points_ && commas_) {
-      return Invalid(
-          "{} is {}, but the file has numbers with points and with commas. Use one "
-          "decimal mark, and no thousands marks",
-          axis, Quoted(cell));
-    }
-    return *number;
-  }
-
-  /// Semicolons are what spreadsheets use where the comma is the decimal mark.
-  Status Finish(char separator) const {
-    return doubt_ && !surely_decimal_ && separator != ';' ? *doubt_ : Status();
-  }
-
- private:
-  bool points_ = false;
-  bool commas_ = false;
-  bool surely_decimal_ = false;
-  std::optional<Error> doubt_;
-};
 
 class PointsParser {
  public:

@@ -7,6 +7,7 @@
 #include "client/formats/carmen.h"
 #include "client/formats/json_lines.h"
 #include "client/formats/pose_graph.h"
+#include "client/ros/range_hints.h"
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "common/support/hash.h"
@@ -49,52 +50,86 @@ std::string InventSource(const std::filesystem::path& path, const RecordedScan& 
 class Finisher {
  public:
   Finisher(const Input& input, const ReadOptions& options, const ScanSink& sink)
-      : input_(input), options_(options), sink_(sink) {}
+      : input_(input), options_(options), sink_(sink), adjuster_(options) {}
 
-  void Finish(RecordedScan& record) {
+  /// What a bag's reader does by itself. Returns false if the scan is left out.
+  bool Place(RecordedScan& record) {
     Scan& scan = record.scan;
-    if (!options_.source.empty()) scan.source = options_.source;
+    const double first_stamp = first_stamps_.try_emplace(scan.source, scan.stamp).first->second;
+    if (options_.start > 0 && scan.stamp - first_stamp < options_.start) return false;
+    if (options_.time_offset != 0) scan.stamp += options_.time_offset;
+    if (options_.mount) scan.mount = *options_.mount;
+    if (options_.height) scan.height = options_.height;
+    if (!options_.trajectory) return true;
+    const std::optional<ros::Rigid> place = options_.trajectory->At({scan.stamp});
+    if (!place) {
+      unplaced_ = {std::min(unplaced_.first, scan.stamp), std::max(unplaced_.last, scan.stamp),
+                   unplaced_.count + 1};
+      return false;
+    }
+    scan.pose = FromAbove(*place);
+    scan.covariance = {};  // It was another estimator's.
+    record.has_covariance = false;
+    return true;
+  }
+
+  void Name(RecordedScan& record) {
+    Scan& scan = record.scan;
+    if (!options_.source.empty()) {
+      scan.source = options_.source + (record.one_of_several ? "/" + record.channel : "");
+    }
     if (scan.source.empty()) {
-      if (invented_source_.empty()) {
-        invented_source_ = InventSource(input_.path(), record);
-        sink_.on_note(fmt::format("source: {} (--source overrides)", invented_source_));
+      std::string& invented = invented_sources_[record.channel];
+      if (invented.empty()) {
+        invented = InventSource(input_.path(), record);
+        sink_.on_note(fmt::format("source: {} (--source overrides)", invented));
       }
-      scan.source = invented_source_;
+      scan.source = invented;
     }
     uint64_t& next_seq = next_seq_[scan.source];
     if (!record.has_seq) scan.seq = next_seq;
     next_seq = scan.seq + 1;
+  }
 
-    if (options_.range_max) scan.range_max = static_cast<float>(*options_.range_max);
-    if (options_.covariance) {
-      scan.covariance = *options_.covariance;
-      record.has_covariance = true;
-    }
-    if (options_.odometry_noise) {
-      scan.covariance = Accumulate(scan, *options_.odometry_noise);
-      record.has_covariance = true;
-    }
-    for (double& entry : scan.covariance) entry *= options_.covariance_scale;
+  void Adjust(RecordedScan& record) {
+    adjuster_.Adjust(record.scan);
+    record.has_covariance |= adjuster_.sets_covariance();
+    hints_.Add(record.scan);
+  }
+
+  /// `given` scans were handed on.
+  Status Report(size_t given) const {
+    for (const std::string& hint : hints_.Hints()) sink_.on_note(hint);
+    if (unplaced_.count == 0) return {};
+    const auto& runs = options_.trajectory->runs();
+    const Error error =
+        MakeError(ErrorCode::kFailedPrecondition,
+                  "{} scans have no pose: their stamps run from {:.2f} to {:.2f}, and the poses' "
+                  "from {:.2f} to {:.2f}. If "
+                  "these are two clocks, --time-offset SECONDS is added to the scans' stamps",
+                  unplaced_.count, unplaced_.first, unplaced_.last, runs.front().front().stamp,
+                  runs.back().back().stamp);
+    if (given == 0) return error;
+    sink_.on_note("left out: " + error.message);
+    return {};
   }
 
  private:
-  /// Takes a source's poses for odometry that starts exact.
-  Covariance Accumulate(const Scan& scan, const OdometryNoise& noise) {
-    // A pose that will be rejected must not spoil those after it.
-    if (CheckPose(scan.pose, {})) return {};
-    UncertainPose& last =
-        odometry_.try_emplace(scan.source, UncertainPose{scan.pose}).first->second;
-    const Pose step = Between(last.pose, scan.pose);
-    last = {scan.pose, PredictPose(last, step, noise.ForStep(step)).covariance};
-    return last.covariance;
-  }
+  struct Unplaced {
+    double first = HUGE_VAL;
+    double last = -HUGE_VAL;
+    size_t count = 0;
+  };
 
   const Input& input_;
   const ReadOptions& options_;
   const ScanSink& sink_;
-  std::string invented_source_;
+  ros::ScanAdjuster adjuster_;
+  ros::RangeHints hints_;
+  Unplaced unplaced_;
+  std::map<std::string, double> first_stamps_;
+  std::map<std::string, std::string> invented_sources_;
   std::map<std::string, uint64_t> next_seq_;
-  std::map<std::string, UncertainPose> odometry_;
 };
 
 }  // namespace
@@ -108,7 +143,11 @@ Result<Recording> Recording::Open(const std::filesystem::path& path) {
 
 Result<Recording> Recording::Open(Input input) {
   static constexpr Format kFolder = {"ROS 2 bag folder", nullptr, bags::ReadBagScans};
-  if (input.is_folder()) return Recording(std::move(input), kFolder);
+  static constexpr Format kRos1Folder = {"ROS 1 bag folder", nullptr, bags::ReadBagScans};
+  if (input.is_folder()) {
+    const Format& format = bags::ListBagFolder(input.path()).is_ros1 ? kRos1Folder : kFolder;
+    return Recording(std::move(input), format);
+  }
   static constexpr std::array<Format, 6> kFormats = {{
       {"ROS 1 bag", bags::LooksLikeRos1Bag, bags::ReadBagScans},
       {"MCAP", bags::LooksLikeMcap, bags::ReadBagScans},
@@ -135,16 +174,19 @@ std::string_view Recording::format() const { return format_->name; }
 
 Status Recording::Read(const ReadOptions& options, const ScanSink& sink) {
   const bool has_topics = format_->read == bags::ReadBagScans;
-  if (!has_topics &&
-      !(options.fixed_frame + options.robot_frame + options.covariance_topic).empty()) {
-    return Invalid("{} is no bag, so it has no frames or covariance topics to choose from", name());
+  if (!has_topics && !(options.fixed_frame + options.robot_frame + options.covariance_topic +
+                       options.tf_topic + options.pose_topic)
+                          .empty()) {
+    return Invalid("{} is no bag, so it has no frames or topics to choose from", name());
   }
   Finisher finisher(input_, options, sink);
   size_t records = 0;
   ScanSink finishing = sink;
   finishing.on_scan = [&](RecordedScan record) {
+    finisher.Name(record);
+    if (!has_topics && !finisher.Place(record)) return Status();
     ++records;
-    finisher.Finish(record);
+    finisher.Adjust(record);
     return sink.on_scan(std::move(record));
   };
   finishing.on_bad_record = [&](const Error& error) {
@@ -152,6 +194,7 @@ Status Recording::Read(const ReadOptions& options, const ScanSink& sink) {
     return sink.on_bad_record(error);
   };
   WARPMAP_TRY(format_->read(input_, options, finishing));
+  WARPMAP_TRY(finisher.Report(records));
   return records > 0 ? Status()
                      : MakeError(ErrorCode::kFailedPrecondition, "{} holds no scans", name());
 }

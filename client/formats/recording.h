@@ -12,32 +12,22 @@
 #include <vector>
 
 #include "client/formats/input.h"
+#include "client/ros/scan_options.h"
 
 namespace warpmap::formats {
 
-/// Overrides for what a reader would choose by itself.
-struct ReadOptions {
-  std::string source;                           ///< For every scan.
-  std::string topic;                            ///< A bag's scan topic, or a CARMEN message name.
-  std::string fixed_frame;                      ///< The tf frame to map in.
-  std::string robot_frame;                      ///< The tf frame whose pose is the scan's.
-  std::string covariance_topic;                 ///< Or "none".
-  std::optional<double> range_max;              ///< Ranges from here up are no return.
-  std::optional<Covariance> covariance;         ///< For every scan.
-  std::optional<OdometryNoise> odometry_noise;  ///< Makes covariances that grow along the way.
-  double covariance_scale = 1;                  ///< Multiplies every covariance.
-};
+using ReadOptions = ros::ScanOptions;
+using ros::NoteSink;
 
 /// A scan as its file has it.
 struct RecordedScan {
   Scan scan;  ///< Its source is empty if the file names none.
   bool has_seq = false;
   bool has_covariance = false;
-  std::string place;      ///< Where it stands, for messages: "scans.jsonl:41".
-  std::string channel{};  ///< Tells it from the other lasers of its file.
+  std::string place;            ///< Where it stands, for messages: "scans.jsonl:41".
+  std::string channel{};        ///< Tells it from the other lasers of its file.
+  bool one_of_several = false;  ///< Whether any of those is being read too.
 };
-
-using NoteSink = std::function<void(const std::string&)>;
 
 /// Where a reader sends what it finds. An error from a function stops the reading.
 struct ScanSink {

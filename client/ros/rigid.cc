@@ -46,6 +46,10 @@ Pose FromAbove(const Rigid& rigid) {
   return {rigid.translation[0], rigid.translation[1], std::atan2(ahead.y(), ahead.x())};
 }
 
+Rigid OnTheFloor(const Pose& pose) {
+  return {{pose.x, pose.y, 0}, {0, 0, std::sin(pose.yaw / 2), std::cos(pose.yaw / 2)}};
+}
+
 double Uprightness(const Rigid& rigid) { return (Rotation(rigid) * Eigen::Vector3d::UnitZ()).z(); }
 
 }  // namespace warpmap::ros

@@ -28,6 +28,9 @@ Rigid Interpolate(const Rigid& from, const Rigid& to, double share);
 /// Seen from above: the yaw is where the frame's x axis points.
 Pose FromAbove(const Rigid& rigid);
 
+/// The same pose on the floor.
+Rigid OnTheFloor(const Pose& pose);
+
 /// The height of the frame's z axis: 1 upright, -1 upside down.
 double Uprightness(const Rigid& rigid);
 

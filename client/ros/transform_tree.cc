@@ -1,24 +1,13 @@
 #include "client/ros/transform_tree.h"
 
-#include <fmt/core.h>
-
 #include <algorithm>
-
-#include "common/support/text.h"
+#include <set>
 
 namespace warpmap::ros {
-namespace {
 
-/// Seconds by which a stamp may miss the ends of a link's history.
-constexpr double kStampSlack = 0.02;
-/// Seconds of silence across which a robot's motion is not guessed; tf's own buffer is as long.
-constexpr double kLongestSilence = 10;
-
-}  // namespace
-
-TransformTree::Link& TransformTree::Count(const TransformMessage& message) {
+TransformLog::Child::Link& TransformLog::Count(const TransformMessage& message) {
   Child& child = children_[message.child];
-  Link& link = child.parents[message.header.frame];
+  Child::Link& link = child.parents[message.header.frame];
   ++link.count;
   if (child.parents.size() == 1 || link.count > child.parents[child.parent].count) {
     child.parent = message.header.frame;
@@ -26,84 +15,121 @@ TransformTree::Link& TransformTree::Count(const TransformMessage& message) {
   return link;
 }
 
-void TransformTree::AddName(const TransformMessage& message) {
+void TransformLog::AddName(const TransformMessage& message) {
   if (message.child != message.header.frame) Count(message);
 }
 
-void TransformTree::Add(const TransformMessage& message, bool is_static) {
-  Rigid place = message.place;
-  if (!Normalise(place) || message.child == message.header.frame) return;
-  Link& link = Count(message);
-  if (is_static && !link.moves) link.history.clear();  // The last word stands for all time.
-  link.moves |= !link.history.empty() && link.history.back().place != place;
-  link.history.push_back({message.header.stamp, place});
-  ++size_;
-}
-
-void TransformTree::Sort() {
-  for (auto& [name, child] : children_) {
-    std::vector<Timed>& history = child.parents[child.parent].history;
-    std::stable_sort(history.begin(), history.end(),
-                     [](const Timed& a, const Timed& b) { return a.stamp < b.stamp; });
+void TransformLog::Add(const TransformMessage& message, bool is_static, uint64_t arrival) {
+  Track::Sample sample = {message.header.stamp, message.place, arrival};
+  if (!Normalise(sample.place) || message.child == message.header.frame) return;
+  Track& track = Count(message).track;
+  if (is_static && !track.moves()) {
+    track.Reset(std::move(sample));  // The last word stands for all time.
+  } else {
+    track.Add(std::move(sample));
   }
 }
 
-const TransformTree::Link* TransformTree::LinkAbove(const std::string& frame) const {
-  const auto child = children_.find(frame);
-  return child == children_.end() ? nullptr : &child->second.parents.at(child->second.parent);
+void TransformLog::Forget(double seconds) {
+  // A detector may name a new frame for everything that it sees. Those are heard of least.
+  constexpr size_t kMostFrames = 5000;
+  constexpr size_t kMostParents = 8;
+  for (size_t least = 2; children_.size() > kMostFrames; least *= 2) {
+    std::erase_if(children_, [&](const auto& entry) {
+      const Child& child = entry.second;
+      return child.parents.at(child.parent).count < least &&
+             (least > 1024 || !IsBaseFrame(child.parent));
+    });
+  }
+  for (auto& [name, child] : children_) {
+    if (child.parents.size() > kMostParents) {
+      std::erase_if(child.parents,
+                    [kept = child.parent](const auto& link) { return link.first != kept; });
+    }
+    for (auto& [parent, link] : child.parents) link.track.Forget(seconds);
+  }
+}
+
+bool TransformLog::Clashes(const TransformLog& other) const {
+  return std::any_of(children_.begin(), children_.end(), [&](const auto& entry) {
+    const auto twin = other.children_.find(entry.first);
+    return twin != other.children_.end() &&
+           (entry.second.track().moves() || twin->second.track().moves());
+  });
+}
+
+const TransformLog::Child* TransformTree::Find(const std::string& frame) const {
+  for (const TransformLog* log : logs_) {
+    const auto child = log->children().find(frame);
+    if (child != log->children().end()) return &child->second;
+  }
+  return nullptr;
 }
 
 std::vector<std::string> TransformTree::Ancestry(const std::string& frame) const {
   std::vector<std::string> chain = {frame};
-  while (chain.size() < kDeepest && children_.contains(chain.back())) {
-    const std::string& parent = children_.at(chain.back()).parent;
-    if (std::find(chain.begin(), chain.end(), parent) != chain.end()) break;
-    chain.push_back(parent);
+  while (chain.size() < kDeepest) {
+    const TransformLog::Child* child = Find(chain.back());
+    if (child == nullptr || std::count(chain.begin(), chain.end(), child->parent) > 0) break;
+    chain.push_back(child->parent);
   }
   return chain;
+}
+
+std::vector<std::string> TransformTree::Frames() const {
+  std::set<std::string> frames;
+  for (const TransformLog* log : logs_) {
+    for (const auto& [name, child] : log->children()) frames.insert(name);
+  }
+  return {frames.begin(), frames.end()};
 }
 
 std::vector<std::string> TransformTree::Relatives(const std::string& frame) const {
   std::vector<std::string> relatives = Ancestry(frame);
   const std::set<std::string> ancestors(relatives.begin(), relatives.end());
   const std::string root = relatives.back();
-  for (const auto& [name, child] : children_) {
+  for (const std::string& name : Frames()) {
     if (!ancestors.contains(name) && Ancestry(name).back() == root) relatives.push_back(name);
   }
   return relatives;
 }
 
 bool TransformTree::Moves(const std::string& frame) const {
-  const Link* link = LinkAbove(frame);
-  return link != nullptr && link->moves;
+  const TransformLog::Child* child = Find(frame);
+  return child != nullptr && child->track().moves();
 }
 
-std::optional<Rigid> TransformTree::At(const Link& link, double stamp, bool is_correction) {
-  const std::vector<Timed>& history = link.history;
-  if (history.empty()) return std::nullopt;
-  if (!link.moves) return history.back().place;
-  const auto after = std::upper_bound(history.begin(), history.end(), stamp,
-                                      [](double time, const Timed& t) { return time < t.stamp; });
-  if (after == history.begin()) {
-    return after->stamp - stamp <= kStampSlack ? std::optional(after->place) : std::nullopt;
+std::array<std::vector<std::string>, 2> TransformTree::Branches(const std::string& a,
+                                                                const std::string& b) const {
+  std::array<std::vector<std::string>, 2> branches = {Ancestry(a), Ancestry(b)};
+  auto& [first, second] = branches;
+  while (!first.empty() && !second.empty() && first.back() == second.back()) {
+    first.pop_back();
+    second.pop_back();
   }
-  const Timed& before = *(after - 1);
-  const bool silent = after == history.end() || (after->stamp - before.stamp > kLongestSilence &&
-                                                 after->place != before.place);
-  if (silent) {
-    return is_correction || stamp - before.stamp <= kStampSlack ? std::optional(before.place)
-                                                                : std::nullopt;
-  }
-  return Interpolate(before.place, after->place,
-                     (stamp - before.stamp) / (after->stamp - before.stamp));
+  return branches;
 }
 
-std::optional<Rigid> TransformTree::Climb(std::span<const std::string> chain, double stamp) const {
+std::vector<std::string> TransformTree::Way(const std::string& a, const std::string& b) const {
+  std::array<std::vector<std::string>, 2> branches = Branches(a, b);
+  branches[0].insert(branches[0].end(), branches[1].begin(), branches[1].end());
+  return branches[0];
+}
+
+bool TransformTree::MovesBetween(const std::string& a, const std::string& b) const {
+  const std::vector<std::string> way = Way(a, b);
+  return std::any_of(way.begin(), way.end(),
+                     [&](const std::string& frame) { return Moves(frame); });
+}
+
+std::optional<Rigid> TransformTree::Climb(std::span<const std::string> chain, const Moment& moment,
+                                          const Moment& corrected) const {
   Rigid total;
   for (const std::string& frame : chain) {
     // What places an odometry frame is a localiser's correction, which holds until the next one.
-    const bool is_correction = frame.substr(frame.rfind('/') + 1).starts_with("odom");
-    const std::optional<Rigid> step = At(*LinkAbove(frame), stamp, is_correction);
+    const bool is_correction = IsOdometryFrame(frame);
+    const std::optional<Rigid> step =
+        Find(frame)->track().At(is_correction ? corrected : moment, is_correction);
     if (!step) return std::nullopt;
     total = Chain(*step, total);
   }
@@ -111,28 +137,13 @@ std::optional<Rigid> TransformTree::Climb(std::span<const std::string> chain, do
 }
 
 std::optional<Rigid> TransformTree::Find(const std::string& reference, const std::string& frame,
-                                         double stamp) const {
-  std::vector<std::string> up = Ancestry(frame);
-  std::vector<std::string> down = Ancestry(reference);
-  if (up.back() != down.back()) return std::nullopt;
-  while (!up.empty() && !down.empty() && up.back() == down.back()) {
-    up.pop_back();
-    down.pop_back();
-  }
-  const std::optional<Rigid> of_frame = Climb(up, stamp);
-  const std::optional<Rigid> of_reference = Climb(down, stamp);
+                                         const Moment& moment, const Moment& corrected) const {
+  if (!Related(reference, frame)) return std::nullopt;
+  const auto [up, down] = Branches(frame, reference);
+  const std::optional<Rigid> of_frame = Climb(up, moment, corrected);
+  const std::optional<Rigid> of_reference = Climb(down, moment, corrected);
   if (!of_frame || !of_reference) return std::nullopt;
   return Chain(Invert(*of_reference), *of_frame);
-}
-
-std::vector<std::string> TransformTree::Describe() const {
-  std::vector<std::string> links;
-  links.reserve(children_.size());
-  for (const auto& [name, child] : children_) {
-    links.push_back(fmt::format("{} -> {}{}", Escaped(child.parent), Escaped(name),
-                                Moves(name) ? " (moves)" : ""));
-  }
-  return links;
 }
 
 }  // namespace warpmap::ros

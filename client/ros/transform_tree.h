@@ -1,73 +1,100 @@
 #pragma once
 
 #include <map>
-#include <optional>
-#include <set>
+#include <span>
 #include <string>
 #include <vector>
 
 #include "client/ros/messages.h"
+#include "client/ros/track.h"
 
 namespace warpmap::ros {
 
-/// A bag's tf: where each frame lies in its parent, over time.
+/// What one tf topic and its static twin have said: where each frame lies in its parent, over time.
+class TransformLog {
+ public:
+  /// Two publishers may claim one child; the busier is believed.
+  struct Child {
+    struct Link {
+      Track track;
+      size_t count = 0;
+    };
+    std::map<std::string, Link> parents;
+    std::string parent;
+
+    const Track& track() const { return parents.at(parent).track; }
+  };
+
+  /// A transform that is not finite, or has no rotation, is left out as tf leaves it out.
+  void Add(const TransformMessage& message, bool is_static, uint64_t arrival);
+
+  /// Notes who the parent is, but not where.
+  void AddName(const TransformMessage& message);
+
+  void Forget(double seconds);
+
+  /// Whether a frame moves in both, as when two robots use the same names.
+  bool Clashes(const TransformLog& other) const;
+
+  const std::map<std::string, Child>& children() const { return children_; }
+
+ private:
+  Child::Link& Count(const TransformMessage& message);
+
+  std::map<std::string, Child> children_;
+};
+
+/// One robot's frames, from one or more logs that must outlive it. The first to know a frame wins.
 class TransformTree {
  public:
   /// The deepest chain of frames that is followed. It also ends a loop.
   static constexpr size_t kDeepest = 64;
 
-  /// A transform that is not finite, or has no rotation, is left out as tf leaves it out.
-  void Add(const TransformMessage& message, bool is_static);
-
-  /// Notes who the parent is, but not where.
-  void AddName(const TransformMessage& message);
-
-  /// Call it after the last Add().
-  void Sort();
+  explicit TransformTree(std::vector<const TransformLog*> logs) : logs_(std::move(logs)) {}
 
   /// `frame`, its parent, and so on up to its root.
   std::vector<std::string> Ancestry(const std::string& frame) const;
 
-  /// Every frame that has the same root.
+  /// Every frame that has the same root, with its ancestry first.
   std::vector<std::string> Relatives(const std::string& frame) const;
+
+  bool Related(const std::string& a, const std::string& b) const {
+    return Ancestry(a).back() == Ancestry(b).back();
+  }
+
+  /// Every frame that has a parent.
+  std::vector<std::string> Frames() const;
+
+  /// Null for a root.
+  const TransformLog::Child* Find(const std::string& frame) const;
 
   /// Whether the frame ever moves in its parent.
   bool Moves(const std::string& frame) const;
 
-  /// Where `frame` lay in `reference` at that time, if tf covers it.
+  /// The frames whose links lie on the way between two related ones.
+  std::vector<std::string> Way(const std::string& a, const std::string& b) const;
+
+  bool MovesBetween(const std::string& a, const std::string& b) const;
+
+  /// Where `frame` lay in `reference` at that time, if tf covers it. A localiser's correction is
+  /// taken at `corrected`, so that the robot's own motion can be told from it.
   std::optional<Rigid> Find(const std::string& reference, const std::string& frame,
-                            double stamp) const;
-
-  /// "parent -> child" for each link.
-  std::vector<std::string> Describe() const;
-
-  size_t size() const { return size_; }
+                            const Moment& moment, const Moment& corrected) const;
+  std::optional<Rigid> Find(const std::string& reference, const std::string& frame,
+                            const Moment& moment) const {
+    return Find(reference, frame, moment, moment);
+  }
 
  private:
-  struct Timed {
-    double stamp;
-    Rigid place;
-  };
-  /// One parent's word on a child.
-  struct Link {
-    std::vector<Timed> history;
-    size_t count = 0;
-    bool moves = false;
-  };
-  /// Two publishers may claim one child; the busier is believed.
-  struct Child {
-    std::map<std::string, Link> parents;
-    std::string parent;
-  };
+  /// Both ancestries, without what they share.
+  std::array<std::vector<std::string>, 2> Branches(const std::string& a,
+                                                   const std::string& b) const;
 
-  Link& Count(const TransformMessage& message);
-  const Link* LinkAbove(const std::string& frame) const;
-  static std::optional<Rigid> At(const Link& link, double stamp, bool is_correction);
   /// Where the first of `chain` lay in the parent of its last.
-  std::optional<Rigid> Climb(std::span<const std::string> chain, double stamp) const;
+  std::optional<Rigid> Climb(std::span<const std::string> chain, const Moment& moment,
+                             const Moment& corrected) const;
 
-  std::map<std::string, Child> children_;
-  size_t size_ = 0;
+  std::vector<const TransformLog*> logs_;
 };
 
 }  // namespace warpmap::ros

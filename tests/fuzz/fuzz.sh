@@ -10,6 +10,10 @@ rm -rf "$seeds"
 mkdir -p "$seeds"/{recording,table,scan}
 /usr/bin/python3 "$root/tests/client/formats/bags/write_bags.py" "$seeds/recording"
 rm -r "$seeds"/recording/{split,*.db3*} # SQLite's own parser is not ours to fuzz.
+for name in echoes cloud-and-scan two-robots odometry-and-amcl pose-stamped turning; do
+  /usr/bin/python3 "$root/tests/client/formats/bags/write_field_bags.py" $name "$seeds/recording/$name.mcap"
+done
+printf '# t x y z qx qy qz qw\n1 0 0 0 0 0 0 1\n2 1 0 0 0 0 1 0\n' >"$seeds/table/tum"
 cp "$fixtures/sent.jsonl" "$seeds/recording"
 laser='ROBOTLASER1 0 -1 2 1 50 0.1 0 3 1 2 3 0 0 0 0 0 0 0 0 0 0 0 0 1 h 1'
 printf 'PARAM laser_front_laser_resolution 60\nFLASER 3 1 2 81.9 0 0 0 0 0 0 1 h 1\n%s\n' "$laser" \
@@ -29,7 +33,7 @@ PYTHON
 for name in recording table scan; do
   mkdir -p "$work/corpus/$name"
   echo "== $name"
-  "$work/bin/${name}_fuzzer" -max_total_time="${1:-60}" -max_len=16384 -timeout=20 \
+  "$work/bin/${name}_fuzzer" -max_total_time="${1:-60}" -max_len=65536 -timeout=20 \
     -artifact_prefix="$work/" "$work/corpus/$name" "$seeds/$name" 2>"$work/$name.log" ||
     { tail -n 60 "$work/$name.log" && exit 1; }
   tail -n 2 "$work/$name.log"

@@ -4,6 +4,8 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
+#include <set>
 #include <string>
 #include <string_view>
 
@@ -31,12 +33,20 @@ bool LooksLikeRos1Bag(std::string_view start);
 bool LooksLikeMcap(std::string_view start);
 bool LooksLikeSqliteBag(std::string_view start);
 
-// Each visits the messages in file order, and needs no index.
+// Each visits the messages in file order, and needs an index only to get past damage.
 Status ReadRos1Bag(Input& input, const BagVisitor& visitor);
 Status ReadMcap(Input& input, const BagVisitor& visitor);
 Status ReadSqliteBag(Input& input, const BagVisitor& visitor);
 
-/// Any of the three, or a ROS 2 folder of them.
+/// The files of a split recording in their order, and a warning for each other thing in its folder.
+struct BagFolder {
+  std::vector<std::string> parts;
+  std::vector<std::string> warnings;
+  bool is_ros1 = false;
+};
+BagFolder ListBagFolder(const std::filesystem::path& folder);
+
+/// Any of the three, or a folder of them.
 Status ReadBag(Input& input, const BagVisitor& visitor);
 
 // For the readers:
@@ -45,7 +55,18 @@ Error TooLarge(const Input& input, uint64_t size);
 
 std::string CutShort(const Input& input);
 
-/// At most `most` bytes of what `packed` holds, as far as it is sound.
-std::string Unpack(Compression compression, std::string_view packed, uint64_t most);
+std::string DamagedChunk(const Input& input);
+
+struct Unpacked {
+  std::string bytes;  ///< As far as they came. Those of damaged data may be wrong.
+  bool sound = false;
+};
+Unpacked Unpack(Compression compression, std::string_view packed, uint64_t most);
+
+/// What a closed bag repeats at its end, so that a damaged chunk need lose only itself.
+struct BagIndex {
+  std::map<uint32_t, Topic> topics;
+  std::set<uint64_t> chunk_starts;
+};
 
 }  // namespace warpmap::formats::bags

@@ -8,99 +8,83 @@
 namespace warpmap::formats::bags {
 namespace {
 
-/// At 64 bytes each. Beyond it, only those that lead to a laser are kept.
+/// At about 100 bytes each. Beyond it, only those that lead to a sensor are kept.
 constexpr size_t kComfortableTransforms = 2'000'000;
 constexpr size_t kMostKept = 30'000'000;
 
-class ContentsReader {
- public:
-  /// With `only`, transforms of other child frames are not kept.
-  explicit ContentsReader(const std::set<std::string>* only) : only_(only) {}
+void CountRanges(const Topic& topic, std::string_view bytes, TopicContents& entry) {
+  Result<ros::SensorMessage> laser = ros::DecodeSensor(topic, bytes);
+  if (!laser) return;
+  Scan& scan = laser->scan;
+  entry.range_max = scan.range_max;
+  std::erase_if(scan.ranges, [&](float range) { return Classify(scan, range) != Reading::kHit; });
+  entry.no_return.Add(scan.ranges);
+}
 
-  Result<BagContents> Run(Input& input) {
-    const auto wants = [&](const Topic& topic) {
-      TopicContents& entry = contents_.topics[std::string(ros::WithoutSlash(topic.name))];
-      if (entry.messages++ == 0) entry.topic = topic;
-      return ros::KindOf(topic) != ros::MessageKind::kOther;
-    };
-    const auto take = [&](const Topic& topic, uint64_t, std::string_view bytes) -> Status {
-      if (!Take(topic, bytes)) {
-        contents_.warnings.insert(
-            fmt::format("some messages on {} cannot be decoded", Quoted(topic.name)));
-      }
-      if (contents_.transforms.size() + poses_ <= kMostKept) return {};
-      return Invalid("{} has more than the limit of {} poses. Split it", input.name(), kMostKept);
-    };
-    WARPMAP_TRY(
-        ReadBag(input, {wants, take, [&](const std::string& w) { contents_.warnings.insert(w); }}));
-    contents_.transforms.Sort();
-    for (auto& [name, entry] : contents_.topics) {
-      std::stable_sort(entry.poses.begin(), entry.poses.end(), [](const auto& a, const auto& b) {
-        return a.header.stamp < b.header.stamp;
-      });
+Status Gather(Input& input, BagContents& contents) {
+  const auto entry_of = [&](const Topic& topic) -> TopicContents& {
+    return contents.topics[std::string(ros::WithoutSlash(topic.name))];
+  };
+  const auto wants = [&](const Topic& topic) {
+    TopicContents& entry = entry_of(topic);
+    if (entry.messages++ == 0) entry.topic = topic;
+    return ros::KindOf(topic) != ros::MessageKind::kOther;
+  };
+  const auto take = [&](const Topic& topic, uint64_t, std::string_view bytes) -> Status {
+    const std::optional<ros::Moment> moment = contents.history.Take(topic, bytes);
+    if (const ros::MessageKind kind = ros::KindOf(topic); ros::IsSensor(kind)) {
+      // A bad scan is reported when its turn comes.
+      entry_of(topic).moments.push_back(moment);
+      if (kind != ros::MessageKind::kPointCloud) CountRanges(topic, bytes, entry_of(topic));
+    } else if (!moment) {
+      contents.warnings.insert(
+          fmt::format("some messages on {} cannot be decoded", Quoted(topic.name)));
     }
-    return std::move(contents_);
+    if (contents.history.size() <= kMostKept) return {};
+    return Invalid("{} has more than the limit of {} poses. Split it", input.name(), kMostKept);
+  };
+  Status read =
+      ReadBag(input, {wants, take, [&](const std::string& w) { contents.warnings.insert(w); }});
+  contents.history.keeps_frame = nullptr;
+  return read;
+}
+
+/// The frames on the way from any sensor, base or map to its root.
+std::set<std::string> NeededFrames(const ros::MessageHistory& history) {
+  std::vector<std::string> tf_topics;
+  for (const auto& [name, log] : history.transforms()) tf_topics.push_back(name);
+  std::set<std::string> needed;
+  for (size_t turn = 0; turn < tf_topics.size(); ++turn) {
+    const ros::TransformTree tree = history.Tree(tf_topics);
+    std::vector<std::string> starts = tree.Frames();
+    std::erase_if(starts, [](const auto& frame) {
+      return !ros::IsBaseFrame(frame) && !ros::IsMapFrame(frame);
+    });
+    for (const auto& [name, sensor] : history.sensors()) starts.push_back(sensor.frame);
+    for (const std::string& start : starts) {
+      for (const std::string& frame : tree.Ancestry(start)) needed.insert(frame);
+    }
+    std::rotate(tf_topics.begin(), tf_topics.begin() + 1, tf_topics.end());
   }
-
-  bool overflowed() const { return overflowed_; }
-
- private:
-  bool Take(const Topic& topic, std::string_view bytes) {
-    if (ros::KindOf(topic) == ros::MessageKind::kTransforms) return TakeTransforms(topic, bytes);
-    TopicContents& entry = contents_.topics[std::string(ros::WithoutSlash(topic.name))];
-    if (ros::KindOf(topic) != ros::MessageKind::kLaserScan) {
-      std::optional<ros::PoseMessage> pose = ros::DecodePose(topic, bytes);
-      if (pose) entry.poses.push_back(std::move(*pose));
-      ++poses_;
-      return pose.has_value();
-    }
-    if (std::optional<ros::LaserMessage> laser = ros::DecodeLaserScan(topic, bytes)) {
-      if (entry.frame.empty()) entry.frame = laser->frame;
-      Scan& scan = laser->scan;
-      entry.range_max = scan.range_max;
-      std::erase_if(scan.ranges,
-                    [&](float range) { return Classify(scan, range) != Reading::kHit; });
-      entry.no_return.Add(scan.ranges);
-    }
-    return true;  // A bad scan is reported when its turn comes.
-  }
-
-  bool TakeTransforms(const Topic& topic, std::string_view bytes) {
-    const auto transforms = ros::DecodeTransforms(topic, bytes);
-    if (!transforms) return false;
-    const bool is_static = topic.name.ends_with("tf_static");
-    overflowed_ |= only_ == nullptr && contents_.transforms.size() > kComfortableTransforms;
-    for (const ros::TransformMessage& transform : *transforms) {
-      if (only_ == nullptr ? overflowed_ : !is_static && !only_->contains(transform.child)) {
-        contents_.transforms.AddName(transform);
-      } else {
-        contents_.transforms.Add(transform, is_static);
-      }
-    }
-    return true;
-  }
-
-  const std::set<std::string>* only_;
-  BagContents contents_;
-  size_t poses_ = 0;
-  bool overflowed_ = false;
-};
+  return needed;
+}
 
 }  // namespace
 
 Result<BagContents> ReadBagContents(Input& input) {
-  std::set<std::string> needed;
-  {
-    ContentsReader first(nullptr);
-    Result<BagContents> contents = first.Run(input);
-    if (!contents || !first.overflowed()) return contents;
-    for (const auto& [name, entry] : contents->topics) {
-      for (const std::string& start : {entry.frame, std::string("map")}) {
-        for (const std::string& frame : contents->transforms.Ancestry(start)) needed.insert(frame);
-      }
-    }
-  }
-  return ContentsReader(&needed).Run(input);
+  BagContents contents;
+  contents.history.keeps_frame = [&](const std::string&, bool) {
+    return contents.history.size() < kComfortableTransforms;
+  };
+  WARPMAP_TRY(Gather(input, contents));
+  if (contents.history.size() < kComfortableTransforms) return contents;
+  const std::set<std::string> needed = NeededFrames(contents.history);
+  contents = {};
+  contents.history.keeps_frame = [&](const std::string& frame, bool is_static) {
+    return is_static || needed.contains(frame);
+  };
+  WARPMAP_TRY(Gather(input, contents));
+  return contents;
 }
 
 }  // namespace warpmap::formats::bags

@@ -1,17 +1,17 @@
 #include "client/formats/bags/bag_scans.h"
 
-#include <algorithm>
-#include <cmath>
+#include <fmt/format.h>
 
-#include "client/formats/bags/topic_choice.h"
+#include <deque>
+
+#include "client/formats/bags/bag_contents.h"
+#include "client/ros/scan_maker.h"
+#include "client/ros/sensor_choice.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
 namespace warpmap::formats::bags {
 namespace {
-
-/// The cosine of 25 degrees. A laser tilted more than that maps the floor or the ceiling.
-constexpr double kLeastUprightness = 0.9063;
 
 void DescribeBag(const BagContents& contents, const ScanSink& sink) {
   if (!sink.on_detail) return;
@@ -19,110 +19,156 @@ void DescribeBag(const BagContents& contents, const ScanSink& sink) {
     sink.on_detail(fmt::format("topic {}: {} x {}", Escaped(entry.topic.name), entry.messages,
                                Escaped(entry.topic.type)));
   }
-  for (const std::string& link : contents.transforms.Describe()) sink.on_detail("frame " + link);
+  for (const auto& [topic, log] : contents.history.transforms()) {
+    for (const auto& [frame, child] : log.children()) {
+      sink.on_detail(fmt::format("frame {} -> {}{}{}", Escaped(child.parent), Escaped(frame),
+                                 child.track().moves() ? " (moves)" : "",
+                                 topic == "tf" ? "" : " on /" + Escaped(topic)));
+    }
+  }
 }
 
-class ScanPlacer {
+/// One sensor's scans on their way out of a bag.
+class SensorReader {
  public:
-  ScanPlacer(const ros::TransformTree& tree, const TopicChoice& choice, const ReadOptions& options,
-             const ScanSink& sink)
-      : tree_(tree), choice_(choice) {
+  /// Sorts scans by time.
+  using Order = std::pair<size_t, double>;
+
+  SensorReader(const BagContents& contents, const ros::ScanSetup& setup, const ReadOptions& options,
+               const ScanSink& sink, std::string bag)
+      : history_(contents.history),
+        contents_(contents.topics.at(setup.topic)),
+        sink_(sink),
+        bag_(std::move(bag)),
+        maker_(contents.history, setup, options, sink.on_note) {
+    for (const std::string& note : setup.notes) sink.on_note(note);
     // Some drivers write a value just under their range_max for no return.
-    const auto spike = choice.scans->no_return.Find();
-    if (spike && spike->threshold > 0.95F * choice.scans->range_max && !options.range_max) {
+    const auto spike = contents_.no_return.Find();
+    if (spike && spike->threshold > 0.95F * contents_.range_max && !options.range_max) {
       no_return_ = spike;
       sink.on_note(spike->Describe());
     }
   }
 
-  /// Nothing if the scan cannot be placed; it is then counted.
-  std::optional<Scan> Place(ros::LaserMessage laser) {
-    Scan& scan = laser.scan;
-    const auto sensor = tree_.Find(choice_.fixed_frame, laser.frame, scan.stamp);
-    const auto robot = tree_.Find(choice_.fixed_frame, choice_.robot_frame, scan.stamp);
-    if (!sensor || !robot) return ++without_pose_, std::nullopt;
-    const double uprightness = Uprightness(*sensor);
-    if (std::abs(uprightness) < kLeastUprightness) return ++tilted_, std::nullopt;
-    if (uprightness < 0) {
-      scan.angle_min = -scan.angle_min;
-      scan.angle_increment = -scan.angle_increment;
+  Status Take(const Topic& topic, std::string_view bytes) {
+    if (finished()) return {};  // The bag has grown since it was first read.
+    const size_t seq = taken_++;
+    const std::string& name = maker_.setup().topic;
+    const std::string place = fmt::format("{}: message {} of {}", bag_, seq, Escaped(topic.name));
+    Result<ros::SensorMessage> message = ros::DecodeSensor(topic, bytes);
+    if (!message) return sink_.on_bad_record(Within(place, message.error()));
+    const std::optional<ros::Moment>& moment = contents_.moments[seq];
+    if (!moment) return sink_.on_bad_record(Invalid("{}: it has no whole header", place));
+    std::optional<Scan> scan = maker_.Make(std::move(*message), history_.Settled(name, *moment));
+    if (!scan) return {};
+    ApplyNoReturn(no_return_, *scan);
+    scan->seq = seq;
+    const size_t run = moment->run.index;
+    if (run > runs_told_) {
+      runs_told_ = run;
+      sink_.on_note(fmt::format(
+          "warning: the clock starts again at message {} of {}, so run {} begins. Each run is a "
+          "source of its own, and its odometry may start elsewhere",
+          seq, Escaped(topic.name), run + 1));
     }
-    scan.pose = FromAbove(*robot);
-    scan.mount = Between(scan.pose, FromAbove(*sensor));
-    scan.height = sensor->translation[2] - robot->translation[2];
-    if (choice_.covariances != nullptr) scan.covariance = CovarianceAt(scan.stamp);
-    ApplyNoReturn(no_return_, scan);
-    return std::move(scan);
-  }
-
-  /// Says what was left out. It is an error if that was everything.
-  Status Report(size_t scans, const ScanSink& sink) const {
-    std::string message;
-    if (without_pose_ > 0) {
-      message = fmt::format("{} of {} scans have no pose, as tf does not cover their stamps",
-                            without_pose_, scans);
-    }
-    if (tilted_ > 0) {
-      message += fmt::format("{}{} of {} scans are tilted over 25 degrees",
-                             message.empty() ? "" : "; ", tilted_, scans);
-    }
-    if (message.empty()) return {};
-    if (without_pose_ + tilted_ == scans) return Error{ErrorCode::kFailedPrecondition, message};
-    sink.on_note("left out: " + message);
+    ready_.emplace_back(
+        Order{run, scan->stamp},
+        RecordedScan{std::move(*scan), true, !maker_.setup().covariance_topic.empty(), place,
+                     run == 0 ? name : fmt::format("{}/run{}", name, run + 1)});
     return {};
   }
 
- private:
-  /// A localiser speaks only when it has news, so its last word holds.
-  Covariance CovarianceAt(double stamp) const {
-    const std::vector<ros::PoseMessage>& poses = choice_.covariances->poses;
-    const auto after =
-        std::upper_bound(poses.begin(), poses.end(), stamp + 1e-6,
-                         [](double time, const auto& p) { return time < p.header.stamp; });
-    const ros::PoseMessage& latest = after == poses.begin() ? *after : *(after - 1);
-    const auto frame = tree_.Find(choice_.fixed_frame, latest.header.frame, stamp);
-    const double turn = frame ? FromAbove(*frame).yaw : 0;
-    return turn == 0 ? latest.covariance : CovarianceFromBodyFrame(latest.covariance, turn);
+  /// Says what was left out. It is an error if that was everything.
+  Status Report() {
+    maker_.Finish();
+    const ros::ScanMaker::Tally& tally = maker_.tally();
+    std::vector<std::string> parts;
+    const auto add = [&](size_t count, const std::string& why) {
+      if (count > 0) parts.push_back(fmt::format("{} of {} scans {}", count, taken_, why));
+    };
+    add(tally.before_start, "come before --start");
+    add(tally.tilted, "are tilted over 25 degrees");
+    add(tally.without_pose, 5 * tally.without_pose > taken_
+                                ? "have no pose: " + maker_.ExplainMissingPoses()
+                                : "have no pose, as none covers their stamps");
+    if (parts.empty()) return {};
+    const std::string message =
+        fmt::format("{}: {}", Escaped(contents_.topic.name), fmt::join(parts, "; "));
+    if (tally.made == 0) return Error{ErrorCode::kFailedPrecondition, message};
+    sink_.on_note("left out of " + message);
+    return {};
   }
 
-  const ros::TransformTree& tree_;
-  const TopicChoice& choice_;
+  bool finished() const { return taken_ == contents_.moments.size(); }
+  std::deque<std::pair<Order, RecordedScan>>& ready() { return ready_; }
+
+ private:
+  const ros::MessageHistory& history_;
+  const TopicContents& contents_;
+  const ScanSink& sink_;
+  std::string bag_;
+  ros::ScanMaker maker_;
   std::optional<NoReturnFinder::Finding> no_return_;
-  size_t without_pose_ = 0;
-  size_t tilted_ = 0;
+  size_t taken_ = 0;
+  size_t runs_told_ = 0;
+  std::deque<std::pair<Order, RecordedScan>> ready_;
 };
+
+using SensorReaders = std::map<std::string, SensorReader, std::less<>>;
+
+/// Hands on the earliest scan for as long as no sensor can still bring an earlier one.
+Status Merge(SensorReaders& readers, bool at_end, const ScanSink& sink) {
+  constexpr size_t kMostWaiting = 50'000;
+  while (true) {
+    SensorReader* earliest = nullptr;
+    size_t waiting = 0;
+    bool sure = true;
+    for (auto& [name, reader] : readers) {
+      waiting += reader.ready().size();
+      if (reader.ready().empty()) {
+        sure &= at_end || reader.finished();
+      } else if (earliest == nullptr ||
+                 reader.ready().front().first < earliest->ready().front().first) {
+        earliest = &reader;
+      }
+    }
+    if (earliest == nullptr || (!sure && waiting < kMostWaiting)) return {};
+    RecordedScan record = std::move(earliest->ready().front().second);
+    earliest->ready().pop_front();
+    record.one_of_several = readers.size() > 1;
+    WARPMAP_TRY(sink.on_scan(std::move(record)));
+  }
+}
 
 }  // namespace
 
 Status ReadBagScans(Input& input, const ReadOptions& options, const ScanSink& sink) {
-  WARPMAP_ASSIGN(BagContents contents, ReadBagContents(input));
+  WARPMAP_ASSIGN(const BagContents contents, ReadBagContents(input));
   DescribeBag(contents, sink);
   for (const std::string& warning : contents.warnings) sink.on_note("warning: " + warning);
-  const Result<TopicChoice> choice = ChooseTopics(contents, options);
+  const Result<ros::SensorChoice> choice = ros::ChooseSensors(contents.history, options);
   if (!choice) return Within(input.name(), choice.error());
+  SensorReaders readers;
+  for (const ros::ScanSetup& setup : choice->setups) {
+    readers.try_emplace(setup.topic, contents, setup, options, sink, input.name());
+  }
   for (const std::string& note : choice->notes) sink.on_note(note);
 
-  const std::string name(ros::WithoutSlash(choice->scans->topic.name));
-  ScanPlacer placer(contents.transforms, *choice, options, sink);
-  size_t count = 0;
   const auto wants = [&](const Topic& topic) {
-    return ros::WithoutSlash(topic.name) == name &&
-           ros::KindOf(topic) == ros::MessageKind::kLaserScan;
+    return readers.contains(ros::WithoutSlash(topic.name)) && ros::IsSensor(ros::KindOf(topic));
   };
   const auto take = [&](const Topic& topic, uint64_t, std::string_view bytes) -> Status {
-    const size_t seq = count++;
-    const std::string place =
-        fmt::format("{}: message {} of {}", input.name(), seq, Escaped(topic.name));
-    std::optional<ros::LaserMessage> laser = ros::DecodeLaserScan(topic, bytes);
-    if (!laser) return sink.on_bad_record(Invalid("{}: it is no whole LaserScan", place));
-    std::optional<Scan> scan = placer.Place(std::move(*laser));
-    if (!scan) return {};
-    scan->seq = seq;
-    return sink.on_scan({std::move(*scan), true, choice->covariances != nullptr, place, name});
+    WARPMAP_TRY(readers.find(ros::WithoutSlash(topic.name))->second.Take(topic, bytes));
+    return Merge(readers, false, sink);
   };
   WARPMAP_TRY(ReadBag(input, {wants, take, [](const std::string&) {}}));
-  const Status placed = placer.Report(count, sink);
-  return placed ? placed : Within(input.name(), placed.error());
+  WARPMAP_TRY(Merge(readers, true, sink));
+  Status outcome;
+  for (auto& [name, reader] : readers) {
+    if (const Status placed = reader.Report(); !placed)
+      outcome = Within(input.name(), placed.error());
+  }
+  return outcome;
 }
 
 }  // namespace warpmap::formats::bags

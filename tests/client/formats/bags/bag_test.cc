@@ -4,10 +4,9 @@
 
 #include "client/ros/messages.h"
 #include "common/support/random.h"
-#include "experiments/scoring.h"
+#include "tests/client/formats/bags/worst_miss.h"
 #include "tests/client/formats/reading.h"
 #include "tests/support/process.h"
-#include "tests/support/scenes.h"
 
 namespace warpmap::test {
 namespace {
@@ -27,25 +26,13 @@ class Bags : public testing::Test {
   Scratch files;
 };
 
-/// How far the worst beam ends from the room's walls, once `shift` takes it into the map frame.
-double WorstMiss(const std::vector<Scan>& scans, const Pose& shift = {}) {
-  const sim::World room = Room();
-  double worst = scans.empty() ? INFINITY : 0;
-  for (const Scan& scan : scans) {
-    for (size_t beam = 0; beam < scan.ranges.size(); ++beam) {
-      const Point end = Transform(shift, experiments::BeamEnd(scan, beam, scan.ranges[beam]));
-      worst = std::max(worst, room.SurfaceDistance(end));
-    }
-  }
-  return worst;
-}
-
 constexpr Pose kOdomInMap = {1, -0.5, 0.7};
 
 TEST_F(Bags, EveryContainerPutsEveryBeamOnTheWalls) {
-  for (const char* name : {"none.bag", "bz2.bag", "lz4.bag", "bag.gz", "unclosed.bag", "plain.mcap",
-                           "zstd.mcap", "lz4.mcap", "big-endian.mcap", "bare.db3", "bare.db3.zstd",
-                           "packed-messages.db3", "split", "split/", "split/metadata.yaml"}) {
+  for (const char* name :
+       {"none.bag", "bz2.bag", "lz4.bag", "bag.gz", "unclosed.bag", "plain.mcap", "zstd.mcap",
+        "lz4.mcap", "big-endian.mcap", "xcdr2.mcap", "bare.db3", "bare.db3.zstd",
+        "packed-messages.db3", "split", "split/", "split/metadata.yaml"}) {
     SCOPED_TRACE(name);
     const Findings found = ReadPath(files / name);
     Must(found.status);
@@ -181,8 +168,7 @@ TEST(Cdr, DecodesAnotherWritersMessagesOfEachKind) {
                      {[](const auto& topic) { return KindOf(topic) != ros::MessageKind::kOther; },
                       [&](const bags::Topic& topic, uint64_t, std::string_view bytes) {
                         const ros::MessageKind kind = KindOf(topic);
-                        decoded[kind] += (kind == ros::MessageKind::kLaserScan
-                                              ? DecodeLaserScan(topic, bytes).has_value()
+                        decoded[kind] += (IsSensor(kind) ? DecodeSensor(topic, bytes).ok()
                                           : kind == ros::MessageKind::kTransforms
                                               ? DecodeTransforms(topic, bytes).has_value()
                                               : DecodePose(topic, bytes).has_value())
@@ -192,7 +178,7 @@ TEST(Cdr, DecodesAnotherWritersMessagesOfEachKind) {
                       },
                       [](const std::string& warning) { ADD_FAILURE() << warning; }}));
   EXPECT_THAT(decoded,
-              testing::AllOf(testing::SizeIs(4), testing::Each(testing::Pair(testing::_, 2))));
+              testing::AllOf(testing::SizeIs(7), testing::Each(testing::Pair(testing::_, 2))));
 }
 
 TEST(RealBags, GiveNearlyAllTheirScans) {

@@ -99,21 +99,28 @@ def write_ros1(path, messages, compression="none", close=True):
 
 
 class Cdr:
-    CODES = {"float32": "f", "float64": "d", "uint32": "I"}
+    CODES = {"float32": "f", "float64": "d", "uint32": "I", "uint8": "B", "bool": "B"}
 
-    def __init__(self, order):
-        self.order, self.body = order, b""
+    def __init__(self, order, version):
+        self.order, self.version, self.body = order, version, b""
 
     def number(self, code, value):
-        self.body += bytes(-len(self.body) % struct.calcsize(code))
+        self.body += bytes(-len(self.body) % min(struct.calcsize(code), 8 // self.version))
         self.body += struct.pack(self.order + code, value)
 
     def field(self, kind, value):
         if kind.endswith("]"):
+            item_kind, start = kind.split("[")[0], None
+            if self.version == 2 and item_kind not in self.CODES:
+                self.number("I", 0)
+                start = len(self.body)
             if kind.endswith("[]"):
                 self.number("I", len(value))
             for item in value:
-                self.field(kind.split("[")[0], item)
+                self.field(item_kind, item)
+            if start:
+                size = struct.pack(self.order + "I", len(self.body) - start)
+                self.body = self.body[:start - 4] + size + self.body[start:]
         elif kind in self.CODES:
             self.number(self.CODES[kind], value)
         elif kind == "string":
@@ -127,10 +134,10 @@ class Cdr:
                     self.field(inner, getattr(value, name))
 
 
-def cdr(message, order="<"):
-    encoder = Cdr(order)
+def cdr(message, order="<", version=1):
+    encoder = Cdr(order, version)
     encoder.field(message._type, message)
-    return bytes([0, order == "<", 0, 0]) + encoder.body
+    return bytes([0, (order == "<") + 6 * (version - 1), 0, 0]) + encoder.body
 
 
 def ros2_type(message):
@@ -155,14 +162,14 @@ def write_db3(path, messages, encode=cdr):
     database.close()
 
 
-def write_mcap(path, messages, compression="", order="<"):
+def write_mcap(path, messages, compression="", order="<", version=1):
     def text(value):
         return struct.pack("<I", len(value)) + value.encode()
 
     def record(op, body):
         return struct.pack("<BQ", op, len(body)) + body
 
-    channels = {}
+    channels, summary = {}, b""
     magic = b"\x89MCAP0\r\n"
     data = magic + record(1, text("ros2") + text(""))
     for start in range(0, len(messages), 20):
@@ -170,13 +177,16 @@ def write_mcap(path, messages, compression="", order="<"):
         for topic, message in messages[start:start + 20]:
             if topic not in channels:
                 key = channels[topic] = struct.pack("<H", len(channels) + 1)
-                chunk += record(3, key + text(ros2_type(message)) + text("ros2msg") + text(""))
-                chunk += record(4, key + key + text(topic) + text("cdr") + text(""))
-            chunk += record(5, channels[topic] + bytes(20) + cdr(message, order))
+                names = record(3, key + text(ros2_type(message)) + text("ros2msg") + text(""))
+                names += record(4, key + key + text(topic) + text("cdr") + text(""))
+                chunk, summary = chunk + names, summary + names
+            chunk += record(5, channels[topic] + bytes(20) + cdr(message, order, version))
         packed = pack(compression, chunk) if compression else chunk
+        summary += record(8, struct.pack("<QQQ", 0, 0, len(data)) + bytes(40))
         data += record(6, struct.pack("<QQQI", 0, 0, len(chunk), zlib.crc32(chunk))
                        + text(compression) + struct.pack("<Q", len(packed)) + packed)
-    path.write_bytes(data + record(15, bytes(4)) + record(2, bytes(20)) + magic)
+    data += record(15, bytes(4))
+    path.write_bytes(data + summary + record(2, struct.pack("<QQI", len(data), 0, 0)) + magic)
 
 
 def main(out):
@@ -191,6 +201,7 @@ def main(out):
     for compression in ("", "zstd", "lz4"):
         write_mcap(out / f"{compression or 'plain'}.mcap", messages, compression)
     write_mcap(out / "big-endian.mcap", messages, order=">")
+    write_mcap(out / "xcdr2.mcap", messages, version=2)
     write_db3(out / "bare.db3", messages)
     write_db3(out / "packed-messages.db3", messages, lambda m: pack("zstd", cdr(m)))
     (out / "bare.db3.zstd").write_bytes(pack("zstd", (out / "bare.db3").read_bytes()))

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "client/cli/command_line.h"
+#include "client/ros/scan_options.h"
+
+namespace warpmap::cli {
+
+/// The flags that say how messages become scans, in a recording and live.
+void AddSensorFlags(CLI::App& command, ros::ScanOptions& options);
+
+}  // namespace warpmap::cli

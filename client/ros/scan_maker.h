@@ -1,0 +1,69 @@
+#pragma once
+
+#include "client/ros/robot_locator.h"
+
+namespace warpmap::ros {
+
+/// Turns one sensor's messages into placed scans, in their order. The history, options and sink
+/// must outlive it.
+class ScanMaker {
+ public:
+  /// What became of the messages so far.
+  struct Tally {
+    size_t made = 0;
+    size_t without_pose = 0;
+    size_t tilted = 0;
+    size_t before_start = 0;
+  };
+
+  ScanMaker(const MessageHistory& history, ScanSetup setup, const ScanOptions& options,
+            const NoteSink& note);
+  ScanMaker(const ScanMaker&) = delete;
+
+  /// Whether the history covers the whole of the message's sweep. Live, it soon may.
+  bool CanPlace(const SensorMessage& message, const Moment& moment);
+
+  /// A scan without a name, or nothing if it is left out; it is then counted.
+  std::optional<Scan> Make(SensorMessage message, const Moment& moment);
+
+  /// Says what it has been waiting to: a jump that was still going on, and clocks that disagree.
+  void Finish();
+
+  /// Why scans have had no pose: the spans of their stamps and of the poses', and the cure.
+  std::string ExplainMissingPoses() const;
+
+  const ScanSetup& setup() const { return setup_; }
+  const Tally& tally() const { return tally_; }
+
+ private:
+  using Placement = RobotLocator::Placement;
+
+  struct Jump {
+    double stamp = 0;  ///< Of the first scan after it.
+    double metres = 0;
+    double radians = 0;
+  };
+
+  bool PlaceLaser(SensorMessage& message, const Moment& moment, const Placement& placement);
+  Scan PlaceCloud(SensorMessage& message, const Moment& moment, Placement placement);
+  /// Metres from the floor up to the sensor, if the robot's frames tell.
+  std::optional<double> SensorHeight(const Placement& placement, const Moment& moment) const;
+  void WatchForJump(const std::string& frame, const Moment& moment, const Pose& pose);
+  void ReportJump();
+  void WatchClocks(const Moment& moment);
+
+  const MessageHistory& history_;
+  const ScanSetup setup_;
+  const ScanOptions& options_;
+  const NoteSink& note_;
+  RobotLocator locator_;
+  Tally tally_;
+  std::optional<std::pair<Moment, Pose>> previous_;
+  std::optional<Jump> jump_;
+  size_t jumps_ = 0;
+  std::vector<double> lags_;     ///< Of the scans' stamps behind the poses' that came with them.
+  std::optional<double> floor_;  ///< Its z, as a cloud has shown it.
+  bool floor_missed_ = false;
+};
+
+}  // namespace warpmap::ros

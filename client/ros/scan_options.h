@@ -1,0 +1,61 @@
+#pragma once
+
+#include <warpmap/motion.h>
+#include <warpmap/sensors.h>
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "client/ros/track.h"
+
+namespace warpmap::ros {
+
+/// Overrides for what would be chosen from a recording, or a live graph, by itself.
+struct ScanOptions {
+  std::string source;                    ///< For every scan.
+  std::string topic;                     ///< Scan topics with commas between, or a CARMEN message.
+  std::string fixed_frame;               ///< The tf frame to map in.
+  std::string robot_frame;               ///< The tf frame whose pose is the scan's.
+  std::string covariance_topic;          ///< Or "none".
+  std::optional<double> range_max;       ///< Ranges from here up are no return.
+  std::optional<Covariance> covariance;  ///< For every scan.
+  std::optional<OdometryNoise> odometry_noise;  ///< Makes covariances that grow along the way.
+  double covariance_scale = 1;                  ///< Multiplies every covariance.
+  std::string tf_topic;
+  std::string pose_topic;
+  std::shared_ptr<const Track> trajectory;  ///< The robot's poses. A still sensor's has one.
+  std::optional<Pose> mount;
+  std::optional<double> height;  ///< Of the sensor, above the floor.
+  std::optional<double> floor;   ///< Its z in the fixed frame, for clouds.
+  HeightBand band;
+  double time_offset = 0;  ///< Seconds, added to each scan's stamp.
+  double start = 0;        ///< Seconds after its first scan, before which a sensor's are left out.
+  std::optional<double> range_min;
+  bool zero_is_no_return = false;
+  bool ignore_sweep = false;  ///< Takes each scan's beams as simultaneous.
+};
+
+using NoteSink = std::function<void(const std::string&)>;
+
+/// Applies the options that are the same wherever a scan is from.
+class ScanAdjuster {
+ public:
+  /// `options` must outlive it.
+  explicit ScanAdjuster(const ScanOptions& options) : options_(options) {}
+
+  /// The scan must have its source.
+  void Adjust(Scan& scan);
+
+  bool sets_covariance() const { return options_.covariance || options_.odometry_noise; }
+
+ private:
+  Covariance Accumulate(const Scan& scan, const OdometryNoise& noise);
+
+  const ScanOptions& options_;
+  std::map<std::string, UncertainPose> odometry_;
+};
+
+}  // namespace warpmap::ros
