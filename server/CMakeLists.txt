@@ -45,23 +45,10 @@ warpmap_library(service
 
 warpmap_library(rpc
   SOURCES rpc/ack_writer.cc rpc/call_checks.cc rpc/map_service.cc rpc/planning_service.cc
-          rpc/query_service.cc rpc/rpc_server.cc rpc/scan_service.cc
+          rpc/query_service.cc rpc/rpc_server.cc rpc/scan_intake.cc rpc/scan_service.cc
   LINKS warpmap_plan warpmap_service warpmap_wire absl::synchronization gRPC::grpc++_reflection)
 
-set(assets camera.js drawing.js index.html panels.js viewer.css viewer.js)
-list(TRANSFORM assets PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/web/viewer/)
-add_custom_command(
-  OUTPUT assets.cc
-  COMMAND ${CMAKE_COMMAND} -DOUTPUT=assets.cc "-DFILES=${assets}"
-          -P ${PROJECT_SOURCE_DIR}/cmake/embed.cmake
-  DEPENDS ${assets} ${PROJECT_SOURCE_DIR}/cmake/embed.cmake
-  VERBATIM)
-set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/assets.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-
-warpmap_library(web
-  SOURCES web/trajectories.cc web/viewer_api.cc web/web_server.cc
-          ${CMAKE_CURRENT_BINARY_DIR}/assets.cc
-  LINKS warpmap_service absl::strings nlohmann_json::nlohmann_json PkgConfig::httplib)
+add_subdirectory(web)
 
 warpmap_program(warpmap-server SOURCES main.cc serve.cc LINKS warpmap_rpc warpmap_web CLI11::CLI11)
 target_compile_options(warpmap-server PRIVATE -O1)

@@ -87,14 +87,7 @@ warpmap_test(trust
 target_compile_definitions(trust_test PRIVATE WARPMAP_POWER_CUT="$<TARGET_FILE:power_cut>")
 add_dependencies(trust_test power_cut)
 
-find_package(benchmark REQUIRED)
-pkg_check_modules(octomap REQUIRED IMPORTED_TARGET octomap)
-warpmap_program(warpmap-bench
-  SOURCES bench/bench_main.cc bench/engine_bench.cc bench/load_bench.cc bench/replay_bench.cc
-  LINKS warpmap_scoring warpmap_test_support warpmap_wire benchmark::benchmark PkgConfig::octomap)
-add_dependencies(warpmap-bench warpmap warpmap-server)
-# OctoMap is a template, so it is compiled here, and must get the optimisation that the engine does.
-target_compile_options(warpmap-bench PRIVATE -O3)
+add_subdirectory(bench)
 
 # Only the fuzz preset links these, but every build compiles them, so that they cannot rot.
 foreach(name recording scan table)

@@ -1,15 +1,10 @@
 #include "warpmap/v1/scan_service.grpc.pb.h"
 
-#include "server/rpc/ack_writer.h"
+#include "server/rpc/scan_intake.h"
 #include "server/rpc/services.h"
 
 namespace warpmap::rpc {
 namespace {
-
-std::future<Result<ScanAck>> Submit(HostedMap& map, const v1::Scan& scan) {
-  const std::optional<Fault> fault = wire::CheckShape(scan);
-  return fault ? map.Reject(scan.source(), scan.seq(), *fault) : map.Submit(wire::Decode(scan));
-}
 
 class ScanService final : public v1::ScanService::Service {
  public:
@@ -18,21 +13,7 @@ class ScanService final : public v1::ScanService::Service {
   grpc::Status StreamScans(
       grpc::ServerContext* context,
       grpc::ServerReaderWriter<v1::StreamScansResponse, v1::StreamScansRequest>* stream) override {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kWrite));
-      v1::StreamScansRequest request;
-      if (!stream->Read(&request)) return {};
-      WARPMAP_ASSIGN(const std::string name, CallChecks::MapName(*context, request.map()));
-      WARPMAP_ASSIGN(const auto map, checks_.registry().FindForScans(name));
-      AckWriter acks([stream](const v1::StreamScansResponse& ack) { return stream->Write(ack); });
-      do {
-        WARPMAP_TRY(CheckSameMap(name, request.map()));
-        const v1::Scan& scan = request.scan();
-        if (!acks.Add({scan.source().substr(0, kLongestSource), scan.seq()}, Submit(*map, scan)))
-          break;
-      } while (stream->Read(&request));
-      return acks.Finish();
-    });
+    return Handle([&] { return TakeScans(checks_, *context, *stream); });
   }
 
   grpc::Status GetNextSeq(grpc::ServerContext* context, const v1::GetNextSeqRequest* request,

@@ -1,0 +1,14 @@
+set(assets camera.js drawing.js index.html panels.js viewer.css viewer.js)
+list(TRANSFORM assets PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/viewer/)
+add_custom_command(
+  OUTPUT assets.cc
+  COMMAND ${CMAKE_COMMAND} -DOUTPUT=assets.cc "-DFILES=${assets}"
+          -P ${PROJECT_SOURCE_DIR}/cmake/embed.cmake
+  DEPENDS ${assets} ${PROJECT_SOURCE_DIR}/cmake/embed.cmake
+  VERBATIM)
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/assets.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
+warpmap_library(web
+  SOURCES trajectories.cc viewer_api.cc web_server.cc
+          ${CMAKE_CURRENT_BINARY_DIR}/assets.cc
+  LINKS warpmap_service absl::strings nlohmann_json::nlohmann_json PkgConfig::httplib)
