@@ -46,7 +46,8 @@ void Database::Closer::operator()(sqlite3_stmt* statement) const { sqlite3_final
 
 Result<Database> Database::Open(const std::filesystem::path& path, Mode mode) {
   constexpr int kBusyMilliseconds = 5000;
-  const bool writes = mode == Mode::kCreate || mode == Mode::kReadWrite;
+  const bool writes =
+      mode == Mode::kCreate || mode == Mode::kReadWrite || mode == Mode::kReadWriteAlone;
   const int flags = SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_URI |
                     (mode == Mode::kCreate ? SQLITE_OPEN_CREATE : 0) |
                     (writes ? SQLITE_OPEN_READWRITE : SQLITE_OPEN_READONLY);
@@ -58,7 +59,8 @@ Result<Database> Database::Open(const std::filesystem::path& path, Mode mode) {
     uri += "?immutable=1";
   }
   sqlite3* handle = nullptr;
-  const int code = sqlite3_open_v2(uri.c_str(), &handle, flags, nullptr);
+  const int code = sqlite3_open_v2(uri.c_str(), &handle, flags,
+                                   mode == Mode::kReadWriteAlone ? "unix-excl" : nullptr);
   Database database;
   database.path_ = path;
   database.handle_.reset(handle);

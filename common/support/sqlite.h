@@ -42,6 +42,8 @@ class Database {
   enum class Mode {
     kCreate,
     kReadWrite,
+    /// The same, but it keeps its log's index in memory, and so opens on a full disk.
+    kReadWriteAlone,
     kReadOnly,
     /// Someone else's file: nothing is written, not even beside it, nothing in it is trusted, and
     /// if it is cut short, its pages so far can be read.
