@@ -171,6 +171,38 @@ std::optional<Fault> CheckScan(const Scan& scan, const ScanLimits& limits) {
   return CheckAngles(scan);
 }
 
+Status CheckPriorFrame(const PriorMap& prior, const ScanLimits& limits) {
+  if (!(prior.resolution >= 0.001 && prior.resolution <= 100)) {
+    return Invalid("resolution is {}, but must be from 0.001 to 100 metres", prior.resolution);
+  }
+  if (!(prior.weight >= 0.01 && prior.weight <= 1e6)) {
+    return Invalid("weight is {}, but must be from 0.01 to 1e6", prior.weight);
+  }
+  if (const auto fault =
+          CheckPlacement("origin", prior.origin, limits.max_coordinate, "limits.max_coordinate")) {
+    return Invalid("{}", fault->message);
+  }
+  if (prior.width == 0 || prior.height == 0 || prior.width > kMostPriorCells / prior.height) {
+    return Invalid("the map has {} x {} cells, but must have from 1 to {}", prior.width,
+                   prior.height, kMostPriorCells);
+  }
+  return {};
+}
+
+Status CheckPriorMap(const PriorMap& prior, const ScanLimits& limits) {
+  WARPMAP_TRY(CheckPriorFrame(prior, limits));
+  if (prior.cells.size() != prior.width * prior.height) {
+    return Invalid("the map holds {} cells, not {} x {}", prior.cells.size(), prior.width,
+                   prior.height);
+  }
+  const auto [least, most] = std::minmax_element(prior.cells.begin(), prior.cells.end());
+  if (*least < -1 || *most > 100) {
+    return Invalid("a cell is {:d}, but must be from 0 to 100, or -1 for unknown",
+                   *most > 100 ? *most : *least);
+  }
+  return *most < 0 ? Invalid("every cell of the map is unknown") : Status();
+}
+
 Status CheckMapName(std::string_view name) {
   const auto alphanumeric = [](char c) {
     return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9');

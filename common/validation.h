@@ -1,5 +1,6 @@
 #pragma once
 
+#include <warpmap/prior_map.h>
 #include <warpmap/result.h>
 #include <warpmap/scan.h>
 
@@ -34,6 +35,12 @@ std::optional<Fault> CheckCovariance(const Covariance& covariance);
 
 /// The first fault in any field.
 std::optional<Fault> CheckScan(const Scan& scan, const ScanLimits& limits);
+
+inline constexpr size_t kMostPriorCells = size_t{1} << 28U;
+
+/// All but its cells, so that it can be refused before they are read.
+Status CheckPriorFrame(const PriorMap& prior, const ScanLimits& limits);
+Status CheckPriorMap(const PriorMap& prior, const ScanLimits& limits);
 
 /// Map names become folder names and gRPC metadata, so only a plain few characters pass.
 Status CheckMapName(std::string_view name);

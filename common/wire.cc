@@ -260,6 +260,7 @@ void Encode(const MapInfo& info, v1::MapInfo* out) {
   out->set_resolution(info.resolution);
   out->set_method(info.method);
   out->set_tiles(info.tiles);
+  out->set_retired_scans(info.retired_scans);
   if (info.bounds) Encode(*info.bounds, out->mutable_bounds());
   for (const SourceInfo& source : info.sources) {
     v1::SourceInfo* entry = out->add_sources();
@@ -277,7 +278,8 @@ MapInfo Decode(const v1::MapInfo& info) {
                     .resolution = info.resolution(),
                     .method = info.method(),
                     .tiles = info.tiles(),
-                    .settings = Decode(info.settings())};
+                    .settings = Decode(info.settings()),
+                    .retired_scans = info.retired_scans()};
   if (info.has_bounds()) result.bounds = Decode(info.bounds());
   for (const v1::SourceInfo& source : info.sources()) {
     result.sources.push_back({source.name(), source.scans(), source.next_seq()});

@@ -29,7 +29,7 @@ ALLOWED = {
     "server/plan": "common server/grid",
     "server/store": "common server/grid server/mapping sqlite",
     "server/service": "common server/grid server/mapping server/mapping/paper server/store",
-    "server/rpc": "common server/grid server/plan server/service api",
+    "server/rpc": "common server/grid server/plan server/service server/store api",
     "server/web": "common server/grid server/service",
     "server": "common server/mapping/paper server/rpc server/service server/web client/formats",
 }

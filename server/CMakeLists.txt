@@ -11,8 +11,8 @@ warpmap_library(simd
 set_target_properties(warpmap_simd PROPERTIES UNITY_BUILD OFF)
 
 warpmap_library(grid
-  SOURCES grid/height_layers.cc grid/point_query.cc grid/region_query.cc grid/tile_map.cc
-          grid/tile_set.cc
+  SOURCES grid/height_layers.cc grid/point_query.cc grid/region_query.cc grid/resampling.cc
+          grid/tile_map.cc grid/tile_set.cc
   LINKS warpmap_picture warpmap_simd absl::flat_hash_map)
 
 warpmap_library(map
@@ -34,13 +34,14 @@ warpmap_library(plan
   LINKS warpmap_grid nanoflann::nanoflann)
 
 warpmap_library(store
-  SOURCES store/backup.cc store/data_folder.cc store/journal.cc store/scan_record.cc
-          store/snapshot.cc store/tile_record.cc
+  SOURCES store/backup.cc store/data_folder.cc store/journal.cc store/journal_base.cc
+          store/scan_record.cc store/snapshot.cc store/spool.cc store/tile_record.cc
   LINKS warpmap_map warpmap_sqlite ZLIB::ZLIB)
 
 warpmap_library(service
-  SOURCES service/access.cc service/admission.cc service/hosted_map.cc service/map_view.cc
-          service/map_writer.cc service/metrics.cc service/registry.cc service/server_settings.cc
+  SOURCES service/access.cc service/admission.cc service/hosted_map.cc service/map_editor.cc
+          service/map_view.cc service/map_writer.cc service/metrics.cc service/refold.cc
+          service/registry.cc service/server_settings.cc service/tile_history.cc
   LINKS warpmap_store OpenSSL::Crypto prometheus-cpp::core spdlog::spdlog Threads::Threads)
 
 warpmap_library(rpc

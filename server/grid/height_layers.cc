@@ -3,9 +3,7 @@
 #include <cmath>
 
 namespace warpmap {
-namespace {
 
-/// Null if that height needs a layer of its own.
 const HeightLayer* LayerAt(std::optional<float> height, std::span<const HeightLayer> layers) {
   const HeightLayer* nearest = nullptr;
   float least = layers.size() < kMostLayers ? kSameHeight : INFINITY;
@@ -17,8 +15,6 @@ const HeightLayer* LayerAt(std::optional<float> height, std::span<const HeightLa
   }
   return nearest;
 }
-
-}  // namespace
 
 void FoldIntoLayers(std::optional<float> height, absl::FunctionRef<bool(HeightLayer&)> fold,
                     Tile& tile) {

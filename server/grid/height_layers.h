@@ -11,6 +11,9 @@ inline constexpr float kSameHeight = 0.08F;
 /// In one tile. Any further height joins the nearest.
 inline constexpr size_t kMostLayers = 8;
 
+/// Null if that height needs a layer of its own.
+const HeightLayer* LayerAt(std::optional<float> height, std::span<const HeightLayer> layers);
+
 /// Calls `fold` on each layer that a sensor at `height` speaks for: its own, and the one without a
 /// height. A sensor without a height speaks for all. `fold` returns whether it changed the layer.
 void FoldIntoLayers(std::optional<float> height, absl::FunctionRef<bool(HeightLayer&)> fold,

@@ -1,11 +1,12 @@
 #include "server/grid/tile_map.h"
 
 #include <algorithm>
+#include <atomic>
 
 namespace warpmap {
 
 void TileMap::Apply(std::span<const TileChange> changes) {
-  ++generation_;
+  static std::atomic<uint64_t> stamps = 0;
   absl::flat_hash_map<TileKey, std::shared_ptr<Sector>> copies;
   for (const TileChange& change : changes) {
     const TileKey key = SectorOf(change.key);
@@ -14,7 +15,7 @@ void TileMap::Apply(std::span<const TileChange> changes) {
       const auto old = sectors_.find(key);
       sector = old == sectors_.end() ? std::make_shared<Sector>()
                                      : std::make_shared<Sector>(*old->second);
-      sector->generation = generation_;
+      sector->stamp = ++stamps;
       size_ -= sector->count;
     }
     std::shared_ptr<const Tile>& slot = sector->tiles[SlotOf(change.key)];
@@ -38,10 +39,15 @@ void TileMap::Apply(std::span<const TileChange> changes) {
   }
 }
 
-void TileMap::Clear() {
-  ++generation_;
-  sectors_.clear();
-  size_ = layers_ = 0;
+std::vector<TileChange> TileMap::Extract(std::span<const TileKey> keys) const {
+  std::vector<TileChange> changes;
+  changes.reserve(keys.size());
+  for (const TileKey key : keys) {
+    const auto sector = sectors_.find(SectorOf(key));
+    changes.push_back(
+        {key, sector == sectors_.end() ? nullptr : sector->second->tiles[SlotOf(key)]});
+  }
+  return changes;
 }
 
 void TileMap::ForEach(const std::function<void(TileKey, const Tile&)>& visit) const {
@@ -50,6 +56,13 @@ void TileMap::ForEach(const std::function<void(TileKey, const Tile&)>& visit) co
       if (sector->tiles[slot]) visit(TileAt(key, slot), *sector->tiles[slot]);
     }
   }
+}
+
+std::vector<TileKey> TileMap::Keys() const {
+  std::vector<TileKey> keys;
+  ForEach([&](TileKey key, const Tile&) { keys.push_back(key); });
+  std::sort(keys.begin(), keys.end());
+  return keys;
 }
 
 std::optional<TileBox> TileMap::Bounds() const {
@@ -63,16 +76,21 @@ std::optional<TileBox> TileMap::Bounds() const {
 }
 
 std::vector<TileKey> TileMap::Differences(const TileMap& other) const {
+  std::vector<TileKey> keys = Replaced(other);
+  std::erase_if(keys, [&](TileKey key) {
+    const Tile* a = Find(key);
+    const Tile* b = other.Find(key);
+    return a != nullptr && b != nullptr && a->mean == b->mean && a->variance == b->variance;
+  });
+  return keys;
+}
+
+std::vector<TileKey> TileMap::Replaced(const TileMap& other) const {
   static const Sector kEmpty;
   std::vector<TileKey> keys;
   const auto compare = [&](TileKey place, const Sector& ours, const Sector& theirs) {
     for (size_t slot = 0; &ours != &theirs && slot < ours.tiles.size(); ++slot) {
-      const Tile* a = ours.tiles[slot].get();
-      const Tile* b = theirs.tiles[slot].get();
-      if (a != b &&
-          (a == nullptr || b == nullptr || a->mean != b->mean || a->variance != b->variance)) {
-        keys.push_back(TileAt(place, slot));
-      }
+      if (ours.tiles[slot] != theirs.tiles[slot]) keys.push_back(TileAt(place, slot));
     }
   };
   for (const auto& [place, sector] : sectors_) {

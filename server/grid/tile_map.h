@@ -37,7 +37,7 @@ class TileMap {
   struct Sector {
     std::array<std::shared_ptr<const Tile>, size_t{kSectorSide} * kSectorSide> tiles;
     size_t count = 0;
-    uint64_t generation = 0;  ///< The map's generation when this sector last changed.
+    uint64_t stamp = 0;  ///< No sector with other content has it, in this process.
   };
   using Sectors = absl::flat_hash_map<TileKey, std::shared_ptr<const Sector>>;
 
@@ -59,28 +59,32 @@ class TileMap {
   /// Changes this map and none of its copies.
   void Apply(std::span<const TileChange> changes);
 
-  void Clear();
+  /// What would make these places hold what they do here.
+  std::vector<TileChange> Extract(std::span<const TileKey> keys) const;
 
   /// In no fixed order.
   void ForEach(const std::function<void(TileKey, const Tile&)>& visit) const;
+
+  /// Ascending.
+  std::vector<TileKey> Keys() const;
 
   std::optional<TileBox> Bounds() const;
 
   /// The places where another version of this map has other content. Shared sectors cost nothing.
   std::vector<TileKey> Differences(const TileMap& other) const;
 
+  /// The same, and also where only what a fold remembers may differ.
+  std::vector<TileKey> Replaced(const TileMap& other) const;
+
   const Sectors& sectors() const { return sectors_; }
   size_t size() const { return size_; }
   /// Roughly what the tiles and sectors take in memory.
   size_t bytes() const;
-  /// Rises with every change.
-  uint64_t generation() const { return generation_; }
 
  private:
   Sectors sectors_;
   size_t size_ = 0;
   size_t layers_ = 0;  ///< In the tiles that have several.
-  uint64_t generation_ = 0;
 };
 
 /// Finds many tiles of one map, remembering the sectors that it has used. The map must not change.

@@ -43,11 +43,11 @@ EvidenceList ExamineScans(const Mapper& mapper, std::span<const Scan> scans,
   ParallelFor(scans.size(), [&](size_t i) {
     if (near == nullptr || mapper.MayTouch(scans[i], *near)) evidence[i] = mapper.Examine(scans[i]);
   });
-  std::erase(evidence, nullptr);
   return evidence;
 }
 
-void FoldEvidence(const EvidenceList& evidence, TileMap& map, const TileSet* only) {
+void FoldEvidence(std::span<const std::unique_ptr<const Evidence>> evidence, TileMap& map,
+                  const TileSet* only) {
   // Each tile's visits form a chain in scan order, so no tile needs a list of its own.
   struct Visit {
     const Evidence* evidence;
@@ -59,6 +59,7 @@ void FoldEvidence(const EvidenceList& evidence, TileMap& map, const TileSet* onl
   std::vector<TileChange> changes;
   absl::flat_hash_map<TileKey, uint32_t> last_visits;
   for (const auto& scan : evidence) {
+    if (!scan) continue;
     const std::span<const TileKey> tiles = scan->tiles();
     for (uint32_t index = 0; index < tiles.size(); ++index) {
       if (only != nullptr && !only->contains(tiles[index])) continue;

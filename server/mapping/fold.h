@@ -49,13 +49,14 @@ class ScanBatcher {
   std::vector<Scan> scans_;
 };
 
-/// With `near`, scans that cannot touch those tiles are left out.
+/// With `near`, scans that cannot touch those tiles have null for evidence.
 EvidenceList ExamineScans(const Mapper& mapper, std::span<const Scan> scans,
                           const TileProximity* near = nullptr);
 
 /// Folds evidence into `map` in order; with `only`, into those tiles alone. The result is the same
 /// for any thread count and however a sequence of scans is cut into calls.
-void FoldEvidence(const EvidenceList& evidence, TileMap& map, const TileSet* only = nullptr);
+void FoldEvidence(std::span<const std::unique_ptr<const Evidence>> evidence, TileMap& map,
+                  const TileSet* only = nullptr);
 
 /// Examines and folds any number of scans, batch by batch.
 void FoldScans(const MapSettings& settings, std::span<const Scan> scans, TileMap& map);

@@ -24,6 +24,7 @@ std::vector<SettingField> MapFields(MapSettings& settings) {
       ChoiceField("method", settings.method, kMethodNames),
       Field("no_return_free_range", settings.no_return_free_range, 0, 1000),
       Field("softness", settings.softness, 1e-4, 100),
+      Field("retention.max_scans", settings.max_scans, 0, INT64_MAX / 2),
       Field("sampling.hit_spacing", sampling.hit_spacing, 0.25, 20),
       Field("sampling.free_gap", sampling.free_gap, 0.25, 20),
       Field("sampling.edge_spacing", sampling.edge_spacing, 0.5, 20),
@@ -130,6 +131,8 @@ Result<MapSettings> ChangeSettings(const MapSettings& base, const SettingValues&
   settings = method == base.method ? base : MethodDefaults(method);
   settings.resolution = base.resolution;
   settings.no_return_free_range = base.no_return_free_range;
+  settings.max_scans = base.max_scans;
+  settings.align_live = base.align_live;
   const PaperParams before = settings.paper;
   WARPMAP_TRY(AssignFields(MapFields(settings), changes));
   FollowChoices(before, changes, settings.paper);
@@ -147,6 +150,12 @@ SettingValues ToValues(const MapSettings& settings) {
   SettingValues values = ReadFields(MapFields(copy));
   std::erase_if(values, [&](const auto& entry) { return !Applies(entry.first, settings.method); });
   return values;
+}
+
+bool SameFold(MapSettings a, const MapSettings& b) {
+  a.max_scans = b.max_scans;
+  a.align_live = b.align_live;
+  return ToValues(a) == ToValues(b);
 }
 
 bool IsLearned(std::string_view name) {

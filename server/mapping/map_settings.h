@@ -87,17 +87,22 @@ struct MapSettings : GridSettings {
   SamplingParams sampling{};
   RobustParams robust{};
   PaperParams paper{};
+  int64_t max_scans = 0;    ///< About how many stay in the journal; 0 keeps all.
+  bool align_live = false;  ///< Whether the map aligns itself as scans arrive.
 };
 
 /// The defaults of the method that `values` names, with the rest of `values` applied.
 Result<MapSettings> ResolveSettings(const SettingValues& values);
 
-/// `base` with `changes`. Another method brings its own defaults for all but the resolution and
-/// `no_return_free_range`.
+/// `base` with `changes`. Another method brings its own defaults for all but the resolution,
+/// `no_return_free_range`, and how the map is kept.
 Result<MapSettings> ChangeSettings(const MapSettings& base, const SettingValues& changes);
 
 /// Every setting that the method uses, such that ResolveSettings() gives the same again.
 SettingValues ToValues(const MapSettings& settings);
+
+/// Whether the two give the same tiles, and differ at most in how the map is kept.
+bool SameFold(MapSettings a, const MapSettings& b);
 
 /// Whether learning sets the setting of this name.
 bool IsLearned(std::string_view name);

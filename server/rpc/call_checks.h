@@ -1,6 +1,7 @@
 #pragma once
 
 #include <grpcpp/server_context.h>
+#include <grpcpp/support/sync_stream.h>
 
 #include <atomic>
 #include <memory>
@@ -9,6 +10,7 @@
 #include "common/wire.h"
 #include "server/service/access.h"
 #include "server/service/registry.h"
+#include "server/store/spool.h"
 
 namespace warpmap::rpc {
 
@@ -64,6 +66,32 @@ Status CheckSameMap(const std::string& first, const std::string& later);
 Status CheckLimit(double count, std::string_view what, int64_t most, std::string_view setting);
 
 Error ClientGone();
+
+/// Stops a change once its caller has gone.
+inline Interruption WhileCalling(const grpc::ServerContext& context) {
+  return [&context] { return context.IsCancelled() ? ClientGone() : Status(); };
+}
+
+/// Sends the responses that `produce` makes of one version of a journal, however slowly they are
+/// read.
+template <typename Response>
+Status SendFromJournal(
+    const HostedMap& map, grpc::ServerWriter<Response>& stream,
+    const std::function<Status(Journal&, const std::function<Status(const Response&)>&)>& produce) {
+  return SpoolJournal(
+      map.folder(),
+      [&](Journal& journal, const BackupSink& sink) {
+        return produce(
+            journal, [&](const Response& response) { return sink(response.SerializeAsString()); });
+      },
+      [&](std::string_view piece) {
+        Response response;
+        return response.ParseFromArray(piece.data(), static_cast<int>(piece.size())) &&
+                       stream.Write(response)
+                   ? Status()
+                   : ClientGone();
+      });
+}
 
 template <typename Stream, typename Message>
 Status Send(Stream& stream, const Message& message) {

@@ -61,11 +61,43 @@ class MapService final : public v1::MapService::Service {
     return Handle([&]() -> Status {
       WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
       WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
-      return map->Change([&](MapWriter& writer) -> Status {
-        WARPMAP_TRY(writer.Rebuild(wire::Decode(request->settings())));
-        wire::Encode(writer.view()->Info(), response->mutable_info());
-        return {};
-      });
+      WARPMAP_TRY(map->editor().Rebuild(wire::Decode(request->settings()), WhileCalling(*context)));
+      wire::Encode(map->view()->Info(), response->mutable_info());
+      return {};
+    });
+  }
+
+  grpc::Status RetireScans(grpc::ServerContext* context, const v1::RetireScansRequest* request,
+                           v1::RetireScansResponse* response) override {
+    return Handle([&]() -> Status {
+      WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
+      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
+      WARPMAP_TRY(map->editor().Retire(request->keep(), WhileCalling(*context)));
+      wire::Encode(map->view()->Info(), response->mutable_info());
+      return {};
+    });
+  }
+
+  grpc::Status ImportMap(grpc::ServerContext* context,
+                         grpc::ServerReader<v1::ImportMapRequest>* stream,
+                         v1::ImportMapResponse* response) override {
+    return Handle([&]() -> Status {
+      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kWrite));
+      v1::ImportMapRequest request;
+      if (!stream->Read(&request)) return Invalid("the call held no request");
+      WARPMAP_ASSIGN(const std::string name, CallChecks::MapName(*context, request.map()));
+      PriorMap prior = {request.resolution(), wire::Decode(request.origin()), request.width(),
+                        request.height()};
+      if (request.weight() != 0) prior.weight = request.weight();
+      WARPMAP_TRY(CheckPriorFrame(prior, checks_.limits().scan));
+      do {
+        WARPMAP_TRY(CheckSameMap(name, request.map()));
+        prior.cells.insert(prior.cells.end(), request.cells().begin(), request.cells().end());
+      } while (prior.cells.size() <= prior.width * prior.height && stream->Read(&request));
+      WARPMAP_ASSIGN(const auto map,
+                     checks_.registry().Import(name, prior, WhileCalling(*context)));
+      wire::Encode(map->view()->Info(), response->mutable_info());
+      return {};
     });
   }
 
@@ -74,14 +106,15 @@ class MapService final : public v1::MapService::Service {
     return Handle([&]() -> Status {
       WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
       WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
-      return map->ReadJournal([&](Journal& journal) {
-        v1::BackupMapResponse response;
-        response.set_version(journal.state().version);
-        return WriteBackup(journal, wire::kChunkBytes, [&](std::string_view piece) {
-          response.set_chunk(piece.data(), piece.size());
-          return Send(*stream, response);
-        });
-      });
+      return SendFromJournal<v1::BackupMapResponse>(
+          *map, *stream, [&](Journal& journal, const auto& send) {
+            v1::BackupMapResponse response;
+            response.set_version(journal.state().version);
+            return WriteBackup(journal, wire::kChunkBytes, [&](std::string_view piece) {
+              response.set_chunk(piece.data(), piece.size());
+              return send(response);
+            });
+          });
     });
   }
 

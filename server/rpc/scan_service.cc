@@ -43,8 +43,9 @@ class ScanService final : public v1::ScanService::Service {
       }
       return corrections.size();
     };
-    return Edit(*context, *stream, *response, gather,
-                [&](MapWriter& writer) { return writer.Correct(corrections); });
+    return GatherAndEdit(*context, *stream, *response, gather, [&](MapEditor& editor) {
+      return editor.Correct(corrections, WhileCalling(*context));
+    });
   }
 
   grpc::Status RemoveScans(grpc::ServerContext* context,
@@ -62,8 +63,9 @@ class ScanService final : public v1::ScanService::Service {
       }
       return removal.scans.size() + removal.sources.size();
     };
-    return Edit(*context, *stream, *response, gather,
-                [&](MapWriter& writer) { return writer.Remove(removal); });
+    return GatherAndEdit(*context, *stream, *response, gather, [&](MapEditor& editor) {
+      return editor.Remove(removal, WhileCalling(*context));
+    });
   }
 
   grpc::Status ListScans(grpc::ServerContext* context, const v1::ListScansRequest* request,
@@ -71,24 +73,25 @@ class ScanService final : public v1::ScanService::Service {
     return Handle([&]() -> Status {
       WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
       WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
-      return map->ReadJournal([&](Journal& journal) -> Status {
-        v1::ListScansResponse response;
-        response.set_version(journal.state().version);
-        size_t bytes = 0;
-        WARPMAP_TRY(journal.ForEach(0, [&](const StoredScan& stored) -> Status {
-          if (bytes >= wire::kChunkBytes) {
-            WARPMAP_TRY(Send(*stream, response));
-            response.clear_scans();
-            bytes = 0;
-          }
-          v1::Scan* scan = response.add_scans();
-          wire::Encode(stored.scan, scan);
-          if (request->poses_only()) scan->clear_payload();
-          bytes += scan->ByteSizeLong();
-          return {};
-        }));
-        return Send(*stream, response);
-      });
+      return SendFromJournal<v1::ListScansResponse>(
+          *map, *stream, [&](Journal& journal, const auto& send) -> Status {
+            v1::ListScansResponse response;
+            response.set_version(journal.state().version);
+            size_t bytes = 0;
+            WARPMAP_TRY(journal.ForEach(0, [&](const StoredScan& stored) -> Status {
+              if (bytes >= wire::kChunkBytes) {
+                WARPMAP_TRY(send(response));
+                response.clear_scans();
+                bytes = 0;
+              }
+              v1::Scan* scan = response.add_scans();
+              wire::Encode(stored.scan, scan);
+              if (request->poses_only()) scan->clear_payload();
+              bytes += scan->ByteSizeLong();
+              return {};
+            }));
+            return send(response);
+          });
     });
   }
 
@@ -101,8 +104,8 @@ class ScanService final : public v1::ScanService::Service {
 
   /// Reads a whole call, with `gather` returning the count so far, and only then applies it.
   template <typename Request, typename Response, typename Gather, typename Apply>
-  grpc::Status Edit(grpc::ServerContext& context, grpc::ServerReader<Request>& stream,
-                    Response& response, Gather gather, Apply apply) {
+  grpc::Status GatherAndEdit(grpc::ServerContext& context, grpc::ServerReader<Request>& stream,
+                             Response& response, Gather gather, Apply apply) {
     return Handle([&]() -> Status {
       WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(context, Permission::kWrite));
       Request request;
@@ -121,13 +124,11 @@ class ScanService final : public v1::ScanService::Service {
       if (stream.Read(&request)) {
         return Invalid("a request followed one without `more`; nothing was changed");
       }
-      return map->Change([&](MapWriter& writer) -> Status {
-        WARPMAP_ASSIGN(const EditSummary summary, apply(writer));
-        response.set_version(summary.version);
-        response.set_scans(summary.scans);
-        response.set_tiles(summary.tiles);
-        return {};
-      });
+      WARPMAP_ASSIGN(const EditSummary summary, apply(map->editor()));
+      response.set_version(summary.version);
+      response.set_scans(summary.scans);
+      response.set_tiles(summary.tiles);
+      return {};
     });
   }
 

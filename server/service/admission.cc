@@ -112,14 +112,16 @@ ScanAck Rejection(const std::string& source, uint64_t seq, const Fault& fault) {
 Result<Admission> Admit(std::span<const Scan> scans, Journal& journal, const Mapper& mapper,
                         const TileMap& tiles, const Limits& limits) {
   std::vector<std::optional<StoredScan>> stored(scans.size());
+  std::vector<std::optional<RetiredRun>> retired(scans.size());
   for (size_t i = 0; i < scans.size(); ++i) {
     WARPMAP_ASSIGN(stored[i], journal.Find(scans[i].source, scans[i].seq));
+    WARPMAP_ASSIGN(retired[i], journal.FindRetired(scans[i].source, scans[i].seq));
   }
   std::vector<uint64_t> digests(scans.size());
   EvidenceList evidence(scans.size());
   ParallelFor(scans.size(), [&](size_t i) {
     digests[i] = ScanDigest(scans[i]);
-    if (!stored[i]) evidence[i] = mapper.Examine(scans[i]);
+    if (!stored[i] && !retired[i]) evidence[i] = mapper.Examine(scans[i]);
   });
 
   Admission admission;
@@ -130,6 +132,10 @@ Result<Admission> Admit(std::span<const Scan> scans, Journal& journal, const Map
     if (const auto& old = stored[i]) {
       admission.acks.push_back(
           Repeated(scan, digests[i] == old->first_digest || digests[i] == ScanDigest(old->scan)));
+    } else if (const auto& run = retired[i]) {
+      // Its stamp is all that is left to tell it from the scan of a robot that counts from 0 again.
+      admission.acks.push_back(
+          Repeated(scan, scan.stamp >= run->first_stamp && scan.stamp <= run->last_stamp));
     } else if (const auto twin = accepted.find({scan.source, scan.seq}); twin != accepted.end()) {
       admission.acks.push_back(Repeated(scan, digests[i] == twin->second));
     } else if (const auto fault = headroom.Claim(scan, *evidence[i])) {

@@ -25,6 +25,7 @@ Result<std::shared_ptr<HostedMap>> HostedMap::Open(const std::string& name, cons
   WARPMAP_ASSIGN(map->writer_, MapWriter::Open(name, std::move(journal), map->snapshot_, limits));
   map->view_ = map->writer_->view();
   map->thread_ = std::thread(&HostedMap::Work, map.get());
+  map->keeper_ = std::thread(&HostedMap::Maintain, map.get());
   return map;
 }
 
@@ -89,27 +90,30 @@ MapGauges HostedMap::Gauges() const {
                       .version = static_cast<double>(current->version()),
                       .tiles = static_cast<double>(current->tiles.size()),
                       .memory_bytes = static_cast<double>(current->tiles.bytes())};
-  for (const char* suffix : {"", "-wal"}) {
-    std::error_code missing;
-    const auto size = std::filesystem::file_size(folder_.journal().string() + suffix, missing);
-    if (!missing) gauges.journal_bytes += static_cast<double>(size);
-  }
+  gauges.journal_bytes = static_cast<double>(folder_.JournalSize());
   const std::lock_guard lock(queue_mutex_);
   gauges.queue_depth = static_cast<double>(queue_.size());
   return gauges;
 }
 
-Status HostedMap::ReadJournal(const std::function<Status(Journal&)>& read) const {
-  return Journal::Read(folder_.journal(), read);
+Status HostedMap::CheckOpen() const {
+  const std::lock_guard lock(view_mutex_);
+  return closed_ ? *closed_ : Status();
 }
 
-void HostedMap::SaveSnapshot() {
-  const std::lock_guard lock(snapshot_mutex_);
-  const auto current = view();
-  if (current->journal.mark.last_position == 0) return;
-  if (const Status saved = snapshot_.Save(current->tiles, current->journal.mark); !saved) {
-    spdlog::warn("map {}: no snapshot, so the next start will be slower: {}", current->name,
-                 saved.error().message);
+void HostedMap::Maintain() {
+  constexpr std::chrono::milliseconds kPause(100);
+  for (uint64_t known = UINT64_MAX;;) {
+    // Without the view itself, which would keep an old version in memory.
+    if (!AwaitChange(known, std::chrono::seconds(2))) return;
+    known = view()->version();
+    try {
+      editor_.Maintain();
+    } catch (const std::exception& exception) {
+      spdlog::error("map {}: the server ran short: {}", view()->name, exception.what());
+    }
+    std::unique_lock lock(view_mutex_);
+    closing_.wait_for(lock, kPause, [&] { return closed_.has_value(); });
   }
 }
 
@@ -124,8 +128,10 @@ void HostedMap::Close(const Error& reason) {
     has_jobs_.notify_all();
     has_room_.notify_all();
     view_changed_.notify_all();
+    closing_.notify_all();
     if (writer_) writer_->Interrupt();
     if (thread_.joinable()) thread_.join();
+    if (keeper_.joinable()) keeper_.join();
     writer_.reset();
   });
 }

@@ -8,14 +8,14 @@
 #include <thread>
 #include <variant>
 
-#include "server/service/map_writer.h"
+#include "server/service/map_editor.h"
 #include "server/service/metrics.h"
 #include "server/store/data_folder.h"
 
 namespace warpmap {
 
-/// A live map, for any number of threads. Changes wait in one bounded queue for the map's own
-/// thread, which commits waiting scans together. Readers never wait for it.
+/// A live map, for any number of threads. Scans wait in one bounded queue for the map's own
+/// thread, which commits them together. Readers never wait for it.
 class HostedMap {
  public:
   static Result<std::shared_ptr<HostedMap>> Open(const std::string& name, const MapFolder& folder,
@@ -46,11 +46,13 @@ class HostedMap {
 
   MapGauges Gauges() const;
 
-  /// Lets `read` see one version of the journal, while changes go on.
-  Status ReadJournal(const std::function<Status(Journal&)>& read) const;
+  MapEditor& editor() { return editor_; }
 
-  /// Brings the snapshot up to date. A failure is only logged.
-  void SaveSnapshot();
+  /// For the editor, while it is the only one.
+  SnapshotFile& snapshot() { return snapshot_; }
+
+  /// Why the map takes no more changes, if so.
+  Status CheckOpen() const;
 
   /// Stops all changes: waiting and later ones fail with `reason`. The files are then closed.
   void Close(const Error& reason);
@@ -75,6 +77,7 @@ class HostedMap {
   void Enqueue(Job job);
   void Fail(Job& job, const Error& error);
   void Work();
+  void Maintain();
   std::vector<Job> TakeJobs();
   void Ingest(std::vector<Job>& jobs);
   /// Runs a change and shows its result to readers.
@@ -85,6 +88,7 @@ class HostedMap {
   Metrics& metrics_;
   std::unique_ptr<MapWriter> writer_;
   std::thread thread_;
+  std::thread keeper_;  ///< Retires scans and the like, beside the map's own thread.
   std::once_flag close_once_;
 
   mutable std::mutex queue_mutex_;
@@ -96,10 +100,11 @@ class HostedMap {
 
   mutable std::mutex view_mutex_;
   mutable std::condition_variable view_changed_;
+  std::condition_variable closing_;
   std::shared_ptr<const MapView> view_;
 
-  std::mutex snapshot_mutex_;
   SnapshotFile snapshot_;
+  MapEditor editor_{*this, limits_};
 };
 
 }  // namespace warpmap

@@ -12,7 +12,8 @@ MapInfo MapView::Info() const {
                   .method = std::string(MethodName(settings.method)),
                   .tiles = tiles.size(),
                   .bounds = ObservedBounds(tiles, settings.resolution),
-                  .settings = ToValues(settings)};
+                  .settings = ToValues(settings),
+                  .retired_scans = journal.base.retired_scans};
   for (const auto& [source_name, source] : journal.sources) info.sources.push_back(source);
   return info;
 }

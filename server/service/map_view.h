@@ -6,6 +6,7 @@
 
 #include "server/grid/tile_map.h"
 #include "server/mapping/map_settings.h"
+#include "server/service/tile_history.h"
 #include "server/store/journal.h"
 
 namespace warpmap {
@@ -16,6 +17,7 @@ struct MapView {
   MapSettings settings;
   TileMap tiles;
   JournalState journal;
+  std::optional<TileHistory> checkpoint{};  ///< From before the recent scans, for the snapshot.
 
   uint64_t version() const { return journal.version; }
   MapInfo Info() const;

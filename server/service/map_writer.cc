@@ -3,65 +3,59 @@
 #include <spdlog/spdlog.h>
 
 #include <future>
-#include <set>
+#include <numeric>
 
 #include "common/support/errors.h"
-#include "common/support/text.h"
+#include "server/grid/resampling.h"
 #include "server/mapping/paper/learning.h"
 #include "server/service/admission.h"
 
 namespace warpmap {
 
-/// Collects the tiles that some scans touch.
-class MapWriter::DirtyTiles {
- public:
-  DirtyTiles(const MapWriter& writer, bool everything)
-      : everything_(everything),
-        batcher_(writer.view_->settings, [this, &writer](std::span<const Scan> scans) {
-          for (const auto& evidence : ExamineScans(*writer.mapper_, scans)) {
-            tiles_.insert(evidence->tiles().begin(), evidence->tiles().end());
-          }
-          return Status();
-        }) {}
-
-  Status Add(const Scan& scan) { return everything_ ? Status() : batcher_.Add(scan); }
-
-  /// Null means every tile.
-  Result<const TileSet*> Finish() {
-    WARPMAP_TRY(batcher_.Flush());
-    return everything_ ? nullptr : &std::as_const(tiles_);
-  }
-
- private:
-  bool everything_;
-  TileSet tiles_;
-  ScanBatcher batcher_;
-};
+Result<TileMap> LoadBase(Journal& journal, double resolution, const Limits& limits) {
+  std::vector<TileChange> tiles;
+  WARPMAP_TRY(journal.ForEachBaseTile(
+      [&](const TileChange& tile) { return tiles.push_back(tile), Status(); }));
+  TileMap base;
+  base.Apply(tiles);
+  if (tiles.empty()) return base;
+  return Resample(base, journal.state().base.resolution, resolution,
+                  limits.MaxMapBytes() / TileMap::kBytesPerTile);
+}
 
 Result<std::unique_ptr<MapWriter>> MapWriter::Open(const std::string& name, Journal journal,
                                                    SnapshotFile& snapshot, const Limits& limits) {
   WARPMAP_ASSIGN(const MapSettings settings, ResolveSettings(journal.state().settings));
   std::unique_ptr<MapWriter> writer(new MapWriter(std::move(journal), limits));
   const JournalState& state = writer->journal_.state();
-  Snapshot start;
-  if (Result<Snapshot> loaded = snapshot.Load(state.mark)) {
-    start = std::move(*loaded);
+  WARPMAP_ASSIGN(writer->base_, LoadBase(writer->journal_, settings.resolution, limits));
+  TileHistory start(writer->base_, state.base.last_position);
+  if (Result<Snapshot> loaded = snapshot.Load(state)) {
+    start = {std::move(loaded->tiles), loaded->mark.last_position};
   } else if (state.ScanCount() > 0) {
     spdlog::warn("map {}: folding {} scans, as the snapshot is of no use: {}", name,
                  state.ScanCount(), loaded.error().message);
   }
+  const Edit nothing;
+  // What was stored must open, even if a tile now takes more memory than it did then.
+  Refold refold(std::move(start), settings, nothing, std::nullopt, 2 * limits.MaxMapBytes());
+  WARPMAP_TRY(refold.CatchUp(writer->journal_, state.mark.last_position, [] { return Status(); }));
+  writer->history_ = refold.history();
   writer->view_ = std::make_shared<MapView>(MapView{name, settings, {}, {}});
-  WARPMAP_TRY(writer->FoldJournal(start.mark.last_position, settings, nullptr, start.tiles));
   writer->mapper_ = MakeMapper(settings);
-  writer->Publish(settings, std::move(start.tiles));
+  writer->Publish(settings);
   writer->LearnIfDue();
   return writer;
 }
 
 Result<std::vector<ScanAck>> MapWriter::Ingest(std::span<const Scan> scans) {
+  if (refuses_scans_)
+    return Error{ErrorCode::kResourceExhausted, "the disk is full, and room is being made"};
   WARPMAP_ASSIGN(Admission admission, Admit(scans, journal_, *mapper_, view_->tiles, limits_));
   if (!admission.scans.empty()) {
-    TileMap tiles = view_->tiles;
+    TileHistory history = history_;
+    std::vector<uint64_t> positions(admission.scans.size());
+    std::iota(positions.begin(), positions.end(), journal_.state().mark.last_position + 1);
     tiles_behind_ = true;
     // The disk syncs while the tiles are folded.
     auto stored = std::async(std::launch::async, [&] {
@@ -73,9 +67,12 @@ Result<std::vector<ScanAck>> MapWriter::Ingest(std::span<const Scan> scans) {
         return {};
       });
     });
-    FoldEvidence(admission.evidence, tiles);
+    history.Fold(admission.evidence, positions);
     const Status status = stored.get();
-    if (status) Publish(view_->settings, std::move(tiles));
+    if (status) {
+      history_ = std::move(history);
+      Publish(view_->settings);
+    }
     tiles_behind_ = false;
     WARPMAP_TRY(status);
     LearnIfDue();
@@ -84,58 +81,60 @@ Result<std::vector<ScanAck>> MapWriter::Ingest(std::span<const Scan> scans) {
   return std::move(admission.acks);
 }
 
-Result<EditSummary> MapWriter::Correct(std::span<const Correction> corrections) {
-  return Edit(corrections.size(), [&](DirtyTiles& dirty) -> Result<uint64_t> {
-    std::set<std::pair<std::string_view, uint64_t>> changed;
-    for (const Correction& correction : corrections) {
-      WARPMAP_ASSIGN(StoredScan stored, Require(correction.source, correction.seq));
-      const Covariance covariance = correction.covariance.value_or(stored.scan.covariance);
-      auto fault = CheckPose(correction.pose, limits_.scan);
-      if (!fault) fault = CheckCovariance(covariance);
-      if (fault) {
-        return Invalid("scan {} of source {}: {}", correction.seq, Quoted(correction.source),
-                       fault->message);
-      }
-      if (correction.pose == stored.scan.pose && covariance == stored.scan.covariance) continue;
-      changed.emplace(correction.source, correction.seq);
-      WARPMAP_TRY(dirty.Add(stored.scan));
-      stored.scan.pose = correction.pose;
-      stored.scan.covariance = covariance;
-      WARPMAP_TRY(dirty.Add(stored.scan));
-      WARPMAP_TRY(journal_.Place(stored.position, {correction.pose, covariance}, {}));
-    }
-    return changed.size();
-  });
-}
-
-Result<EditSummary> MapWriter::Remove(const Removal& removal) {
-  std::set<std::pair<std::string_view, uint64_t>> names;
-  for (const ScanName& name : removal.scans) names.emplace(name.source, name.seq);
-  for (const std::string& source : std::set(removal.sources.begin(), removal.sources.end())) {
-    WARPMAP_ASSIGN(const std::vector<uint64_t> seqs, journal_.SeqsOf(source));
-    if (seqs.empty()) {
-      return MakeError(ErrorCode::kNotFound,
-                       "the map has no scan of source {}; nothing was changed", Quoted(source));
-    }
-    // The view outlives this loop, and holds the name.
-    const std::string& name = view_->journal.sources.find(source)->first;
-    for (const uint64_t seq : seqs) names.emplace(name, seq);
+Status MapWriter::Commit(const Edit& edit, Refold* refold, const TileMap& base,
+                         const std::optional<JournalMark>& intact,
+                         const Interruption& interruption) {
+  const MapSettings settings = edit.settings.value_or(view_->settings);
+  TileHistory history = history_;
+  if (refold != nullptr) {
+    WARPMAP_TRY(refold->CatchUp(journal_, history_.position(), interruption));
+    history.Adopt(refold->history(), refold->start(), refold->only());
   }
-  return Edit(names.size(), [&](DirtyTiles& dirty) -> Result<uint64_t> {
-    for (const auto& [source, seq] : names) {
-      WARPMAP_ASSIGN(const StoredScan stored, Require(source, seq));
-      WARPMAP_TRY(dirty.Add(stored.scan));
-      WARPMAP_TRY(journal_.Remove(source, stored.position));
-    }
-    return names.size();
-  });
+  if (edit.starts_over && refold != nullptr) history = refold->history();
+  auto mapper = MakeMapper(settings);
+  WARPMAP_TRY(journal_.Change([&]() -> Status {
+    WARPMAP_TRY(Store(edit, settings.resolution));
+    if (refold != nullptr) journal_.Revise(intact);
+    journal_.SetVersion(journal_.state().version + 1);
+    return interruption();
+  }));
+  tiles_behind_ = true;
+  history_ = std::move(history);
+  base_ = base;
+  mapper_ = std::move(mapper);
+  Publish(settings);
+  tiles_behind_ = false;
+  if (edit.settings) {
+    learning_failed_ = false;
+    LearnIfDue();
+  }
+  return {};
 }
 
-Status MapWriter::Rebuild(const SettingValues& changes) {
-  WARPMAP_ASSIGN(const MapSettings settings, ChangeSettings(view_->settings, changes));
-  WARPMAP_TRY(Adopt(settings));
-  learning_failed_ = false;
-  LearnIfDue();
+Status MapWriter::Store(const Edit& edit, double resolution) {
+  for (const auto& [position, change] : edit.scans) {
+    WARPMAP_TRY(change.reported ? journal_.Place(position, *change.reported, change.aligned)
+                                : journal_.Remove(change.source, position));
+  }
+  if (edit.settings) WARPMAP_TRY(journal_.SetSettings(ToValues(*edit.settings)));
+  return edit.base ? journal_.WriteBase(edit.base->Extract(edit.base->Keys()), resolution, true)
+                   : Status();
+}
+
+Status MapWriter::Retire(std::span<const StoredScan> scans, const TileMap& base,
+                         std::span<const TileKey> changed) {
+  const double resolution = view_->settings.resolution;
+  const bool resampled = journal_.state().base.resolution != resolution;
+  WARPMAP_TRY(journal_.Change([&]() -> Status {
+    for (const StoredScan& stored : scans) WARPMAP_TRY(journal_.Retire(stored));
+    return journal_.WriteBase(resampled ? base.Extract(base.Keys()) : base.Extract(changed),
+                              resolution, resampled);
+  }));
+  tiles_behind_ = true;
+  base_ = base;
+  history_.DropBefore(journal_.state().base.last_position);
+  Publish(view_->settings);
+  tiles_behind_ = false;
   return {};
 }
 
@@ -146,90 +145,29 @@ void MapWriter::LearnIfDue() {
     return;
   const Status status = [&]() -> Status {
     std::vector<Scan> first;
-    WARPMAP_TRY(journal_.ForEach(0, [&](StoredScan&& stored) {
-      if (first.size() < wanted) first.push_back(std::move(stored.scan));
-      return Status();
-    }));
+    WARPMAP_ASSIGN(const uint64_t last, journal_.PositionOf(wanted - 1));
+    WARPMAP_TRY(journal_.ForEach(
+        0,
+        [&](StoredScan&& stored) { return first.push_back(std::move(stored).Placed()), Status(); },
+        last));
     WARPMAP_ASSIGN(const Learned learned, LearnSettings(view_->settings, first));
     for (const std::string& line : learned.report) spdlog::info("map {}: {}", view_->name, line);
-    return Adopt(learned.settings);
+    const Edit edit = {.settings = learned.settings, .starts_over = true};
+    Refold refold({base_, journal_.state().base.last_position}, learned.settings, edit,
+                  std::nullopt, limits_.MaxMapBytes());
+    return Commit(edit, &refold, base_, std::nullopt, [&] {
+      return interrupted_ ? Error{ErrorCode::kUnavailable, "the map is closing"} : Status();
+    });
   }();
   learning_failed_ = !status;
   if (!status) spdlog::warn("map {}: nothing learned: {}", view_->name, status.error().message);
 }
 
-Status MapWriter::Adopt(const MapSettings& settings) {
-  TileMap tiles = view_->tiles;
-  tiles.Clear();
-  WARPMAP_TRY(journal_.Change([&]() -> Status {
-    WARPMAP_TRY(journal_.SetSettings(ToValues(settings)));
-    journal_.SetVersion(journal_.state().version + 1);
-    return FoldJournal(0, settings, nullptr, tiles);
-  }));
-  mapper_ = MakeMapper(settings);
-  Publish(settings, std::move(tiles));
-  return {};
-}
-
-Result<EditSummary> MapWriter::Edit(size_t expected_scans,
-                                    const std::function<Result<uint64_t>(DirtyTiles&)>& edit) {
-  // When nearly every scan moves, finding the tiles that they touch costs more than it saves.
-  DirtyTiles dirty(*this, 10 * expected_scans >= 9 * journal_.state().ScanCount());
-  EditSummary summary;
-  TileMap tiles = view_->tiles;
-  WARPMAP_TRY(journal_.Change([&]() -> Status {
-    WARPMAP_ASSIGN(summary.scans, edit(dirty));
-    if (summary.scans == 0) return {};
-    journal_.SetVersion(journal_.state().version + 1);
-    WARPMAP_ASSIGN(const TileSet* only, dirty.Finish());
-    if (only == nullptr) {
-      tiles.Clear();
-    } else {
-      std::vector<TileChange> blanks;
-      for (const TileKey key : *only) blanks.push_back({key, nullptr});
-      tiles.Apply(blanks);
-    }
-    const size_t untouched = tiles.size();
-    WARPMAP_TRY(FoldJournal(0, view_->settings, only, tiles));
-    summary.tiles = tiles.size() - untouched;
-    return {};
-  }));
-  Publish(view_->settings, std::move(tiles));
-  summary.version = view_->version();
-  return summary;
-}
-
-Result<StoredScan> MapWriter::Require(std::string_view source, uint64_t seq) {
-  WARPMAP_ASSIGN(std::optional<StoredScan> stored, journal_.Find(source, seq));
-  if (stored) return std::move(*stored);
-  return MakeError(ErrorCode::kNotFound, "the map has no scan {} of source {}; nothing was changed",
-                   seq, Quoted(source));
-}
-
-Status MapWriter::FoldJournal(uint64_t position, const MapSettings& settings, const TileSet* only,
-                              TileMap& tiles) {
-  const auto mapper = MakeMapper(settings);
-  const size_t most_bytes = std::max(limits_.MaxMapBytes(), view_->tiles.bytes());
-  const auto near = only == nullptr ? nullptr : std::make_unique<TileProximity>(*only);
-  ScanBatcher batcher(settings, [&](std::span<const Scan> scans) -> Status {
-    if (interrupted_) {
-      return Error{ErrorCode::kUnavailable, "the map is closing; nothing was changed"};
-    }
-    FoldEvidence(ExamineScans(*mapper, scans, near.get()), tiles, only);
-    if (tiles.size() * TileMap::kBytesPerTile <= most_bytes) return {};
-    return MakeError(ErrorCode::kResourceExhausted,
-                     "the map would outgrow its limit of {} MB (limits.max_map_megabytes); nothing "
-                     "was changed",
-                     limits_.max_map_megabytes);
-  });
-  WARPMAP_TRY(journal_.ForEach(
-      position, [&](StoredScan&& stored) { return batcher.Add(std::move(stored.scan)); }));
-  return batcher.Flush();
-}
-
-void MapWriter::Publish(const MapSettings& settings, TileMap tiles) {
-  view_ =
-      std::make_shared<MapView>(MapView{view_->name, settings, std::move(tiles), journal_.state()});
+void MapWriter::Publish(const MapSettings& settings) {
+  view_ = std::make_shared<MapView>(
+      MapView{view_->name, settings, history_.tiles(), journal_.state(),
+              history_.Before(history_.position() -
+                              std::min(history_.position(), TileHistory::kRecent - 1))});
 }
 
 }  // namespace warpmap

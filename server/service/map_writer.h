@@ -1,23 +1,17 @@
 #pragma once
 
 #include <warpmap/edit.h>
-#include <warpmap/result.h>
-#include <warpmap/scan.h>
 
 #include <atomic>
-#include <memory>
-#include <span>
 
-#include "server/mapping/fold.h"
-#include "server/service/limits.h"
 #include "server/service/map_view.h"
-#include "server/store/journal.h"
+#include "server/service/refold.h"
 #include "server/store/snapshot.h"
 
 namespace warpmap {
 
-/// Keeps a map's tiles equal to the fold of its journal. Each change is whole or nothing, and is on
-/// disk before view() shows it. For one thread at a time, but for Interrupt().
+/// Keeps a map's tiles equal to the fold of its base and journal. Each change is whole or nothing,
+/// and is on disk before view() shows it. For one thread at a time, but for Interrupt().
 class MapWriter {
  public:
   /// Starts from the snapshot where it can, and folds the scans that it lacks.
@@ -25,50 +19,57 @@ class MapWriter {
                                                  SnapshotFile& snapshot, const Limits& limits);
 
   const std::shared_ptr<const MapView>& view() const { return view_; }
+  const TileHistory& history() const { return history_; }
+  /// In the map's present cells.
+  const TileMap& base() const { return base_; }
 
   /// One acknowledgement for each scan, all of which must have passed CheckScan().
   Result<std::vector<ScanAck>> Ingest(std::span<const Scan> scans);
 
-  Result<EditSummary> Correct(std::span<const Correction> corrections);
+  /// Stores an edit, and swaps its tiles in. `refold` is null if the edit changes none. `base` is
+  /// the one that it started from. A snapshot of the mark `intact` stays of use.
+  Status Commit(const Edit& edit, Refold* refold, const TileMap& base,
+                const std::optional<JournalMark>& intact, const Interruption& interruption);
 
-  Result<EditSummary> Remove(const Removal& removal);
+  /// Drops the oldest scans, which `base` now holds.
+  Status Retire(std::span<const StoredScan> scans, const TileMap& base,
+                std::span<const TileKey> changed);
 
-  /// Folds every scan again with these changes to the settings.
-  Status Rebuild(const SettingValues& changes);
+  Result<bool> GiveSpaceBack() { return journal_.GiveSpaceBack(); }
+
+  /// While a full disk is being relieved, scans must not take the room.
+  void RefuseScans(bool refuse) { refuses_scans_ = refuse; }
 
   /// Whether an exception has left the tiles behind the journal. No change may be made then.
   bool broken() const { return tiles_behind_; }
 
-  /// Makes any long change, now or later, give up and roll back. For any thread.
+  /// Makes learning, now or later, give up. For any thread.
   void Interrupt() { interrupted_ = true; }
 
  private:
-  class DirtyTiles;
-
   MapWriter(Journal journal, const Limits& limits)
       : journal_(std::move(journal)), limits_(limits) {}
 
-  /// Runs `edit` on the journal, which reports each scan that it changes, and repairs the tiles.
-  Result<EditSummary> Edit(size_t expected_scans,
-                           const std::function<Result<uint64_t>(DirtyTiles&)>& edit);
-  Status Adopt(const MapSettings& settings);
   /// Learns the hyperparameters and rebuilds, if the settings ask for it and there are scans
   /// enough.
   void LearnIfDue();
-  Result<StoredScan> Require(std::string_view source, uint64_t seq);
-  /// Folds the scans beyond `position` into `tiles`; with `only`, into those tiles alone.
-  Status FoldJournal(uint64_t position, const MapSettings& settings, const TileSet* only,
-                     TileMap& tiles);
-  void Publish(const MapSettings& settings, TileMap tiles);
+  Status Store(const Edit& edit, double resolution);
+  void Publish(const MapSettings& settings);
 
   Journal journal_;
   Limits limits_;
+  TileMap base_;
+  TileHistory history_;
   std::shared_ptr<const MapView> view_;
   std::unique_ptr<const Mapper> mapper_;
-  /// Set while the journal may hold scans that the tiles lack; it stays if memory runs out then.
+  /// Set while the journal may hold what the tiles lack; it stays if memory runs out then.
   bool tiles_behind_ = false;
   bool learning_failed_ = false;
+  bool refuses_scans_ = false;
   std::atomic<bool> interrupted_ = false;
 };
+
+/// A journal's base in cells of this size.
+Result<TileMap> LoadBase(Journal& journal, double resolution, const Limits& limits);
 
 }  // namespace warpmap

@@ -6,6 +6,7 @@
 
 #include "common/support/errors.h"
 #include "common/support/text.h"
+#include "server/grid/resampling.h"
 
 namespace warpmap {
 namespace {
@@ -29,9 +30,16 @@ Result<std::vector<std::string>> Conflicts(const SettingValues& chosen, const Ma
 
 Error Stopping() { return {ErrorCode::kUnavailable, "the server is stopping"}; }
 
+bool HoldsAnything(const HostedMap& map) {
+  const auto view = map.view();
+  return view->journal.ScanCount() + view->journal.base.retired_scans + view->journal.base.tiles >
+         0;
+}
+
 Error HasScans(const std::string& name) {
-  return MakeError(ErrorCode::kAlreadyExists,
-                   "map \"{}\" has scans. Restore under another name, or delete it first", name);
+  return MakeError(
+      ErrorCode::kAlreadyExists,
+      "map \"{}\" has scans or a prior map. Restore under another name, or delete it first", name);
 }
 
 }  // namespace
@@ -53,6 +61,7 @@ Status Registry::OpenStoredMaps() {
     WARPMAP_ASSIGN(const MapFolder folder, folder_.Locate(name));
     Result<Journal> journal = Journal::Open(folder.journal());
     if (!journal) {
+      if (journal.error().code == ErrorCode::kResourceExhausted) return journal.error();
       return MakeError(journal.error().code,
                        "{}. It was left as it is. To start without this map, move its folder away",
                        journal.error().message);
@@ -75,8 +84,7 @@ Status Registry::OpenStoredMaps() {
     if (!map) return Within("map " + name, map.error());
     if (name == kDefaultMap && !conflicts.empty()) {
       spdlog::info("map {}: rebuilding, as it had {}", name, fmt::join(conflicts, "; "));
-      WARPMAP_TRY(
-          (*map)->Change([&](MapWriter& writer) { return writer.Rebuild(options_.map_settings); }));
+      WARPMAP_TRY((*map)->editor().Rebuild(options_.map_settings, [] { return Status(); }));
     }
   }
   return {};
@@ -113,6 +121,21 @@ Result<std::shared_ptr<HostedMap>> Registry::Create(const std::string& name,
   return CreateLocked(name, changes);
 }
 
+Result<std::shared_ptr<HostedMap>> Registry::Import(const std::string& name, const PriorMap& prior,
+                                                    const Interruption& caller) {
+  WARPMAP_TRY(CheckPriorMap(prior, options_.limits.scan));
+  auto map = Find(name);
+  if (!map) {
+    // First, so that one which is too large leaves no empty map behind.
+    WARPMAP_TRY(
+        PaintPriorMap(prior, defaults_, options_.limits.MaxMapBytes() / TileMap::kBytesPerTile));
+    map = Create(name, {});
+  }
+  WARPMAP_TRY(map);
+  WARPMAP_TRY((*map)->editor().Import(prior, caller));
+  return map;
+}
+
 Result<uint64_t> Registry::Delete(const std::string& name) {
   const std::lock_guard lock(admin_mutex_);
   if (closed_) return Stopping();
@@ -134,7 +157,7 @@ Result<std::shared_ptr<HostedMap>> Registry::Restore(const std::string& name,
     WARPMAP_ASSIGN(Journal journal, Journal::Open(draft.journal()));
     WARPMAP_ASSIGN(const auto trial,
                    HostedMap::Open(name, draft, std::move(journal), options_.limits, metrics_));
-    trial->SaveSnapshot();
+    trial->editor().SaveSnapshot(true);
   }
 
   const std::lock_guard lock(admin_mutex_);
@@ -142,7 +165,7 @@ Result<std::shared_ptr<HostedMap>> Registry::Restore(const std::string& name,
     WARPMAP_TRY(CheckRestorable(name));
     const Error replaced = {ErrorCode::kUnavailable, "the map is being restored from a backup"};
     (*old)->Close(replaced);
-    if ((*old)->view()->journal.ScanCount() > 0) {  // One was acknowledged at the last moment.
+    if (HoldsAnything(**old)) {  // One was acknowledged at the last moment.
       WARPMAP_ASSIGN(Journal journal, Journal::Open((*old)->folder().journal()));
       WARPMAP_TRY(Host(name, std::move(journal)));
       return HasScans(name);
@@ -156,7 +179,7 @@ Result<std::shared_ptr<HostedMap>> Registry::Restore(const std::string& name,
 void Registry::SaveSnapshots() {
   for (const auto& listed : List()) {
     const std::lock_guard lock(admin_mutex_);
-    if (const auto map = Find(listed->view()->name)) (*map)->SaveSnapshot();
+    if (const auto map = Find(listed->view()->name)) (*map)->editor().SaveSnapshot(closed_);
   }
 }
 
@@ -169,7 +192,7 @@ void Registry::Close() {
 Status Registry::CheckRestorable(const std::string& name) const {
   WARPMAP_TRY(CheckMapName(name));
   const auto old = Find(name);
-  return old && (*old)->view()->journal.ScanCount() > 0 ? HasScans(name) : Status();
+  return old && HoldsAnything(**old) ? HasScans(name) : Status();
 }
 
 Result<std::shared_ptr<HostedMap>> Registry::CreateLocked(const std::string& name,

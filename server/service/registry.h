@@ -37,6 +37,10 @@ class Registry {
   /// With the server's settings but for `changes`.
   Result<std::shared_ptr<HostedMap>> Create(const std::string& name, const SettingValues& changes);
 
+  /// Creates the map if need be.
+  Result<std::shared_ptr<HostedMap>> Import(const std::string& name, const PriorMap& prior,
+                                            const Interruption& caller);
+
   /// Returns the map's last version.
   Result<uint64_t> Delete(const std::string& name);
 

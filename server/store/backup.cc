@@ -3,6 +3,7 @@
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
+#include "server/store/tile_record.h"
 
 namespace warpmap {
 namespace {
@@ -101,17 +102,81 @@ Status RestoreScan(std::string_view frame, const ScanLimits& limits, Journal& jo
   return journal.Append(scan, stored->first_digest, stored->aligned);
 }
 
+/// What format 2 holds after the scans, each in a sealed frame that starts with its kind.
+enum class BackupPart : uint8_t { kEnd = 0, kRetired = 1, kBaseTile = 2 };
+
+std::string PartFrame(BackupPart part, std::string_view content) {
+  std::string frame(1, static_cast<char>(part));
+  frame += content;
+  Seal(frame);
+  return frame;
+}
+
+Status RestoreRetired(ByteReader& reader, Journal& journal) {
+  const RetiredRun run = {std::string(reader.ReadSized()), reader.Read<uint64_t>(),
+                          reader.Read<uint64_t>(), reader.Read<double>(), reader.Read<double>()};
+  const auto source = journal.state().sources.find(run.source);
+  if (source == journal.state().sources.end() || run.first_seq > run.last_seq ||
+      run.last_seq >= source->second.next_seq) {
+    return Broken("it names retired scans that never were");
+  }
+  return journal.AddRetired(run);
+}
+
+Status RestoreBaseTile(ByteReader& reader, Journal& journal) {
+  const auto resolution = reader.Read<double>();
+  const std::optional<TileChange> tile = ReadTile(reader);
+  if (!tile || !(resolution >= 0.01 && resolution <= 10))
+    return Broken("a tile of its base is impossible");
+  return journal.WriteBase({&*tile, 1}, resolution, false);
+}
+
+Status RestoreParts(FrameReader& frames, Journal& journal) {
+  for (uint64_t count = 0;; ++count) {
+    WARPMAP_ASSIGN(const std::string_view frame, frames.Frame());
+    ByteReader reader(Unseal(frame).value_or(""));
+    const auto part = reader.Read<BackupPart>();
+    if (!reader.ok()) return Broken("a part of its base fails its checksum");
+    if (part == BackupPart::kRetired) {
+      WARPMAP_TRY(RestoreRetired(reader, journal));
+    } else if (part == BackupPart::kBaseTile) {
+      WARPMAP_TRY(RestoreBaseTile(reader, journal));
+    } else {
+      return part == BackupPart::kEnd && reader.Read<uint64_t>() == count
+                 ? Status()
+                 : Broken("a part of its base is missing");
+    }
+  }
+}
+
 }  // namespace
 
 Status WriteBackup(Journal& journal, size_t piece_bytes, const BackupSink& sink) {
   std::string piece(kMagic);
   Append(piece, kBackupFormat);
   AppendSized(piece, EncodeHead(journal.state()));
-  WARPMAP_TRY(journal.ForEach(0, [&](const StoredScan& stored) -> Status {
-    if (piece.size() >= piece_bytes) WARPMAP_TRY(sink(std::exchange(piece, {})));
-    AppendSized(piece, EncodeRecord(stored.scan, stored.first_digest, stored.aligned));
-    return {};
+  const auto add = [&](const std::string& frame) {
+    AppendSized(piece, frame);
+    return piece.size() >= piece_bytes ? sink(std::exchange(piece, {})) : Status();
+  };
+  WARPMAP_TRY(journal.ForEach(0, [&](const StoredScan& stored) {
+    return add(EncodeRecord(stored.scan, stored.first_digest, stored.aligned));
   }));
+  uint64_t parts = 0;
+  WARPMAP_TRY(journal.ForEachRetired([&](const RetiredRun& run) {
+    std::string content;
+    AppendSized(content, run.source);
+    Append(content, std::array{run.first_seq, run.last_seq});
+    Append(content, std::array{run.first_stamp, run.last_stamp});
+    return ++parts, add(PartFrame(BackupPart::kRetired, content));
+  }));
+  WARPMAP_TRY(journal.ForEachBaseTile([&](const TileChange& tile) {
+    std::string content;
+    Append(content, journal.state().base.resolution);
+    AppendTile(content, tile.key, *tile.tile);
+    return ++parts, add(PartFrame(BackupPart::kBaseTile, content));
+  }));
+  AppendSized(piece, PartFrame(BackupPart::kEnd, BytesOf<uint64_t>({&parts, 1})));
   return sink(piece);
 }
 
@@ -135,6 +200,7 @@ Status RestoreBackup(const BackupSource& source, const ScanLimits& limits,
       WARPMAP_ASSIGN(const std::string_view frame, reader.Frame());
       WARPMAP_TRY(RestoreScan(frame, limits, journal));
     }
+    if (format >= 2) WARPMAP_TRY(RestoreParts(reader, journal));
     return reader.Take(1) ? Broken("something follows its last scan") : Status();
   });
 }

@@ -1,5 +1,6 @@
 #include "server/store/data_folder.h"
 
+#include <fcntl.h>
 #include <sys/file.h>
 
 #include <algorithm>
@@ -21,7 +22,30 @@ Error FolderError(const std::filesystem::path& path, const std::error_code& erro
                    Escaped(path.string()), error.message());
 }
 
+uint64_t SizeOrZero(const std::filesystem::path& path) {
+  std::error_code missing;
+  const uint64_t size = std::filesystem::file_size(path, missing);
+  return missing ? 0 : size;
+}
+
 }  // namespace
+
+uint64_t MapFolder::JournalSize() const { return SizeOrZero(journal()) + LogSize(); }
+
+uint64_t MapFolder::LogSize() const { return SizeOrZero(journal().string() + "-wal"); }
+
+void MapFolder::Reserve(uint64_t bytes) const {
+  const std::filesystem::path reserve = path / "reserve";
+  const uint64_t held = SizeOrZero(reserve);
+  std::error_code error;
+  if (held > 2 * bytes) return std::filesystem::resize_file(reserve, bytes, error);
+  if (4 * held >= 3 * bytes || std::filesystem::space(path, error).available < bytes - held ||
+      error)
+    return;
+  if (const File file(std::fopen(reserve.c_str(), "ae")); file) {
+    posix_fallocate(fileno(file.get()), 0, static_cast<off_t>(bytes));
+  }
+}
 
 Result<DataFolder> DataFolder::Open(const std::filesystem::path& path) {
   std::error_code error;

@@ -16,6 +16,14 @@ struct MapFolder {
 
   std::filesystem::path journal() const { return path / "journal.db"; }
   std::filesystem::path snapshot() const { return path / "snapshot.db"; }
+
+  /// Bytes, of the journal with its log, and of the log alone.
+  uint64_t JournalSize() const;
+  uint64_t LogSize() const;
+
+  /// Sets about this much of the disk aside, if there is plenty, so that a full one can still be
+  /// relieved. 0 gives it back.
+  void Reserve(uint64_t bytes) const;
 };
 
 /// A server's `--data` folder, locked against other servers while this lives. Maps appear and

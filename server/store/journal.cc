@@ -30,6 +30,10 @@ constexpr const char* kFormatOne = R"sql(
 // Poses change often and ranges never, so a scan's later poses are a small row of their own.
 constexpr const char* kToFormatTwo = R"sql(
   CREATE TABLE placements (position INTEGER PRIMARY KEY, content BLOB NOT NULL);
+  CREATE TABLE base (x INTEGER, y INTEGER, content BLOB NOT NULL, PRIMARY KEY (x, y));
+  CREATE TABLE retired (source TEXT, first_seq INTEGER, last_seq INTEGER, first_stamp INTEGER,
+                        last_stamp INTEGER, PRIMARY KEY (source, first_seq)) WITHOUT ROWID;
+  ALTER TABLE state ADD COLUMN more BLOB;
   PRAGMA user_version = 2;
 )sql";
 
@@ -37,7 +41,8 @@ constexpr const char* kToFormatTwo = R"sql(
 constexpr const char* kWriterPragmas = R"sql(
   PRAGMA journal_mode = WAL;
   PRAGMA synchronous = FULL;
-  PRAGMA journal_size_limit = 16777216;
+  PRAGMA journal_size_limit = 4500000;
+  PRAGMA secure_delete = FAST;
 )sql";
 
 // The system's page cache does the caching; ours would only count against the server's memory.
@@ -57,6 +62,24 @@ bool ApplyPlacement(uint64_t position, std::string_view content, StoredScan& sto
   stored.scan.pose = reader.Read<Pose>();
   stored.scan.covariance = reader.Read<Covariance>();
   if (!reader.rest().empty()) stored.aligned = reader.Read<UncertainPose>();
+  return reader.ok();
+}
+
+/// What format 2 has added to the state.
+std::string EncodeMore(const JournalState& state) {
+  std::string more;
+  Append(more, state.base);
+  Append(more, state.intact);
+  Seal(more);
+  return more;
+}
+
+bool DecodeMore(std::string_view more, JournalState& state) {
+  static_assert(sizeof(BaseState) == 32 && sizeof(JournalMark) == 16,
+                "their bytes are part of the format");
+  ByteReader reader(Unseal(more).value_or(""));
+  state.base = reader.Read<BaseState>();
+  state.intact = reader.Read<JournalMark>();
   return reader.ok();
 }
 
@@ -81,16 +104,31 @@ uint64_t JournalState::ScanCount() const {
   return count;
 }
 
+bool JournalState::Continues(const JournalMark& earlier) const {
+  return (earlier.revision == mark.revision || earlier == intact) &&
+         earlier.last_position >= base.last_position && earlier.last_position <= mark.last_position;
+}
+
 Result<Journal> Journal::Create(const std::filesystem::path& path, const SettingValues& settings) {
   WARPMAP_ASSIGN(Database database, Database::Open(path, Database::Mode::kCreate));
+  WARPMAP_TRY(database.Script("PRAGMA auto_vacuum = INCREMENTAL"));
   WARPMAP_TRY(database.Script(kWriterPragmas));
   Journal journal(std::move(database));
   journal.format_ = 0;
-  WARPMAP_TRY(journal.Change([&] { return journal.SetSettings(settings); }));
+  WARPMAP_TRY(journal.Change([&] {
+    journal.Revise({});
+    return journal.SetSettings(settings);
+  }));
   return journal;
 }
 
 Result<Journal> Journal::Open(const std::filesystem::path& path) {
+  Result<Journal> journal = OpenAs(path, Database::Mode::kReadWrite);
+  if (journal || journal.error().code != ErrorCode::kResourceExhausted) return journal;
+  return OpenAs(path, Database::Mode::kReadWriteAlone);
+}
+
+Result<Journal> Journal::OpenAs(const std::filesystem::path& path, Database::Mode mode) {
   std::error_code error;
   // SQLite takes an empty file for a new database, and would discard the log beside it.
   if (std::filesystem::file_size(path, error) == 0 || error) {
@@ -98,7 +136,7 @@ Result<Journal> Journal::Open(const std::filesystem::path& path) {
                      error ? error.message() : "it is empty");
   }
   const bool has_log = std::filesystem::exists(path.string() + "-wal", error);
-  WARPMAP_ASSIGN(Database database, Database::Open(path, Database::Mode::kReadWrite));
+  WARPMAP_ASSIGN(Database database, Database::Open(path, mode));
   database.KeepLogOnClose(has_log);
   WARPMAP_TRY(database.Script(kSmallCache));
   Journal journal(std::move(database));
@@ -110,16 +148,21 @@ Result<Journal> Journal::Open(const std::filesystem::path& path) {
   return journal;
 }
 
-Status Journal::Read(const std::filesystem::path& path,
-                     const std::function<Status(Journal&)>& read) {
+Status Journal::Read(const std::function<Status()>& read) {
+  return database_.Transact([&]() -> Status {
+    state_ = {};
+    WARPMAP_TRY(CheckFormat());
+    WARPMAP_TRY(LoadState());
+    return read();
+  });
+}
+
+Result<Journal> Journal::OpenReader(const std::filesystem::path& path) {
   WARPMAP_ASSIGN(Database database, Database::Open(path, Database::Mode::kReadOnly));
   WARPMAP_TRY(database.Script(kSmallCache));
   Journal journal(std::move(database));
-  return journal.database_.Transact([&]() -> Status {
-    WARPMAP_TRY(journal.CheckFormat());
-    WARPMAP_TRY(journal.LoadState());
-    return read(journal);
-  });
+  WARPMAP_TRY(journal.Read([] { return Status(); }));
+  return journal;
 }
 
 Status Journal::CheckFormat() {
@@ -155,8 +198,14 @@ Status Journal::CheckContent() {
     ++count;
     return {};
   }));
-  if (count == state_.ScanCount()) return {};
-  return Damaged(fmt::format("it holds {} of its {} scans", count, state_.ScanCount()));
+  if (count != state_.ScanCount())
+    return Damaged(fmt::format("it holds {} of its {} scans", count, state_.ScanCount()));
+  count = 0;
+  WARPMAP_TRY(ForEachRetired(
+      [&](const RetiredRun& run) { return count += run.last_seq - run.first_seq + 1, Status(); }));
+  return count == state_.base.retired_scans
+             ? Status()
+             : Damaged("the names of its retired scans have changed");
 }
 
 Status Journal::LoadState() {
@@ -179,6 +228,11 @@ Status Journal::LoadState() {
         source.next_seq = row.Integer(2);
         return {};
       }));
+  if (format_ >= 2) {
+    WARPMAP_TRY(database_.Run("SELECT more FROM state", {}, [&](const Row& row) {
+      return DecodeMore(row.Bytes(0), state_) ? Status() : Damaged("its state fails its checksum");
+    }));
+  }
   return digest == StateDigest(state_) ? Status() : Damaged("its settings or counts have changed");
 }
 
@@ -189,10 +243,10 @@ Status Journal::SaveState(const JournalState& before) {
     WARPMAP_TRY(database_.Run("REPLACE INTO sources VALUES (?, ?, ?)",
                               {name, source.scans, source.next_seq}));
   }
-  if (past_changed_) state_.mark.revision = NewRevision();
   return database_.Run(
-      "UPDATE state SET version = ?, revision = ?, last_position = ?, digest = ?",
-      {state_.version, state_.mark.revision, state_.mark.last_position, StateDigest(state_)});
+      "UPDATE state SET version = ?, revision = ?, last_position = ?, digest = ?, more = ?",
+      {state_.version, state_.mark.revision, state_.mark.last_position, StateDigest(state_),
+       Blob{EncodeMore(state_)}});
 }
 
 Status Journal::Change(const std::function<Status()>& work) {
@@ -201,7 +255,6 @@ Status Journal::Change(const std::function<Status()>& work) {
     state_ = std::move(before);
     format_ = format;
   };
-  past_changed_ = false;
   WARPMAP_TRY(database_.Transact([&]() -> Status {
     WARPMAP_TRY(Migrate());
     WARPMAP_TRY(work());
@@ -237,16 +290,29 @@ Result<std::vector<uint64_t>> Journal::SeqsOf(std::string_view source) {
   return seqs;
 }
 
-Status Journal::ForEach(uint64_t position, const std::function<Status(StoredScan&&)>& visit) {
-  const char* sql = format_ == 1 ? "SELECT source, seq, record, position, NULL FROM scans "
-                                   "WHERE position > ? ORDER BY position"
-                                 : "SELECT source, seq, record, position, content FROM scans "
-                                   "LEFT JOIN placements USING (position) "
-                                   "WHERE position > ? ORDER BY position";
-  return database_.Run(sql, {position}, [&](const Row& row) -> Status {
-    WARPMAP_ASSIGN(StoredScan stored, Decode(row));
-    return visit(std::move(stored));
-  });
+Status Journal::ForEach(uint64_t position, const std::function<Status(StoredScan&&)>& visit,
+                        uint64_t last) {
+  const char* sql = format_ == 1
+                        ? "SELECT source, seq, record, position, NULL FROM scans "
+                          "WHERE position > ? AND position <= ? ORDER BY position LIMIT 64"
+                        : "SELECT source, seq, record, position, content FROM scans "
+                          "LEFT JOIN placements USING (position) "
+                          "WHERE position > ? AND position <= ? ORDER BY position LIMIT 64";
+  // A few at a time, so that no statement holds a version while `visit` works.
+  for (std::vector<StoredScan> scans;; scans.clear()) {
+    WARPMAP_TRY(database_.Run(sql, {position, last}, [&](const Row& row) -> Status {
+      WARPMAP_ASSIGN(scans.emplace_back(), Decode(row));
+      return {};
+    }));
+    if (scans.empty()) return {};
+    position = scans.back().position;
+    for (StoredScan& stored : scans) WARPMAP_TRY(visit(std::move(stored)));
+  }
+}
+
+Result<uint64_t> Journal::PositionOf(uint64_t older) {
+  return database_.Integer("SELECT position FROM scans ORDER BY position LIMIT 1 OFFSET ?",
+                           {older});
 }
 
 Status Journal::Append(const Scan& scan, uint64_t first_digest,
@@ -257,17 +323,11 @@ Status Journal::Append(const Scan& scan, uint64_t first_digest,
   WARPMAP_TRY(
       database_.Run("INSERT INTO scans VALUES (?, ?, ?, ?)",
                     {position, scan.source, scan.seq, Blob{EncodeRecord(scan, first_digest)}}));
-  return aligned ? WritePlacement(position, {scan.pose, scan.covariance}, aligned) : Status();
+  return aligned ? Place(position, {scan.pose, scan.covariance}, aligned) : Status();
 }
 
 Status Journal::Place(uint64_t position, const UncertainPose& reported,
                       const std::optional<UncertainPose>& aligned) {
-  past_changed_ = true;
-  return WritePlacement(position, reported, aligned);
-}
-
-Status Journal::WritePlacement(uint64_t position, const UncertainPose& reported,
-                               const std::optional<UncertainPose>& aligned) {
   std::string content;
   warpmap::Append(content, position);
   warpmap::Append(content, reported);
@@ -277,14 +337,17 @@ Status Journal::WritePlacement(uint64_t position, const UncertainPose& reported,
 }
 
 Status Journal::Remove(std::string_view source, uint64_t position) {
-  past_changed_ = true;
   --Source(source).scans;
   WARPMAP_TRY(database_.Run("DELETE FROM placements WHERE position = ?", {position}));
   return database_.Run("DELETE FROM scans WHERE position = ?", {position});
 }
 
+void Journal::Revise(const std::optional<JournalMark>& intact) {
+  state_.intact = intact && state_.Continues(*intact) ? *intact : JournalMark{};
+  state_.mark.revision = NewRevision();
+}
+
 Status Journal::SetSettings(const SettingValues& settings) {
-  past_changed_ = true;
   state_.settings = settings;
   WARPMAP_TRY(database_.Run("DELETE FROM settings"));
   for (const auto& [name, value] : settings) {

@@ -66,14 +66,14 @@ Status DeleteVanishedSectors(Database& database, const TileMap& tiles) {
 
 }  // namespace
 
-Result<Snapshot> SnapshotFile::Load(const JournalMark& journal) {
+Result<Snapshot> SnapshotFile::Load(const JournalState& journal) {
   Result<Snapshot> snapshot = Read(journal);
   // One that is ahead of the journal would seem to fit once other scans had filled the gap.
-  if (!snapshot) sqlite::RemoveDatabase(path_);
+  if (!snapshot) Remove();
   return snapshot;
 }
 
-Result<Snapshot> SnapshotFile::Read(const JournalMark& journal) {
+Result<Snapshot> SnapshotFile::Read(const JournalState& journal) {
   std::error_code ignored;
   if (!std::filesystem::exists(path_, ignored)) return Unusable("there is none");
   WARPMAP_ASSIGN(Database database, Database::Open(path_, Database::Mode::kReadWrite));
@@ -86,32 +86,28 @@ Result<Snapshot> SnapshotFile::Read(const JournalMark& journal) {
   if (head.fold_version != kFoldVersion) {
     return Unusable("it is damaged or from another release");
   }
-  if (head.mark.revision != journal.revision) return Unusable("the scans have been edited since");
-  if (head.mark.last_position > journal.last_position) {
+  if (head.mark.last_position > journal.mark.last_position) {
     return Unusable("it holds scans that the journal lacks. Was an older journal put back?");
   }
+  if (!journal.Continues(head.mark)) return Unusable("the scans have been edited or retired since");
   Snapshot snapshot = {.tiles = {}, .mark = head.mark};
   WARPMAP_TRY(database.Run("SELECT content FROM sectors", {}, [&](const Row& row) {
     return DecodeSector(row.Bytes(0), snapshot.tiles);
   }));
   if (snapshot.tiles.size() != head.tiles) return Unusable("tiles are missing");
-  saved_mark_ = head.mark;
-  saved_generation_ = snapshot.tiles.generation();
+  Remember(snapshot.tiles, head.mark);
   return snapshot;
 }
 
 Status SnapshotFile::Save(const TileMap& tiles, const JournalMark& mark) {
   if (saved_mark_ == mark) return {};
-  if (!std::exchange(saved_mark_, std::nullopt)) {
-    sqlite::RemoveDatabase(path_);
-    saved_generation_ = 0;
-  }
+  if (!std::exchange(saved_mark_, std::nullopt)) Remove();
   WARPMAP_ASSIGN(Database database, Database::Open(path_, Database::Mode::kCreate));
   WARPMAP_TRY(database.Transact([&]() -> Status {
     WARPMAP_TRY(database.Script(kSetUp));
     WARPMAP_TRY(DeleteVanishedSectors(database, tiles));
     for (const auto& [key, sector] : tiles.sectors()) {
-      if (sector->generation <= saved_generation_) continue;
+      if (saved_stamps_[key] == sector->stamp) continue;
       WARPMAP_TRY(
           database.Run("REPLACE INTO sectors VALUES (?, ?, ?)",
                        {int64_t{key.x}, int64_t{key.y}, sqlite::Blob{EncodeSector(key, *sector)}}));
@@ -121,9 +117,20 @@ Status SnapshotFile::Save(const TileMap& tiles, const JournalMark& mark) {
     Seal(head);
     return database.Run("REPLACE INTO head (rowid, content) VALUES (1, ?)", {sqlite::Blob{head}});
   }));
-  saved_mark_ = mark;
-  saved_generation_ = tiles.generation();
+  Remember(tiles, mark);
   return {};
+}
+
+void SnapshotFile::Remove() {
+  sqlite::RemoveDatabase(path_);
+  saved_mark_.reset();
+  saved_stamps_.clear();
+}
+
+void SnapshotFile::Remember(const TileMap& tiles, const JournalMark& mark) {
+  saved_mark_ = mark;
+  saved_stamps_.clear();
+  for (const auto& [key, sector] : tiles.sectors()) saved_stamps_[key] = sector->stamp;
 }
 
 }  // namespace warpmap

@@ -21,21 +21,25 @@ class SnapshotFile {
  public:
   explicit SnapshotFile(std::filesystem::path path) : path_(std::move(path)) {}
 
-  /// The snapshot, if it is whole and folds a beginning of the journal that is now at `journal`.
+  /// The snapshot, if it is whole and folds a beginning of the journal that is now in this state.
   /// Any other is deleted.
-  Result<Snapshot> Load(const JournalMark& journal);
+  Result<Snapshot> Load(const JournalState& journal);
 
-  /// Atomically. `tiles` must descend from those last loaded or saved, as only the sectors that
-  /// have changed since are written.
+  /// Atomically. Only the sectors that have changed since the last load or save are written.
   Status Save(const TileMap& tiles, const JournalMark& mark);
 
+  /// Absent while the file's content is unknown.
+  const std::optional<JournalMark>& mark() const { return saved_mark_; }
+
+  void Remove();
+
  private:
-  Result<Snapshot> Read(const JournalMark& journal);
+  void Remember(const TileMap& tiles, const JournalMark& mark);
+  Result<Snapshot> Read(const JournalState& journal);
 
   std::filesystem::path path_;
-  /// Absent while the file's content is unknown.
   std::optional<JournalMark> saved_mark_;
-  uint64_t saved_generation_ = 0;
+  absl::flat_hash_map<TileKey, uint64_t> saved_stamps_;
 };
 
 }  // namespace warpmap

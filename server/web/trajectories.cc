@@ -27,7 +27,8 @@ Result<Trajectories> TrajectoryCache::Get(const HostedMap& map) {
   Entry& kept = entries_[view->name];
   if (kept.mark == view->journal.mark) return kept.trajectories;
   Entry entry = std::exchange(kept, {});
-  WARPMAP_TRY(map.ReadJournal([&](Journal& journal) {
+  WARPMAP_ASSIGN(Journal journal, Journal::OpenReader(map.folder().journal()));
+  WARPMAP_TRY(journal.Read([&] {
     const JournalState& state = journal.state();
     if (entry.mark.revision != state.mark.revision) entry = {};
     const size_t most_stops = 16 + kStopsPerMap / std::max<size_t>(state.sources.size(), 1);

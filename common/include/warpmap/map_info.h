@@ -31,7 +31,8 @@ struct MapInfo {
   uint64_t tiles = 0;              ///< Tiles in memory.
   std::optional<Region> bounds{};  ///< Holds every observed cell; absent while there is none.
   std::vector<SourceInfo> sources{};
-  SettingValues settings{};  ///< Everything that the map is built with.
+  SettingValues settings{};    ///< Everything that the map is built with.
+  uint64_t retired_scans = 0;  ///< Baked into the map's base. `scans` does not count them.
 };
 
 }  // namespace warpmap
