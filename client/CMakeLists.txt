@@ -35,12 +35,14 @@ warpmap_library(formats
   LINKS warpmap_picture warpmap_ros warpmap_sqlite BZip2::BZip2 PkgConfig::lz4 PkgConfig::zstd
         simdjson::simdjson ZLIB::ZLIB)
 
+warpmap_library(map_import SOURCES formats/map_import.cc LINKS warpmap_formats PkgConfig::yaml)
+
 warpmap_library(sim SOURCES sim/simulation.cc sim/world.cc LINKS warpmap_common)
 
 warpmap_library(commands
   SOURCES cli/edit.cc cli/export.cc cli/inspect.cc cli/maps.cc cli/planning.cc cli/progress.cc
           cli/query.cc cli/replay.cc cli/simulate.cc
-  LINKS warpmap_client warpmap_formats warpmap_settings warpmap_sim nlohmann_json::nlohmann_json)
+  LINKS warpmap_client warpmap_map_import warpmap_settings warpmap_sim nlohmann_json::nlohmann_json)
 
 warpmap_program(warpmap
   SOURCES cli/command_line.cc cli/main.cc cli/map_flags.cc cli/query_flags.cc cli/scan_flags.cc

@@ -93,6 +93,13 @@ struct SettingsFlags {
 };
 Status CreateMap(const Client& client, const SettingsFlags& flags);
 Status RebuildMap(const Client& client, const SettingsFlags& flags);
+struct ImportFlags {
+  std::string file;
+  double weight = PriorMap().weight;
+};
+Status Import(const Client& client, const ImportFlags& flags);
+
+Status Retire(const Client& client, uint64_t keep);
 Status DeleteMap(const Client& client);
 Status Backup(const Client& client, const std::string& file);
 Status Restore(const Client& client, const std::string& file);

@@ -49,6 +49,21 @@ void AddMapCommands(CommandLine& line) {
                   "--map floor2 --resolution 0.05", CreateMap);
   AddWithSettings(line, "rebuild", "Build a map again from its scans with other settings",
                   "--resolution 0.05", RebuildMap);
+  auto& import = line.NewFlags<ImportFlags>();
+  CLI::App& importing =
+      line.AddRemote("import", "Start a map without scans from a map_server map", "depot.yaml",
+                     [&](const Client& c) { return Import(c, import); });
+  importing.add_option("FILE", import.file, "Its YAML file")->required();
+  importing
+      .add_option("--weight", import.weight,
+                  "The evidence that it stands for; one clear view weighs about 10 [30]")
+      ->check(InRange(0.01, 1e6));
+  auto& keep = line.NewFlags<uint64_t>();
+  line.AddRemote("retire", "Bake old scans into the map for good, and give their space back",
+                 "--keep 10000", [&](const Client& c) { return Retire(c, keep); })
+      .add_option("--keep", keep, "How many of the newest scans can still be corrected")
+      ->required()
+      ->check(InRange(0, 1e18));
   line.AddRemote("delete", "Delete a map and its scans for good", "--map floor2", DeleteMap)
       .get_option("--map")
       ->required()

@@ -1,6 +1,7 @@
 #include <nlohmann/json.hpp>
 
 #include "client/cli/commands.h"
+#include "client/formats/map_import.h"
 #include "common/support/errors.h"
 #include "common/support/setting_fields.h"
 #include "common/support/settings_file.h"
@@ -12,17 +13,24 @@ namespace {
 using Json = nlohmann::ordered_json;
 
 Json Outline(const MapInfo& info) {
-  Json json = {{"name", info.name},     {"version", info.version},       {"scans", info.scans},
-               {"method", info.method}, {"resolution", info.resolution}, {"tiles", info.tiles},
-               {"bounds", nullptr}};
+  Json json = {{"name", info.name},
+               {"version", info.version},
+               {"scans", info.scans},
+               {"method", info.method},
+               {"resolution", info.resolution},
+               {"tiles", info.tiles},
+               {"bounds", nullptr},
+               {"retired_scans", info.retired_scans}};
   if (const auto& box = info.bounds)
     json["bounds"] = {box->min.x, box->min.y, box->max.x, box->max.y};
   return json;
 }
 
 std::string Headline(const MapInfo& info) {
-  return fmt::format("map {}: {} scans, {} at {} m, version {}", info.name, info.scans, info.method,
-                     info.resolution, info.version);
+  return fmt::format(
+      "map {}: {} scans, {} at {} m, version {}{}", info.name, info.scans, info.method,
+      info.resolution, info.version,
+      info.retired_scans == 0 ? "" : fmt::format("; {} more are retired", info.retired_scans));
 }
 
 Status PrintHeadline(const Result<MapInfo>& info) {
@@ -86,6 +94,22 @@ Status CreateMap(const Client& client, const SettingsFlags& flags) {
 Status RebuildMap(const Client& client, const SettingsFlags& flags) {
   WARPMAP_ASSIGN(const SettingValues settings, GatherSettings(flags));
   return PrintHeadline(client.RebuildMap(settings));
+}
+
+Status Import(const Client& client, const ImportFlags& flags) {
+  WARPMAP_ASSIGN(PriorMap prior, formats::ReadRosMap(flags.file));
+  prior.weight = flags.weight;
+  const auto count = [&](auto is) {
+    return std::count_if(prior.cells.begin(), prior.cells.end(), is);
+  };
+  fmt::print(stderr, "{} x {} cells of {} m: {} occupied, {} unknown\n", prior.width, prior.height,
+             prior.resolution, count([](int cell) { return cell > 50; }),
+             count([](int cell) { return cell < 0; }));
+  return PrintHeadline(client.Import(prior));
+}
+
+Status Retire(const Client& client, uint64_t keep) {
+  return PrintHeadline(client.RetireScans(keep));
 }
 
 Status DeleteMap(const Client& client) {

@@ -1,6 +1,7 @@
 #include <warpmap/client.h>
 
 #include "client/library/connection.h"
+#include "common/support/bytes.h"
 #include "common/support/files.h"
 #include "common/support/text.h"
 
@@ -75,6 +76,35 @@ Result<MapInfo> Client::RebuildMap(const SettingValues& changes) const {
   v1::RebuildMapResponse response;
   WARPMAP_TRY(
       connection_->Explain(connection_->maps().RebuildMap(context.get(), request, &response)));
+  return wire::Decode(response.info());
+}
+
+Result<MapInfo> Client::Import(const PriorMap& prior) const {
+  WARPMAP_ASSIGN(const auto context, connection_->NewChangeContext());
+  v1::ImportMapResponse response;
+  const auto stream = connection_->maps().ImportMap(context.get(), &response);
+  auto request = connection_->NewRequest<v1::ImportMapRequest>();
+  request.set_resolution(prior.resolution);
+  wire::Encode(prior.origin, request.mutable_origin());
+  request.set_width(prior.width);
+  request.set_height(prior.height);
+  request.set_weight(prior.weight);
+  ByteReader cells(BytesOf<int8_t>(prior.cells));
+  do {
+    *request.mutable_cells() = cells.Take(std::min(cells.rest().size(), wire::kChunkBytes));
+  } while (stream->Write(request) && !cells.rest().empty());
+  stream->WritesDone();
+  WARPMAP_TRY(connection_->Explain(stream->Finish()));
+  return wire::Decode(response.info());
+}
+
+Result<MapInfo> Client::RetireScans(uint64_t keep) const {
+  auto request = connection_->NewRequest<v1::RetireScansRequest>();
+  request.set_keep(keep);
+  WARPMAP_ASSIGN(const auto context, connection_->NewChangeContext());
+  v1::RetireScansResponse response;
+  WARPMAP_TRY(
+      connection_->Explain(connection_->maps().RetireScans(context.get(), request, &response)));
   return wire::Decode(response.info());
 }
 

@@ -5,6 +5,7 @@
 #include <warpmap/mirror.h>
 #include <warpmap/occupancy.h>
 #include <warpmap/planning.h>
+#include <warpmap/prior_map.h>
 #include <warpmap/result.h>
 #include <warpmap/scan.h>
 #include <warpmap/scan_stream.h>
@@ -135,6 +136,13 @@ class Client {
 
   /// Builds the map again from its scans, with these changes to its settings.
   Result<MapInfo> RebuildMap(const SettingValues& changes) const;
+
+  /// Starts this client's map, which must have no scans, from a prior map.
+  Result<MapInfo> Import(const PriorMap& prior) const;
+
+  /// Bakes all but the newest `keep` scans into the map's base, and gives their space back. They
+  /// can then no longer be corrected or removed.
+  Result<MapInfo> RetireScans(uint64_t keep) const;
 
   /// Visits the scans in stored order, until `visit` fails. Returns the version.
   Result<uint64_t> VisitScans(const std::function<Status(const Scan&)>& visit) const;

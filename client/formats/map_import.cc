@@ -1,0 +1,119 @@
+#include "client/formats/map_import.h"
+
+#include <yaml-cpp/yaml.h>
+
+#include <cmath>
+#include <map>
+
+#include "client/formats/input.h"
+#include "common/support/errors.h"
+#include "common/support/files.h"
+#include "common/support/picture.h"
+#include "common/support/text.h"
+#include "common/validation.h"
+
+namespace warpmap::formats {
+namespace {
+
+struct MapDescription {
+  std::string image;
+  std::string mode = "trinary";
+  bool negate = false;
+  double occupied = 0;
+  double free = 0;
+  PriorMap frame;
+};
+
+Result<double> YamlNumber(const YAML::Node& node, std::string_view key) {
+  if (node.IsNull()) return Invalid("{} is missing", key);
+  const std::optional<double> number = ParseDouble(Trim(node.Scalar()));
+  if (number && std::isfinite(*number)) return *number;
+  return Invalid("{} is {}, but must be a number", key, Quoted(node.Scalar()));
+}
+
+Result<MapDescription> Describe(const YAML::Node& root) {
+  if (!root.IsMap())
+    return Invalid("it is no map_server YAML, which has image, resolution and origin");
+  std::map<std::string, YAML::Node> keys;
+  for (const auto& entry : root) {
+    if (!keys.emplace(Lowercase(entry.first.Scalar()), entry.second).second)
+      return Invalid("{} is given twice", Quoted(entry.first.Scalar()));
+  }
+  MapDescription map = {.image = keys["image"].Scalar()};
+  if (map.image.empty()) return Invalid("image is missing");
+  WARPMAP_ASSIGN(map.frame.resolution, YamlNumber(keys["resolution"], "resolution"));
+  const YAML::Node& origin = keys["origin"];
+  if (!origin.IsSequence() || origin.size() != 3)
+    return Invalid("origin must be a list of x, y and yaw");
+  WARPMAP_ASSIGN(map.frame.origin.x, YamlNumber(origin[0], "origin's x"));
+  WARPMAP_ASSIGN(map.frame.origin.y, YamlNumber(origin[1], "origin's y"));
+  WARPMAP_ASSIGN(map.frame.origin.yaw, YamlNumber(origin[2], "origin's yaw"));
+  if (!keys["mode"].IsNull()) map.mode = Lowercase(keys["mode"].Scalar());
+  if (map.mode != "trinary" && map.mode != "scale" && map.mode != "raw") {
+    return Invalid("mode is {}, but must be trinary, scale or raw", Quoted(map.mode));
+  }
+  if (map.mode == "raw") return map;
+  const std::string negate = Lowercase(keys["negate"].Scalar());
+  map.negate = negate == "1" || negate == "true";
+  if (!map.negate && negate != "0" && negate != "false")
+    return Invalid("negate is {}, but must be 0 or 1", Quoted(negate));
+  WARPMAP_ASSIGN(map.occupied, YamlNumber(keys["occupied_thresh"], "occupied_thresh"));
+  WARPMAP_ASSIGN(map.free, YamlNumber(keys["free_thresh"], "free_thresh"));
+  if (map.free >= 0 && map.free < map.occupied && map.occupied <= 1) return map;
+  return Invalid("free_thresh is {} and occupied_thresh {}, but they must rise from 0 to 1",
+                 map.free, map.occupied);
+}
+
+Result<MapDescription> ReadDescription(const std::string& text) {
+  try {
+    return Describe(YAML::Load(text));
+  } catch (const YAML::Exception& exception) {
+    return Invalid("line {}: {}", exception.mark.line + 1, Escaped(exception.msg));
+  }
+}
+
+/// By map_server's rules.
+int8_t Percent(const MapDescription& map, uint8_t grey) {
+  if (map.mode == "raw") return static_cast<int8_t>(grey <= 100 ? grey : -1);
+  const double darkness = (map.negate ? grey : 255 - grey) / 255.0;
+  if (darkness > map.occupied) return 100;
+  if (darkness < map.free) return 0;
+  return static_cast<int8_t>(
+      map.mode == "scale" ? std::lround(100 * (darkness - map.free) / (map.occupied - map.free))
+                          : -1);
+}
+
+Result<GreyPicture> ReadImage(const std::filesystem::path& path) {
+  constexpr size_t kLargestFile = size_t{1} << 30U;
+  WARPMAP_ASSIGN(Input input, Input::FromFile(path));
+  if (input.is_folder() || !input.rereadable()) return Invalid("{} is no file", input.name());
+  WARPMAP_ASSIGN(const auto stream, input.Open());
+  Result<GreyPicture> picture = DecodePicture(stream->Take(kLargestFile), kMostPriorCells);
+  if (!picture) return Within(input.name(), picture.error());
+  return picture;
+}
+
+}  // namespace
+
+Result<PriorMap> ReadRosMap(const std::filesystem::path& yaml) {
+  WARPMAP_ASSIGN(const std::string text, ReadSmallTextFile(yaml));
+  const Result<MapDescription> map = ReadDescription(text);
+  if (!map) return Within(Escaped(yaml.string()), map.error());
+  WARPMAP_ASSIGN(const GreyPicture picture, ReadImage(yaml.parent_path() / map->image));
+  std::array<int8_t, 256> percents{};
+  for (size_t grey = 0; grey < percents.size(); ++grey)
+    percents[grey] = Percent(*map, static_cast<uint8_t>(grey));
+  PriorMap prior = {map->frame.resolution, map->frame.origin, picture.width, picture.height};
+  prior.cells.reserve(picture.grey.size());
+  for (size_t row = picture.height; row-- > 0;) {
+    for (size_t i = row * picture.width; i < (row + 1) * picture.width; ++i) {
+      const bool opaque = picture.alpha.empty() || picture.alpha[i] == UINT8_MAX;
+      prior.cells.push_back(opaque ? percents[picture.grey[i]] : int8_t{-1});
+    }
+  }
+  if (const Status valid = CheckPriorMap(prior, {}); !valid)
+    return Within(Escaped(yaml.string()), valid.error());
+  return prior;
+}
+
+}  // namespace warpmap::formats
