@@ -9,6 +9,6 @@ add_custom_command(
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/assets.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 warpmap_library(web
-  SOURCES trajectories.cc viewer_api.cc web_server.cc
+  SOURCES bounded_server.cc trajectories.cc viewer_api.cc web_server.cc
           ${CMAKE_CURRENT_BINARY_DIR}/assets.cc
-  LINKS warpmap_service absl::strings nlohmann_json::nlohmann_json PkgConfig::httplib)
+  LINKS warpmap_service absl::strings nlohmann_json::nlohmann_json OpenSSL::SSL PkgConfig::httplib)

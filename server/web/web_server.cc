@@ -1,12 +1,12 @@
 #include "server/web/web_server.h"
 
 #include <absl/strings/escaping.h>
-#include <httplib.h>
 
 #include <thread>
 
 #include "common/support/errors.h"
 #include "common/support/text.h"
+#include "server/web/bounded_server.h"
 #include "server/web/viewer_api.h"
 
 namespace warpmap::web {
@@ -46,13 +46,6 @@ int HttpStatus(ErrorCode code) {
   }
 }
 
-std::unique_ptr<httplib::Server> MakeListener(const AccessSettings& files) {
-  if (files.tls_cert.empty()) return std::make_unique<httplib::Server>();
-  return std::make_unique<httplib::SSLServer>(
-      files.tls_cert.c_str(), files.tls_key.c_str(),
-      files.client_ca.empty() ? nullptr : files.client_ca.c_str());
-}
-
 class HttpServer final : public WebServer {
  public:
   HttpServer(const Address& address, Registry& registry, const Access& access,
@@ -60,46 +53,29 @@ class HttpServer final : public WebServer {
       : access_(access),
         guards_host_(address.IsLoopback() && !access.has_tokens() && !access.has_tls() &&
                      !files.insecure),
-        api_(registry),
-        listener_(MakeListener(files)) {}
+        api_(registry) {}
 
   ~HttpServer() override {
     if (!thread_.joinable()) return;
-    while (!listener_->is_running() && !ended_) std::this_thread::yield();  // Else stop() is lost.
-    listener_->stop();
+    while (!listener_.is_running() && !ended_) std::this_thread::yield();  // Else stop() is lost.
+    listener_.stop();
     thread_.join();
   }
 
-  Status Listen(const Address& address) {
-    listener_->new_task_queue = [] { return new httplib::ThreadPool(16); };
-    listener_->set_keep_alive_max_count(1);  // An idle browser must not hold a thread.
-    listener_->set_keep_alive_timeout(1);
-    listener_->set_tcp_nodelay(true);
-    // The library's default would let a second server share the port.
-    listener_->set_socket_options([](int socket) {
-      const int yes = 1;
-      setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof(yes));
-    });
-    listener_->set_default_headers(
+  Status Listen(const Address& address, const AccessSettings& files) {
+    WARPMAP_TRY(listener_.Secure(files));
+    listener_.set_default_headers(
         {{"Cache-Control", "no-store"},
          {"X-Content-Type-Options", "nosniff"},
          {"Content-Security-Policy",
           "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"}});
     // Before routing, so that no request's body is ever read.
-    listener_->set_pre_routing_handler(
+    listener_.set_pre_routing_handler(
         [this](const httplib::Request& request, httplib::Response& response) {
           Respond(request, response);
           return httplib::Server::HandlerResponse::Handled;
         });
-    const std::string host = address.host.starts_with('[')
-                                 ? address.host.substr(1, address.host.size() - 2)
-                                 : address.host;
-    int port = address.port;
-    if (port == 0) {
-      port = listener_->bind_to_any_port(host);
-    } else if (!listener_->bind_to_port(host, port)) {
-      port = -1;
-    }
+    const int port = listener_.Bind(address);
     if (port < 0) {
       return MakeError(
           ErrorCode::kUnavailable,
@@ -108,7 +84,7 @@ class HttpServer final : public WebServer {
     }
     url_ = fmt::format("{}://{}:{}/", access_.has_tls() ? "https" : "http", address.host, port);
     thread_ = std::thread([this] {
-      listener_->listen_after_bind();
+      listener_.listen_after_bind();
       ended_ = true;
     });
     return {};
@@ -150,7 +126,7 @@ class HttpServer final : public WebServer {
   const Access& access_;
   bool guards_host_;
   ViewerApi api_;
-  std::unique_ptr<httplib::Server> listener_;
+  BoundedServer listener_;
   std::string url_;
   std::atomic<bool> ended_ = false;
   std::thread thread_;
@@ -162,7 +138,7 @@ Result<std::unique_ptr<WebServer>> WebServer::Start(const Address& address, Regi
                                                     const Access& access,
                                                     const AccessSettings& files) {
   auto server = std::make_unique<HttpServer>(address, registry, access, files);
-  WARPMAP_TRY(server->Listen(address));
+  WARPMAP_TRY(server->Listen(address, files));
   return std::unique_ptr<WebServer>(std::move(server));
 }
 

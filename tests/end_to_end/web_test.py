@@ -6,11 +6,13 @@ With WARPMAP_SCREENSHOTS naming a folder, the viewer's states are saved there.
 """
 
 import base64
+import contextlib
 import http.client
 import json
 import os
 import re
 import shutil
+import socket
 import ssl
 import subprocess
 import sys
@@ -117,11 +119,63 @@ class Http(ServerTest):
         self.assertEqual(self.get("/healthz")[0], 200)
         self.warpmap("health")
 
-    def test_client_certificates_guard_it_too(self):
+    def connect(self):
+        host, port = self.web.split(":")
+        connection = socket.create_connection((host, int(port)), timeout=30)
+        self.addCleanup(connection.close)
+        return connection
+
+    def certificate(self):
         pem, key = self.files / "pem", self.files / "key"
         subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes",
                         "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1",
                         "-keyout", key, "-out", pem], check=True, capture_output=True)
+        return pem, key
+
+    def test_an_endless_request_is_cut_off(self):
+        self.start(WARPMAP_TOKEN="secret")
+        for start, filler in ((b"GET /", b"x"), (b"GET / HTTP/1.1\r\nName: ", b"x"),
+                              (b"GET / HTTP/1.1\r\n", b"Name: value\r\n")):
+            # Made first, as a connection that stays idle meanwhile would be closed for that.
+            request = start + filler * (64_000_000 // len(filler))
+            self.assertRaises(ConnectionError, self.connect().sendall, request)
+        self.assertEqual(self.get("/" + "x" * 10_000)[0], 414)
+        self.assertEqual(self.get("/healthz", Cookie="x" * 8000), (200, "ok\n"))
+
+    def test_a_trickle_is_cut_off_in_a_request_and_in_a_handshake(self):
+        self.start()
+        plain = self.connect()
+        plain.sendall(b"GET /")
+        pem, key = self.certificate()
+        self.address = self.web = "127.0.0.1:0"
+        self.start("--data", self.files / "other", "--tls-cert", pem, "--tls-key", key)
+        handshake = self.connect()
+        handshake.sendall(b"\x16\x03\x01\x10\x00")  # Announces a record of 4,096 bytes.
+        still_open = [plain, handshake]
+        for _ in range(600):
+            for connection in still_open[:]:
+                still_open.remove(connection)
+                with contextlib.suppress(ConnectionError):
+                    connection.sendall(b"x")
+                    still_open.append(connection)
+            if still_open:
+                time.sleep(0.1)
+        self.assertEqual(still_open, [])
+
+    def test_more_clients_than_threads_all_get_their_turn(self):
+        self.start()
+        connections = []
+        for _ in range(100):
+            connections.append(self.connect())
+            connections[-1].sendall(b"GET /healthz HTTP/1.1\r\n")
+        for connection in connections:
+            connection.sendall(b"\r\n")
+        for connection in connections:
+            with connection.makefile("rb") as response:
+                self.assertTrue(response.read().endswith(b"ok\n"))
+
+    def test_client_certificates_guard_it_too(self):
+        pem, key = self.certificate()
         self.start("--tls-cert", pem, "--tls-key", key, "--client-ca", pem)
         tls = ssl.create_default_context(cafile=pem)
         self.assertRaises(OSError, self.get, "/metrics", tls=tls)
