@@ -5,6 +5,8 @@
 namespace warpmap::test {
 namespace {
 
+constexpr const char* kProxyConfig = WARPMAP_SOURCE_DIR "/docker/fleet/haproxy.cfg";
+
 /// Two real servers behind HAProxy, with the configuration that the fleet's compose file uses.
 class Fleet : public testing::Test {
  protected:
@@ -16,8 +18,7 @@ class Fleet : public testing::Test {
   }
 
   /// Restarts the proxy with this table, which cuts every open stream.
-  void Route(const std::string& table) {
-    const std::string config = WARPMAP_SOURCE_DIR "/docker/fleet/haproxy.cfg";
+  void Route(const std::string& table, const std::string& config = kProxyConfig) {
     proxy.reset();
     proxy.emplace(Words{"env", "WARPMAP_LISTEN=" + address, "WARPMAP_SERVER_A=" + a.address(),
                         "WARPMAP_SERVER_B=" + b.address(),
@@ -31,6 +32,10 @@ class Fleet : public testing::Test {
 
   Client Connect(const std::string& map) const {
     return Must(Client::Connect({.server = address, .map = map}));
+  }
+
+  Client ConnectNorth(std::chrono::milliseconds keepalive) const {
+    return Must(Client::Connect({.server = address, .map = "north", .keepalive = keepalive}));
   }
 
   Server a;
@@ -73,6 +78,26 @@ TEST_F(Fleet, OneServersDeathLeavesTheOthersMapsWorking) {
   a.Start();
   Must(stream.Flush());
   EXPECT_TRUE(SameMap(Cells(north), south));
+}
+
+TEST_F(Fleet, TheProxyCutsTheStreamsOfAFrozenServer) {
+  const Client north = ConnectNorth(std::chrono::hours(1));  // Leaves it to the proxy.
+  Must(north.CreateMap());
+  const Mirror mirror = Must(north.MirrorRegion({.region = Region{{0, 0}, {1, 1}}}));
+  kill(a.process().pid(), SIGSTOP);
+  EXPECT_TRUE(Eventually([&] { return mirror.trouble().has_value(); }));
+  kill(a.process().pid(), SIGCONT);
+  EXPECT_TRUE(Eventually([&] { return !mirror.trouble(); }));
+}
+
+TEST_F(Fleet, TheProxysOwnRepliesHaveAContentType) {
+  Route("north paused\nsouth b\n");
+  for (const std::string map : {"north", "west"}) {
+    const Finished reply =
+        Execute({"curl", "--silent", "--include", "--noproxy", "*", "--http2-prior-knowledge",
+                 "--header", "warpmap-map: " + map, "http://" + address});
+    EXPECT_THAT(reply.out, testing::HasSubstr("content-type: application/grpc")) << map;
+  }
 }
 
 TEST_F(Fleet, AMapMovesByBackupAndRestoreWhileItsRobotDrives) {
