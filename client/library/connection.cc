@@ -8,6 +8,7 @@
 
 #include "common/support/text.h"
 #include "common/support/tokens.h"
+#include "common/support/watchdog.h"
 
 namespace warpmap {
 namespace {
@@ -136,6 +137,18 @@ Status Connection::Probe(milliseconds timeout) const {
 
 bool Connection::AwaitReady(milliseconds patience) const {
   return channel_->WaitForConnected(std::chrono::system_clock::now() + Bounded(patience));
+}
+
+std::chrono::duration<double> Connection::heartbeat() const {
+  const std::chrono::duration<double> keepalive = options_.keepalive;
+  return std::chrono::duration<double>(
+      std::clamp(2 * keepalive.count() / Watchdog::kMissedBeats, 0.1, 3600.0));
+}
+
+Error Connection::Silence() const {
+  return MakeError(ErrorCode::kUnavailable,
+                   "cannot reach a warpmap server at {}: it has been silent for {:g} s",
+                   options_.server, heartbeat().count() * Watchdog::kMissedBeats);
 }
 
 Status Connection::Explain(const grpc::Status& status) const {

@@ -28,7 +28,7 @@ class Connection {
 
   Connection(ClientOptions options, std::shared_ptr<grpc::Channel> channel);
 
-  /// For a stream that lives as long as its owner, and rests on keepalive instead of a deadline.
+  /// For a stream that lives as long as its owner, and rests on heartbeats, not on a deadline.
   Context NewOpenEndedContext() const;
   Context NewContext(std::chrono::milliseconds timeout) const;
   Context NewContext() const { return NewContext(options_.timeout); }
@@ -45,6 +45,12 @@ class Connection {
 
   /// A call's outcome, with transport failures in plain words.
   Status Explain(const grpc::Status& status) const;
+
+  /// The heartbeat that long streams ask for, so that they give up when keepalive would.
+  std::chrono::duration<double> heartbeat() const;
+
+  /// The trouble of a stream whose heartbeats have stopped.
+  Error Silence() const;
 
   /// A request that names this client's map.
   template <typename Request>

@@ -2,6 +2,7 @@
 
 #include "client/library/reconnector.h"
 #include "client/library/region_assembly.h"
+#include "common/support/watchdog.h"
 
 namespace warpmap {
 
@@ -48,6 +49,7 @@ class Mirror::Follower {
   Reconnector::Next Run(grpc::ClientContext& context) {
     auto request = EncodeRegionRequest<v1::WatchRegionRequest>(*connection_, request_);
     request.set_period(std::chrono::duration<double>(options_.period).count());
+    request.set_heartbeat(connection_->heartbeat().count());
     std::optional<GridFrame> frame;
     Update update;
     const auto take = [&](const v1::WatchRegionResponse& response) -> Status {
@@ -62,14 +64,35 @@ class Mirror::Follower {
       if (response.complete()) Apply(response.version(), std::exchange(update, {}));
       return {};
     };
-    const Status status =
-        connection_->Drain(context, *connection_->queries().WatchRegion(&context, request), take);
+    const Status status = Follow(context, request, take);
     const std::lock_guard lock(mutex_);
     trouble_ =
         status ? Error{ErrorCode::kUnavailable, "the server ended the stream"} : status.error();
     ended_ = !IsTransient(trouble_->code);
     updated_.notify_all();
     return ended_ ? Reconnector::Next::kStop : Reconnector::Next::kRetryLater;
+  }
+
+  /// Hands every response but the heartbeats to `take`, until that fails or the call ends.
+  Status Follow(grpc::ClientContext& context, const v1::WatchRegionRequest& request,
+                const std::function<Status(const v1::WatchRegionResponse&)>& take) const {
+    const auto stream = connection_->queries().WatchRegion(&context, request);
+    Watchdog watchdog(connection_->heartbeat(), [&context] { context.TryCancel(); });
+    v1::WatchRegionResponse response;
+    const auto read = [&] { return stream->Read(&response); };
+    // Any server answers at once, but one without heartbeats may then be silent for good.
+    bool open = watchdog.Guard(read);
+    const bool beats = response.heartbeat();
+    for (; open; open = beats ? watchdog.Guard(read) : read()) {
+      if (response.heartbeat()) continue;
+      if (Status taken = take(response); !taken) {
+        context.TryCancel();
+        static_cast<void>(stream->Finish());
+        return taken;
+      }
+    }
+    const Status status = connection_->Explain(stream->Finish());
+    return watchdog.fired() ? connection_->Silence() : status;
   }
 
   void Apply(uint64_t version, Update update) {

@@ -7,6 +7,7 @@
 #include "client/library/reconnector.h"
 #include "client/library/travel_filter.h"
 #include "common/support/text.h"
+#include "common/support/watchdog.h"
 
 namespace warpmap {
 
@@ -34,6 +35,7 @@ class ScanStream::Engine {
     WARPMAP_TRY(CheckSendable(source, scan));
     auto request = std::make_shared<Request>(connection_->NewRequest<Request>());
     wire::Encode(scan, request->mutable_scan());
+    request->set_heartbeat(connection_->heartbeat().count());
 
     std::unique_lock lock(mutex_);
     if (!end_ && travel_.Skips(source, scan)) {
@@ -118,13 +120,20 @@ class ScanStream::Engine {
     if (end_) return Reconnector::Next::kStop;
     written_ = 0;
     writing_ = true;
+    beating_ = false;
     const uint64_t settled_before = settled_;
     lock.unlock();
 
     const std::unique_ptr<Stream> stream = connection_->scans().StreamScans(&context);
     std::thread writer([&] { WriteAll(*stream); });
-    for (v1::StreamScansResponse response; stream->Read(&response);) {
-      if (response.outcome() == v1::SCAN_OUTCOME_FAILED) {
+    Watchdog watchdog(connection_->heartbeat(), [&context] { context.TryCancel(); });
+    v1::StreamScansResponse response;
+    const auto read = [&] { return stream->Read(&response); };
+    // Only this thread writes `beating_`, so it may read it without the lock.
+    while (beating_ ? watchdog.Guard(read) : read()) {
+      if (response.heartbeat()) {
+        StartBeating();
+      } else if (response.outcome() == v1::SCAN_OUTCOME_FAILED) {
         StopWriting();
       } else if (!Settle(wire::Decode(response))) {
         context.TryCancel();
@@ -132,7 +141,8 @@ class ScanStream::Engine {
     }
     StopWriting();
     writer.join();
-    const Status status = connection_->Explain(stream->Finish());
+    Status status = connection_->Explain(stream->Finish());
+    if (watchdog.fired()) status = connection_->Silence();
     const Error error =
         status ? Error{ErrorCode::kUnavailable, "the server ended the stream"} : status.error();
 
@@ -150,15 +160,25 @@ class ScanStream::Engine {
   }
 
   void WriteAll(Stream& stream) {
+    const auto beat = std::make_shared<const Request>(connection_->NewRequest<Request>());
+    const auto has_news = [&] { return written_ < buffer_.size() || !writing_; };
     while (true) {
       std::unique_lock lock(mutex_);
-      has_work_.wait(lock, [&] { return written_ < buffer_.size() || !writing_; });
+      has_work_.wait(lock, [&] { return has_news() || beating_; });
+      const bool idle = !has_work_.wait_for(lock, connection_->heartbeat(), has_news);
       if (!writing_) break;
-      const std::shared_ptr<const Request> request = buffer_[written_++];
+      const std::shared_ptr<const Request> request = idle ? beat : buffer_[written_++];
       lock.unlock();
       if (!stream.Write(*request)) return;
     }
     stream.WritesDone();
+  }
+
+  /// Only once the server has sent a heartbeat, as one without them would take ours for a bad scan.
+  void StartBeating() {
+    const std::lock_guard lock(mutex_);
+    beating_ = true;
+    has_work_.notify_all();
   }
 
   void StopWriting() {
@@ -200,6 +220,7 @@ class ScanStream::Engine {
   std::deque<std::shared_ptr<const Request>> buffer_;  ///< Unacknowledged, oldest first.
   size_t written_ = 0;                                 ///< How many of them this call has sent.
   bool writing_ = false;
+  bool beating_ = false;  ///< Whether this call has heartbeats.
   uint64_t settled_ = 0;
   uint64_t next_seq_;
   TravelFilter travel_;

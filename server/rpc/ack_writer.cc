@@ -5,7 +5,8 @@
 
 namespace warpmap::rpc {
 
-AckWriter::AckWriter(Write write) : write_(std::move(write)), thread_(&AckWriter::Work, this) {}
+AckWriter::AckWriter(Write write, Heartbeat heartbeat)
+    : write_(std::move(write)), heartbeat_(heartbeat), thread_(&AckWriter::Work, this) {}
 
 AckWriter::~AckWriter() { static_cast<void>(Finish()); }
 
@@ -32,26 +33,51 @@ Status AckWriter::Finish() {
 }
 
 void AckWriter::Work() {
+  const auto has_work = [&] { return finishing_ || !pending_.empty(); };
+  Status sent = heartbeat_ ? Beat() : Status();
   std::unique_lock lock(mutex_);
-  while (status_) {
-    changed_.wait(lock, [&] { return finishing_ || !pending_.empty(); });
+  while (sent) {
+    if (heartbeat_ && !changed_.wait_until(lock, beat_due_, has_work)) {
+      lock.unlock();
+      sent = Beat();
+      lock.lock();
+      continue;
+    }
+    changed_.wait(lock, has_work);
     if (pending_.empty()) return;
     Pending next = std::move(pending_.front());
     pending_.pop_front();
     lock.unlock();
-    Status delivered = Deliver(next);
+    sent = Deliver(next);
     lock.lock();
-    status_ = std::move(delivered);
     changed_.notify_all();
   }
+  status_ = std::move(sent);
+  changed_.notify_all();
+}
+
+Status AckWriter::Beat() {
+  v1::StreamScansResponse response;
+  response.set_heartbeat(true);
+  return Emit(response);
+}
+
+Status AckWriter::Emit(const v1::StreamScansResponse& response) {
+  if (!write_(response)) return ClientGone();
+  if (heartbeat_) beat_due_ = std::chrono::steady_clock::now() + *heartbeat_;
+  return {};
 }
 
 Status AckWriter::Deliver(Pending& pending) {
+  // A map that is busy with long work must not look like a dead server.
+  while (heartbeat_ && pending.ack.wait_until(beat_due_) == std::future_status::timeout) {
+    WARPMAP_TRY(Beat());
+  }
   const Result<ScanAck> ack = pending.ack.get();
   v1::StreamScansResponse response;
   if (ack) {
     wire::Encode(*ack, &response);
-    return write_(response) ? Status() : ClientGone();
+    return Emit(response);
   }
   // The handler may be waiting for a request, so the call's status alone might never be sent.
   response.set_source(pending.name.source);

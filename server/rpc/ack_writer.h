@@ -11,18 +11,19 @@
 #include <mutex>
 #include <thread>
 
+#include "server/rpc/heartbeat.h"
 #include "warpmap/v1/scan_service.pb.h"
 
 namespace warpmap::rpc {
 
 /// Sends one stream's acknowledgements in order from a thread of its own, so that a slow reader
-/// holds up neither the map nor another stream.
+/// holds up neither the map nor another stream. It fills the silences with heartbeats.
 class AckWriter {
  public:
   /// Returns false once the client has gone.
   using Write = std::function<bool(const v1::StreamScansResponse&)>;
 
-  explicit AckWriter(Write write);
+  AckWriter(Write write, Heartbeat heartbeat);
   ~AckWriter();
 
   /// Waits while too many are unsent. Returns false once the stream has failed.
@@ -39,8 +40,12 @@ class AckWriter {
 
   void Work();
   Status Deliver(Pending& pending);
+  Status Beat();
+  Status Emit(const v1::StreamScansResponse& response);
 
   Write write_;
+  Heartbeat heartbeat_;
+  std::chrono::time_point<std::chrono::steady_clock, std::chrono::duration<double>> beat_due_;
   std::mutex mutex_;
   std::condition_variable changed_;
   std::deque<Pending> pending_;

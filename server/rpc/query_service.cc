@@ -2,6 +2,7 @@
 
 #include "server/grid/point_query.h"
 #include "server/grid/region_query.h"
+#include "server/rpc/heartbeat.h"
 #include "server/rpc/services.h"
 
 namespace warpmap::rpc {
@@ -68,16 +69,26 @@ class QueryService final : public v1::QueryService::Service {
       if (!(period.count() >= 0 && period.count() <= 3600)) {
         return Invalid("period is {}, but must be from 0 to 3600 seconds", period.count());
       }
+      WARPMAP_ASSIGN(const Heartbeat heartbeat, DecodeHeartbeat(request->heartbeat()));
       // Only the version that the client has is kept, so a slow one costs no queue.
       std::shared_ptr<const MapView> sent;
       auto due = std::chrono::steady_clock::now() + 0 * period;
-      constexpr std::chrono::milliseconds kGlance(100);  // At whether the client has gone.
+      auto beat_due = due;
+      // At whether the client has gone, or a heartbeat is due.
+      const std::chrono::milliseconds glance(heartbeat && heartbeat->count() < 1 ? 10 : 100);
       while (!context->IsCancelled()) {
-        if (const auto now = std::chrono::steady_clock::now(); now < due) {
-          std::this_thread::sleep_until(std::min<decltype(due)>(due, now + kGlance));
+        const auto now = std::chrono::steady_clock::now();
+        if (heartbeat && now >= beat_due) {
+          v1::WatchRegionResponse beat;
+          beat.set_heartbeat(true);
+          WARPMAP_TRY(Send(*stream, beat));
+          beat_due = now + *heartbeat - glance;
+        }
+        if (now < due) {
+          std::this_thread::sleep_until(std::min<decltype(due)>(due, now + glance));
           continue;
         }
-        WARPMAP_ASSIGN(auto view, sent ? map->AwaitChange(sent->version(), kGlance) : map->view());
+        WARPMAP_ASSIGN(auto view, sent ? map->AwaitChange(sent->version(), glance) : map->view());
         if (sent && view->version() == sent->version()) continue;
         WARPMAP_TRY(SendUpdate(sent.get(), *view, *request, *stream));
         sent = std::move(view);

@@ -1,5 +1,6 @@
 #include "server/rpc/scan_intake.h"
 
+#include "common/support/watchdog.h"
 #include "server/rpc/ack_writer.h"
 
 namespace warpmap::rpc {
@@ -19,13 +20,23 @@ Status TakeScans(
   v1::StreamScansRequest request;
   if (!stream.Read(&request)) return {};
   WARPMAP_ASSIGN(const std::string name, CallChecks::MapName(context, request.map()));
+  WARPMAP_ASSIGN(const Heartbeat heartbeat, DecodeHeartbeat(request.heartbeat()));
   WARPMAP_ASSIGN(const auto map, checks.registry().FindForScans(name));
-  AckWriter acks([&stream](const v1::StreamScansResponse& ack) { return stream.Write(ack); });
+  // Behind a proxy, nothing else would free the slot of a robot that has frozen.
+  std::optional<Watchdog> watchdog;
+  if (heartbeat) watchdog.emplace(*heartbeat, [&context] { context.TryCancel(); });
+  const auto guarded = [&](auto wait) { return watchdog ? watchdog->Guard(wait) : wait(); };
+  AckWriter acks(
+      [&](const v1::StreamScansResponse& ack) {
+        return guarded([&] { return stream.Write(ack); });
+      },
+      heartbeat);
   do {
     WARPMAP_TRY(CheckSameMap(name, request.map()));
+    if (heartbeat && !request.has_scan()) continue;
     const v1::Scan& scan = request.scan();
     if (!acks.Add({scan.source().substr(0, kLongestSource), scan.seq()}, Submit(*map, scan))) break;
-  } while (stream.Read(&request));
+  } while (guarded([&] { return stream.Read(&request); }));
   return acks.Finish();
 }
 

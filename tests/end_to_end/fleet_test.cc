@@ -34,6 +34,13 @@ class Fleet : public testing::Test {
     return Must(Client::Connect({.server = address, .map = map}));
   }
 
+  /// Makes it a proxy that cuts no stream of its own accord.
+  void DropHealthChecks() {
+    std::string config = Slurp(kProxyConfig);
+    config.insert(config.find("default-server check"), "# ");
+    Route("north a\nsouth b\n", a.files.Write("unchecked.cfg", config));
+  }
+
   Client ConnectNorth(std::chrono::milliseconds keepalive) const {
     return Must(Client::Connect({.server = address, .map = "north", .keepalive = keepalive}));
   }
@@ -78,6 +85,23 @@ TEST_F(Fleet, OneServersDeathLeavesTheOthersMapsWorking) {
   a.Start();
   Must(stream.Flush());
   EXPECT_TRUE(SameMap(Cells(north), south));
+}
+
+TEST_F(Fleet, HeartbeatsRevealAFrozenServerThroughAnyProxy) {
+  DropHealthChecks();
+  const Client north = ConnectNorth(std::chrono::milliseconds(500));
+  ScanStream stream = Must(north.OpenScanStream());
+  Must(stream.Send(Look(Room(), {}, 0)));
+  Must(stream.Flush());
+  const Mirror mirror = Must(north.MirrorRegion({.region = Region{{0, 0}, {1, 1}}}));
+  kill(a.process().pid(), SIGSTOP);
+  Must(stream.Send(Look(Room(), {}, 1)));
+  EXPECT_TRUE(Eventually([&] { return mirror.trouble() && stream.stats().trouble; }));
+  EXPECT_THAT(mirror.trouble().value_or(Error{}).message, testing::HasSubstr("silent"));
+  kill(a.process().pid(), SIGCONT);
+  Must(stream.Flush());
+  Must(mirror.Await(2, std::chrono::seconds(30)));
+  EXPECT_EQ(stream.stats().rejected, 0);
 }
 
 TEST_F(Fleet, TheProxyCutsTheStreamsOfAFrozenServer) {

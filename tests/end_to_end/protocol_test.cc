@@ -83,6 +83,49 @@ TEST(Protocol, AMessageThatLacksAPartIsRejectedInItsAcknowledgement) {
   EXPECT_TRUE(stream->Finish().ok());
 }
 
+TEST(Protocol, ARobotThatPromisedHeartbeatsLosesItsSlotWhenItFallsSilent) {
+  const Server server({"--set", "limits.max_streams=1"});
+  const auto stub = v1::ScanService::NewStub(RawChannel(server));
+  grpc::ClientContext context;
+  context.set_deadline(std::chrono::system_clock::now() + std::chrono::minutes(1));
+  const auto stream = stub->StreamScans(&context);
+  v1::StreamScansRequest request;
+  request.set_heartbeat(0.1);
+  ASSERT_TRUE(stream->Write(request));
+  int beats = 0;
+  for (v1::StreamScansResponse response; stream->Read(&response); ++beats) {
+    EXPECT_TRUE(response.heartbeat());  // The request without a scan gets no acknowledgement.
+  }
+  EXPECT_GT(beats, 0);
+  EXPECT_EQ(stream->Finish().error_code(), grpc::CANCELLED);
+  EXPECT_EQ(Push(server.Connect(), OfficeDrive(1).scans).size(), 1);
+}
+
+TEST(Protocol, AWatchHasHeartbeatsOnlyWhenAskedAndEvenWithinItsPeriod) {
+  const Server server;
+  const auto stub = v1::QueryService::NewStub(RawChannel(server));
+  // 'h' for each heartbeat, and 'u' for each update.
+  const auto first_responses = [&](double heartbeat, size_t count) {
+    v1::WatchRegionRequest request;
+    request.mutable_region()->mutable_max()->set_x(1);
+    request.mutable_region()->mutable_max()->set_y(1);
+    request.set_period(3600);
+    request.set_heartbeat(heartbeat);
+    grpc::ClientContext context;
+    const auto stream = stub->WatchRegion(&context, request);
+    std::string kinds;
+    for (v1::WatchRegionResponse response; kinds.size() < count && stream->Read(&response);) {
+      kinds += response.heartbeat() ? 'h' : 'u';
+    }
+    context.TryCancel();
+    static_cast<void>(stream->Finish());
+    return kinds;
+  };
+  EXPECT_EQ(first_responses(0, 1), "u");
+  EXPECT_EQ(first_responses(0.05, 4), "huhh");
+  for (const double bad : {-1.0, 0.001, 1e9, std::nan("")}) EXPECT_EQ(first_responses(bad, 1), "");
+}
+
 TEST(Protocol, APointStreamKeepsItsVersionOnlyWhenAsked) {
   const Server server;
   const auto stub = v1::QueryService::NewStub(RawChannel(server));

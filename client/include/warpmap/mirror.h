@@ -48,7 +48,8 @@ class Mirror {
   Result<std::shared_ptr<const RegionAnswer>> Await(uint64_t version,
                                                     std::chrono::milliseconds timeout) const;
 
-  /// Why Latest() may be out of date at present.
+  /// Why Latest() may be out of date at present. A server that falls silent shows here after twice
+  /// ClientOptions::keepalive, also through a proxy.
   std::optional<Error> trouble() const;
 
  private:
