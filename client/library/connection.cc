@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "common/support/lock_checks.h"
 #include "common/support/text.h"
 #include "common/support/tokens.h"
 #include "common/support/watchdog.h"
@@ -79,6 +80,7 @@ milliseconds Bounded(milliseconds duration) {
 }
 
 Result<std::shared_ptr<const Connection>> Connection::Create(ClientOptions options) {
+  TurnOffLockOrderChecks();
   if (options.map.empty()) options.map = kDefaultMap;
   WARPMAP_TRY(CheckMapName(options.map));
   const char* ambient_token = std::getenv("WARPMAP_TOKEN");

@@ -1,3 +1,5 @@
+#include <absl/synchronization/mutex.h>
+
 #include "tests/support/results.h"
 #include "tests/support/scenes.h"
 #include "tests/support/server.h"
@@ -121,6 +123,18 @@ TEST_F(Fleet, TheProxysOwnRepliesHaveAContentType) {
         Execute({"curl", "--silent", "--include", "--noproxy", "*", "--http2-prior-knowledge",
                  "--header", "warpmap-map: " + map, "http://" + address});
     EXPECT_THAT(reply.out, testing::HasSubstr("content-type: application/grpc")) << map;
+  }
+}
+
+TEST(Library, LeavesNoLockOrderChecksInItsHost) {
+  const Server server;
+  const Client client = server.Connect();
+  // With the checks on, the second order aborts the process.
+  absl::Mutex first;
+  absl::Mutex second;
+  for (const auto& [outer, inner] : {std::pair(&first, &second), std::pair(&second, &first)}) {
+    const absl::MutexLock outer_lock(outer);
+    const absl::MutexLock inner_lock(inner);
   }
 }
 
