@@ -19,7 +19,8 @@ COPY --from=build /source/out/packages/warpmap-server_*.deb /source/out/packages
 RUN apt-get update && apt-get install -y --no-install-recommends /tmp/*.deb \
     && rm -rf /tmp/*.deb /var/lib/apt/lists/* \
     && useradd --uid 10001 --no-create-home --home-dir /data warpmap \
-    && install -d -o warpmap -g warpmap /data
+    && install -d -o warpmap -g warpmap /data /tokens
+COPY docker/with-token.sh /usr/local/bin/with-token
 USER warpmap
 WORKDIR /data
 EXPOSE 50051 8080

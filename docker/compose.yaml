@@ -1,4 +1,5 @@
-# A server, a simulated robot and a planner. The viewer is at http://127.0.0.1:8080/.
+# A server, a simulated robot and a planner. The viewer is at http://127.0.0.1:8080/, and the
+# server's log has its password.
 name: warpmap
 
 x-warpmap: &warpmap
@@ -12,6 +13,8 @@ x-warpmap: &warpmap
 x-client: &client
   <<: *warpmap
   pull_policy: never # The server's service builds the image.
+  volumes:
+    - tokens:/tokens:ro
   depends_on:
     server:
       condition: service_healthy
@@ -26,14 +29,14 @@ services:
       args:
         BASE: ${WARPMAP_BASE:-debian:bookworm-slim}
     pull_policy: build
-    # --insecure, as only these containers and this machine's loopback can reach it. A token in
-    # WARPMAP_TOKEN is demanded all the same.
-    command: warpmap-server --listen 0.0.0.0:50051 --http 0.0.0.0:8080 --data /data --insecure
+    # Always a token: before Docker 28, neighbours can reach even ports published on loopback.
+    command: with-token --serve warpmap-server --listen 0.0.0.0:50051 --http 0.0.0.0:8080 --data /data
     ports:
       - 127.0.0.1:${WARPMAP_PORT:-50051}:50051
       - 127.0.0.1:${WARPMAP_HTTP_PORT:-8080}:8080
     volumes:
       - maps:/data
+      - tokens:/tokens
     healthcheck:
       test: [CMD, warpmap, health, --server, "127.0.0.1:50051"]
       interval: 2s
@@ -47,6 +50,7 @@ services:
   robot:
     <<: *client
     command:
+      - with-token
       - sh
       - -c
       - >-
@@ -58,6 +62,7 @@ services:
   planner:
     <<: *client
     command:
+      - with-token
       - sh
       - -c
       - >-
@@ -70,3 +75,4 @@ services:
 
 volumes:
   maps:
+  tokens:

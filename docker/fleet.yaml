@@ -9,7 +9,7 @@ x-build: &build
 
 x-server: &server
   image: localhost/warpmap:latest
-  command: warpmap-server --listen 0.0.0.0:50051 --http 0.0.0.0:8080 --data /data --insecure
+  command: with-token --serve warpmap-server --listen 0.0.0.0:50051 --http 0.0.0.0:8080 --data /data
   environment:
     WARPMAP_TOKEN: ${WARPMAP_TOKEN:-}
   read_only: true
@@ -31,13 +31,13 @@ services:
       target: runtime
     pull_policy: build
     ports: ["127.0.0.1:50061:50051", "127.0.0.1:8081:8080"]
-    volumes: ["maps-a:/data"]
+    volumes: ["maps-a:/data", "tokens:/tokens"]
 
   server-b:
     <<: *server
     pull_policy: never
     ports: ["127.0.0.1:50062:50051", "127.0.0.1:8082:8080"]
-    volumes: ["maps-b:/data"]
+    volumes: ["maps-b:/data", "tokens:/tokens"]
 
   proxy:
     image: localhost/warpmap-proxy:latest
@@ -62,3 +62,4 @@ services:
 volumes:
   maps-a:
   maps-b:
+  tokens:

@@ -8,8 +8,7 @@ source "$root/scripts/setup.sh"
 work=$(mktemp -d)
 file=compose.yaml
 export WARPMAP_RATE=6 WARPMAP_PORT=50151 WARPMAP_HTTP_PORT=8180
-WARPMAP_TOKEN=$(od -An -N16 -tx1 /dev/urandom | tr -d ' ')
-export WARPMAP_TOKEN
+export WARPMAP_TOKEN= # The default, for which the server makes its own.
 
 use_docker() {
   engine=docker
@@ -52,7 +51,7 @@ finish() {
 }
 trap finish EXIT
 
-inside() { "$engine" exec "$(container "$1")" "${@:2}"; }
+inside() { "$engine" exec "$(container "$1")" with-token "${@:2}"; }
 state() { "$engine" inspect --format "{{.State.$2}}" "$(container "$1")"; }
 scans() { inside server warpmap info --json 2>/dev/null | sed -n 's/^  "scans": \([0-9]*\).*/\1/p'; }
 await() {
@@ -71,6 +70,7 @@ if docker info >/dev/null 2>&1; then use_docker; else use_podman; fi
 echo "== Starting with $engine"
 compose up --detach
 await "The robot streams" has_scans 300
+if inside server env -u WARPMAP_TOKEN warpmap info; then fail "the server needs no token"; fi
 [[ $(inside server id -u) != 0 ]] || fail "the server runs as root"
 if inside server sh -c 'command -v cc || command -v c++ || command -v cmake'; then fail "the image has build tools"; fi
 if [[ $engine == podman ]]; then podman healthcheck run "$(container server)"; fi
