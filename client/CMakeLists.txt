@@ -47,7 +47,7 @@ warpmap_library(commands
 warpmap_program(warpmap
   SOURCES cli/command_line.cc cli/main.cc cli/map_flags.cc cli/query_flags.cc cli/scan_flags.cc
           cli/sensor_flags.cc
-  LINKS warpmap_commands absl::synchronization CLI11::CLI11 gRPC::gpr)
+  LINKS warpmap_commands CLI11::CLI11 gRPC::gpr)
 # Parsing flags is no work to speak of, and optimising CLI11 is.
 target_compile_options(warpmap PRIVATE -O1)
 

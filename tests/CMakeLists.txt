@@ -77,6 +77,9 @@ foreach(way installed fetched)
                                         ${PROJECT_BINARY_DIR})
 endforeach()
 
+add_test(NAME Packaging.Defaults COMMAND ${WARPMAP_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/packaging/defaults_test.py
+                                         ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+
 add_library(power_cut MODULE support/power_cut.cc)
 warpmap_configure(power_cut)
 

@@ -1,12 +1,10 @@
 #include "client/cli/command_line.h"
-#include "common/support/lock_checks.h"
 #include "common/support/program.h"
 
 namespace warpmap::cli {
 namespace {
 
 int Main(int argc, char** argv) {
-  TurnOffLockOrderChecks();
   CommandLine line;
   AddScanCommands(line);
   AddQueryCommands(line);
