@@ -26,9 +26,11 @@ ALLOWED = {
     "server/mapping": f"{ENGINE} server/mapping/robust server/mapping/paper",
     "server/mapping/robust": ENGINE,
     "server/mapping/paper": ENGINE,
+    "server/align": "common eigen",
     "server/plan": "common server/grid",
     "server/store": "common server/grid server/mapping sqlite",
-    "server/service": "common server/grid server/mapping server/mapping/paper server/store",
+    "server/service": "common server/align server/grid server/mapping server/mapping/paper "
+                      "server/store",
     "server/rpc": "common server/grid server/plan server/service server/store api",
     "server/web": "common server/grid server/service",
     "server": "common server/mapping/paper server/rpc server/service server/web client/formats",
