@@ -2,71 +2,16 @@
 #include <grpcpp/impl/client_unary_call.h>
 #include <unistd.h>
 
-#include <atomic>
-#include <mutex>
 #include <thread>
 
 #include "client/sim/simulation.h"
 #include "tests/bench/bench.h"
+#include "tests/bench/fleet.h"
 #include "tests/support/server.h"
 #include "warpmap/v1/map_service.grpc.pb.h"
 
 namespace warpmap::bench {
 namespace {
-
-using Clock = std::chrono::steady_clock;
-constexpr std::chrono::microseconds kScanPeriod(25'000);
-
-double Quantile(std::vector<double> values, double share) {
-  std::sort(values.begin(), values.end());
-  return values.at(static_cast<size_t>(share * static_cast<double>(values.size() - 1)));
-}
-
-/// Robots on connections of their own, each sending at 40 Hz from its own place along one lap.
-class Fleet {
- public:
-  Fleet(const test::Server& server, std::span<const sim::SimulatedScan> lap, size_t robots) {
-    const Clock::time_point start = Clock::now() + std::chrono::milliseconds(200 + 3 * robots);
-    for (size_t robot = 0; robot < robots; ++robot) {
-      threads_.emplace_back([=, this, client = server.Connect()] {
-        Drive(client, lap, robot, robot * lap.size() / robots,
-              start + kScanPeriod * static_cast<int64_t>(robot) / static_cast<int64_t>(robots));
-      });
-    }
-    std::this_thread::sleep_until(start);
-  }
-
-  /// Returns the seconds from when each scan was due to its acknowledgement.
-  std::vector<double> Stop() {
-    running_ = false;
-    for (std::thread& thread : threads_) thread.join();
-    return delays_;
-  }
-
- private:
-  void Drive(const Client& client, std::span<const sim::SimulatedScan> lap, size_t robot,
-             size_t offset, Clock::time_point start) {
-    int64_t acknowledged = 0;
-    const auto note = [&](const ScanAck&) {
-      const std::chrono::duration<double> delay =
-          Clock::now() - (start + kScanPeriod * acknowledged++);
-      const std::lock_guard lock(mutex_);
-      delays_.push_back(delay.count());
-    };
-    ScanStream stream = experiments::Need(
-        client.OpenScanStream({.source = fmt::format("robot-{}", robot), .on_ack = note}));
-    for (int64_t i = 0; running_; ++i) {
-      std::this_thread::sleep_until(start + kScanPeriod * i);
-      experiments::Need(stream.Send(lap[(offset + i) % lap.size()].scan));
-    }
-    experiments::Need(stream.Flush());
-  }
-
-  std::atomic<bool> running_ = true;
-  std::mutex mutex_;
-  std::vector<double> delays_;
-  std::vector<std::thread> threads_;
-};
 
 void CompareWithHealthCheck(Workload& workload, const test::Server& server) {
   const Client client = server.Connect();
@@ -114,14 +59,14 @@ double SlowQuery(const Client& client) {
 }  // namespace
 
 void RunLoad(Workload& workload) {
-  const auto lap = sim::SimulateLap(sim::MakeOffice(1),
-                                    {.lidar = {.beams = 1080}, .jitter = {0.02, 0.02, 0.003}});
+  std::vector<Scan> lap;
+  for (auto& [scan, truth] : sim::SimulateLap(
+           sim::MakeOffice(1), {.lidar = {.beams = 1080}, .jitter = {0.02, 0.02, 0.003}})) {
+    lap.push_back(std::move(scan));
+  }
   {
     const test::Server server;
-    std::vector<Scan> scans;
-    scans.reserve(lap.size());
-    for (const auto& [scan, truth] : lap) scans.push_back(scan);
-    test::Push(server.Connect(), scans);
+    test::Push(server.Connect(), lap);
     CompareWithHealthCheck(workload, server);
     const double idle = SlowQuery(server.Connect());
     Fleet fleet(server, lap, 4);
