@@ -3,6 +3,7 @@
 #include <future>
 #include <thread>
 
+#include "tests/end_to_end/crashes.h"
 #include "tests/support/results.h"
 #include "tests/support/scenes.h"
 #include "tests/support/server.h"
@@ -11,41 +12,6 @@ namespace warpmap::test {
 namespace {
 
 using std::chrono::milliseconds;
-
-/// Snapshots are then being written most of the time.
-const Words kRestlessSnapshots = {"--set", "snapshot_interval=0.001", "--resolution", "0.2"};
-
-void WaitUpTo(double most_milliseconds, Random& random) {
-  std::this_thread::sleep_for(
-      std::chrono::duration<double, std::milli>(random.Uniform(0, most_milliseconds)));
-}
-
-Grid Undisturbed(std::span<const Scan> scans) {
-  const Server server({"--resolution", "0.2"});
-  Push(server.Connect(), scans);
-  return Cells(server.Connect());
-}
-
-/// Streams ten scans a round through one stream, and has `crash` strike at a seeded moment of each.
-void IngestThroughCrashes(Server& server, size_t rounds,
-                          const std::function<void(Random&)>& crash) {
-  const std::vector<Scan> scans = OfficeDrive(10 * rounds).scans;
-  ScanStream stream = Must(server.Connect().OpenScanStream());
-  Random random(1);
-  for (size_t round = 0; round < rounds; ++round) {
-    // The first shows that the stream is back, so that the crash meets the rest under way.
-    Must(stream.Send(scans[10 * round]));
-    Must(stream.Flush(std::chrono::minutes(1)));
-    for (size_t i = 1; i < 10; ++i) Must(stream.Send(scans[10 * round + i]));
-    WaitUpTo(8, random);
-    crash(random);
-  }
-  Must(stream.Flush(std::chrono::minutes(1)));
-  // An acknowledged scan is never sent again, so one that was lost would be missing here.
-  EXPECT_EQ(stream.stats().accepted + stream.stats().duplicates, scans.size());
-  EXPECT_EQ(Must(server.Connect().Info()).version, scans.size());
-  EXPECT_TRUE(SameMap(Cells(server.Connect()), Undisturbed(scans)));
-}
 
 TEST(Crash, ThirtyKillsDuringIngestLoseNothing) {
   Server server(kRestlessSnapshots);
@@ -70,22 +36,10 @@ TEST(Crash, TenKillsDuringTheLastSnapshotLoseNothing) {
 }
 
 TEST(Crash, TenPowerCutsLoseNothing) {
-  Server server(kRestlessSnapshots);
-  const Words launcher = {"env", "LD_PRELOAD=" WARPMAP_POWER_CUT,
-                          "ASAN_OPTIONS=verify_asan_link_order=0"};
-  server.Stop();
-  std::filesystem::remove_all(server.data());
-  server.Start({}, launcher);
+  CrashingServer server(Mishap::kPowerCut, kRestlessSnapshots);
   IngestThroughCrashes(server, 10, [&](Random&) {
-    server.Stop(SIGKILL);
-    const std::filesystem::directory_iterator folder(server.data() + "/maps/default");
-    for (const auto& file : std::vector(begin(folder), end(folder))) {
-      if (file.path().extension() == ".synced") continue;
-      std::filesystem::remove(file);
-      std::error_code never_synced;
-      std::filesystem::copy(file.path().string() + ".synced", file, never_synced);
-    }
-    server.Start({}, launcher);
+    server.Crash();
+    server.Boot();
   });
 }
 
