@@ -1,0 +1,270 @@
+#include <warpmap/prior_map.h>
+
+#include <future>
+
+#include "client/formats/recording.h"
+#include "common/support/sqlite.h"
+#include "tests/end_to_end/crashes.h"
+
+namespace warpmap::test {
+namespace {
+
+constexpr size_t kCrashesPerTest = 10;
+
+/// Crashes a server during some work, at seeded moments that close in on the work's commit.
+class Saboteur {
+ public:
+  using Work = std::function<Status(const Client&)>;
+
+  explicit Saboteur(CrashingServer& server) : server_(server) {}
+
+  /// Lets the work finish, to learn how long it takes.
+  void Rehearse(const Work& work) {
+    const Client client = server_.Connect();
+    const auto start = std::chrono::steady_clock::now();
+    Must(work(client));
+    aim_ = std::chrono::steady_clock::now() - start;
+  }
+
+  /// Starts the work, crashes the server and boots it. `meanwhile` runs five times on the way.
+  void Interrupt(
+      const Work& work, const std::function<void()>& meanwhile = [] {}) {
+    auto answer =
+        std::async(std::launch::async, [&, client = server_.Connect()] { return work(client); });
+    const auto pause = aim_ * random_.Uniform(0.6, 1.2) / 5;
+    for (int step = 0; step < 5; ++step) {
+      meanwhile();
+      std::this_thread::sleep_for(pause);
+    }
+    server_.Crash();
+    const Status status = answer.get();
+    acknowledged_ = status.ok();
+    if (!status) {
+      EXPECT_EQ(status.error().code, ErrorCode::kUnavailable) << status.error().message;
+    }
+    server_.Boot();
+  }
+
+  /// Takes what the restarted server shows of the last work, which must be there if acknowledged.
+  void Observe(bool happened) {
+    EXPECT_TRUE(happened || !acknowledged_) << "acknowledged work was lost";
+    aim_ *= happened ? 0.7 : 1.4;
+    std::printf("%s\n", acknowledged_ ? "acknowledged" : happened ? "whole" : "undone");
+  }
+
+ private:
+  CrashingServer& server_;
+  Random random_{1};
+  std::chrono::duration<double> aim_{};
+  bool acknowledged_ = false;
+};
+
+template <typename T>
+Status StatusOf(const Result<T>& result) {
+  return result ? Status() : result.error();
+}
+
+std::string JournalLines(const Client& client) {
+  std::string lines;
+  Must(client.VisitScans([&](const Scan& scan) {
+    lines += JsonLines({&scan, 1});
+    return Status();
+  }));
+  return lines;
+}
+
+/// A snapshot could hide a journal that no longer holds the map.
+Grid CellsWithoutSnapshot(CrashingServer& server) {
+  server.Stop();
+  std::filesystem::remove(server.data() + "/maps/default/snapshot.db");
+  std::filesystem::remove(server.data() + "/maps/default/snapshot.db.synced");
+  server.Boot();
+  return Cells(server.Connect());
+}
+
+class LongWorkCrash : public testing::TestWithParam<Mishap> {};
+
+INSTANTIATE_TEST_SUITE_P(Seeded, LongWorkCrash, testing::Values(Mishap::kKill, Mishap::kPowerCut),
+                         [](const testing::TestParamInfo<Mishap>& mishap) {
+                           return mishap.param == Mishap::kKill ? "Kills" : "PowerCuts";
+                         });
+
+TEST_P(LongWorkCrash, TheMigrationFromFormatOneIsWholeOrUndone) {
+  const std::string fixture = WARPMAP_SOURCE_DIR "/tests/fixtures/format-1/";
+  std::vector<Scan> scans = Must(formats::LoadScans(fixture + "stored.jsonl"));
+  const std::string lines_before = JsonLines(scans);
+  scans[3].pose.x += 1;
+  const auto correct = [&](const Client& client) {
+    return StatusOf(client.CorrectPoses(std::array{Correction{"sim", 3, scans[3].pose}}));
+  };
+  CrashingServer server(GetParam(), {"--set", "snapshot_interval=0.001"});
+  Saboteur saboteur(server);
+  server.StartOver(fixture + "data");
+  const Grid before = Cells(server.Connect());
+  saboteur.Rehearse(correct);
+  const Grid after = Cells(server.Connect());
+  ASSERT_FALSE(SameMap(before, after));
+
+  for (size_t round = 0; round < kCrashesPerTest; ++round) {
+    server.StartOver(fixture + "data");
+    saboteur.Interrupt(correct);
+    const Client client = server.Connect();
+    const bool happened = JournalLines(client) != lines_before;
+    saboteur.Observe(happened);
+    ASSERT_TRUE(SameMap(Cells(client), happened ? after : before));
+    // While it is undone, the release that wrote the journal can still read it.
+    sqlite::Database journal = Must(sqlite::Database::Open(
+        server.data() + "/maps/default/journal.db", sqlite::Database::Mode::kReadOnly));
+    EXPECT_EQ(Must(journal.Integer("PRAGMA user_version")) > 1, happened);
+    if (!happened) Must(correct(client));
+    EXPECT_EQ(JournalLines(client), JsonLines(scans));
+    ASSERT_TRUE(SameMap(Cells(client), after));
+  }
+}
+
+TEST_P(LongWorkCrash, RetiringOnCommandIsWholeOrUndone) {
+  constexpr size_t kKeep = 10;
+  constexpr size_t kStep = 40;
+  const std::vector<Scan> scans = OfficeDrive(kStep * (kCrashesPerTest + 1)).scans;
+  const auto retire = [&](const Client& client) { return StatusOf(client.RetireScans(kKeep)); };
+  CrashingServer server(GetParam(), kRestlessSnapshots);
+  Saboteur saboteur(server);
+  Push(server.Connect(), std::span(scans).first(kStep));
+  saboteur.Rehearse(retire);
+
+  for (size_t sent = 2 * kStep; sent <= scans.size(); sent += kStep) {
+    Push(server.Connect(), std::span(scans).subspan(sent - kStep, kStep));
+    const Grid before = Cells(server.Connect());
+    const uint64_t retired_before = Must(server.Connect().Info()).retired_scans;
+    saboteur.Interrupt(retire);
+    const Client client = server.Connect();
+    const MapInfo info = Must(client.Info());
+    saboteur.Observe(info.retired_scans != retired_before);
+    ASSERT_THAT(info.retired_scans, testing::AnyOf(retired_before, sent - kKeep));
+    EXPECT_EQ(info.version, sent);
+    EXPECT_EQ(JournalLines(client),
+              JsonLines(std::span(scans).first(sent).subspan(info.retired_scans)));
+    ASSERT_TRUE(SameMap(Cells(client), before));
+  }
+  for (const ScanAck& ack : Push(server.Connect(), scans)) {
+    ASSERT_EQ(ack.outcome, ScanOutcome::kDuplicate) << ack.seq;
+  }
+  EXPECT_TRUE(SameMap(CellsWithoutSnapshot(server), Undisturbed(scans)));
+}
+
+TEST_P(LongWorkCrash, RetentionDuringIngestLosesNothing) {
+  CrashingServer server(GetParam(), kRestlessSnapshots + Words{"--set", "retention.max_scans=8"});
+  IngestThroughCrashes(server, kCrashesPerTest, [&](Random&) {
+    server.Crash();
+    server.Boot();
+  });
+  const Grid before = Cells(server.Connect());
+  ASSERT_TRUE(Eventually([&] { return Must(server.Connect().Info()).retired_scans > 0; }));
+  EXPECT_TRUE(SameMap(CellsWithoutSnapshot(server), before));
+}
+
+TEST_P(LongWorkCrash, AnImportIsWholeOrUndone) {
+  // Wide enough for several sectors, with free, occupied and unknown cells in each.
+  PriorMap prior;
+  prior.resolution = 0.2;
+  prior.width = 300;
+  prior.height = 200;
+  prior.weight = 20;
+  constexpr std::array<int8_t, 7> kStripes = {0, 0, 0, 100, -1, -1, 0};
+  for (size_t i = 0; i < prior.width * prior.height; ++i) {
+    prior.cells.push_back(kStripes[i % kStripes.size()]);
+  }
+  const auto import = [&](const Client& client) { return StatusOf(client.Import(prior)); };
+  CrashingServer server(GetParam(), kRestlessSnapshots);
+  Saboteur saboteur(server);
+  const uint64_t empty_version = Must(server.Connect().Info()).version;
+  saboteur.Rehearse(import);
+  const Grid whole = Cells(server.Connect());
+
+  for (size_t round = 0; round < kCrashesPerTest; ++round) {
+    server.StartOver();
+    saboteur.Interrupt(import);
+    const Client client = server.Connect();
+    const MapInfo info = Must(client.Info());
+    const bool happened = info.tiles > 0;
+    saboteur.Observe(happened);
+    EXPECT_EQ(info.version != empty_version, happened);
+    if (!happened) Must(import(client));
+    ASSERT_TRUE(SameMap(Cells(client), whole));
+  }
+  EXPECT_TRUE(SameMap(CellsWithoutSnapshot(server), whole));
+}
+
+/// A map with enough scans for work on all of them to be long, and a robot that adds more.
+class BusyMap {
+ public:
+  static constexpr size_t kOldScans = 300;
+
+  explicit BusyMap(Mishap mishap) : server(mishap, kRestlessSnapshots) {
+    Push(server.Connect(), std::span(drive.scans).first(sent));
+  }
+
+  /// Afterwards the robot resends only what was not acknowledged, so a lost scan stays missing.
+  void InterruptAmidScans(const Saboteur::Work& work) {
+    ScanStream stream = Must(server.Connect().OpenScanStream());
+    saboteur.Interrupt(work, [&] { Must(stream.Send(drive.scans.at(sent++))); });
+    Push(server.Connect(), stream.Close());
+  }
+
+  const Drive drive = OfficeDrive(kOldScans + 5 * kCrashesPerTest);
+  size_t sent = kOldScans;
+  CrashingServer server;
+  Saboteur saboteur{server};
+};
+
+TEST_P(LongWorkCrash, ARebuildAmidScansIsWholeOrUndone) {
+  BusyMap map(GetParam());
+  std::string memory = "20";
+  std::string other_memory = "200";
+  map.saboteur.Rehearse([&](const Client& client) {
+    return StatusOf(client.RebuildMap({{"robust.memory", memory}}));
+  });
+  for (size_t round = 0; round < kCrashesPerTest; ++round) {
+    map.InterruptAmidScans([&](const Client& client) {
+      return StatusOf(client.RebuildMap({{"robust.memory", other_memory}}));
+    });
+    const Client client = map.server.Connect();
+    const bool happened = Must(client.Info()).settings.at("robust.memory") == other_memory;
+    map.saboteur.Observe(happened);
+    if (happened) std::swap(memory, other_memory);
+    const auto scans = std::span(map.drive.scans).first(map.sent);
+    ASSERT_EQ(JournalLines(client), JsonLines(scans));
+    ASSERT_TRUE(SameMap(Cells(client), Undisturbed(scans, {"--set", "robust.memory=" + memory})));
+  }
+}
+
+TEST_P(LongWorkCrash, ALargeCorrectionAmidScansIsWholeOrUndone) {
+  BusyMap map(GetParam());
+  std::vector<Scan> scans = map.drive.scans;
+  std::vector<Scan> moved;
+  const auto plan = [&] {
+    moved = scans;
+    for (Scan& scan : std::span(moved).first(map.sent)) scan.pose.x += 0.13;
+    std::vector<Correction> corrections;
+    for (const Scan& scan : std::span(moved).first(map.sent)) {
+      corrections.push_back({scan.source, scan.seq, scan.pose});
+    }
+    return
+        [corrections](const Client& client) { return StatusOf(client.CorrectPoses(corrections)); };
+  };
+  map.saboteur.Rehearse(plan());
+  scans = moved;
+  for (size_t round = 0; round < kCrashesPerTest; ++round) {
+    map.InterruptAmidScans(plan());
+    const Client client = map.server.Connect();
+    const std::string lines = JournalLines(client);
+    const bool happened = lines == JsonLines(std::span(moved).first(map.sent));
+    map.saboteur.Observe(happened);
+    if (happened) scans = moved;
+    ASSERT_EQ(lines, JsonLines(std::span(scans).first(map.sent)));
+    ASSERT_TRUE(SameMap(Cells(client), Undisturbed(std::span(scans).first(map.sent))));
+  }
+}
+
+}  // namespace
+}  // namespace warpmap::test
