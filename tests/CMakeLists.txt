@@ -84,13 +84,14 @@ add_library(power_cut MODULE support/power_cut.cc)
 warpmap_configure(power_cut)
 
 warpmap_test(trust
-  SOURCES end_to_end/access_test.cc end_to_end/crash_test.cc end_to_end/many_users_test.cc
-          end_to_end/repair_test.cc end_to_end/storage_test.cc
+  SOURCES end_to_end/access_test.cc end_to_end/crash_test.cc end_to_end/long_work_crash_test.cc
+          end_to_end/many_users_test.cc end_to_end/repair_test.cc end_to_end/storage_test.cc
   LINKS warpmap_service)
 target_compile_definitions(trust_test PRIVATE WARPMAP_POWER_CUT="$<TARGET_FILE:power_cut>")
 add_dependencies(trust_test power_cut)
 
 add_subdirectory(bench)
+add_subdirectory(soak)
 
 # Only the fuzz preset links these, but every build compiles them, so that they cannot rot.
 foreach(name recording scan table)
