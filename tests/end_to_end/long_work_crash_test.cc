@@ -198,27 +198,29 @@ TEST_P(LongWorkCrash, AnImportIsWholeOrUndone) {
 /// A map with enough scans for work on all of them to be long, and a robot that adds more.
 class BusyMap {
  public:
-  static constexpr size_t kOldScans = 300;
-
-  explicit BusyMap(Mishap mishap) : server(mishap, kRestlessSnapshots) {
-    Push(server.Connect(), std::span(drive.scans).first(sent));
+  BusyMap(Mishap mishap, size_t old_scans, size_t beams)
+      : scans(OfficeDrive(old_scans + 5 * kCrashesPerTest).scans),
+        sent(old_scans),
+        server(mishap, kRestlessSnapshots) {
+    for (Scan& scan : scans) scan.ranges.resize(beams);
+    Push(server.Connect(), std::span(scans).first(sent));
   }
 
   /// Afterwards the robot resends only what was not acknowledged, so a lost scan stays missing.
   void InterruptAmidScans(const Saboteur::Work& work) {
     ScanStream stream = Must(server.Connect().OpenScanStream());
-    saboteur.Interrupt(work, [&] { Must(stream.Send(drive.scans.at(sent++))); });
+    saboteur.Interrupt(work, [&] { Must(stream.Send(scans.at(sent++))); });
     Push(server.Connect(), stream.Close());
   }
 
-  const Drive drive = OfficeDrive(kOldScans + 5 * kCrashesPerTest);
-  size_t sent = kOldScans;
+  std::vector<Scan> scans;
+  size_t sent;
   CrashingServer server;
   Saboteur saboteur{server};
 };
 
 TEST_P(LongWorkCrash, ARebuildAmidScansIsWholeOrUndone) {
-  BusyMap map(GetParam());
+  BusyMap map(GetParam(), 300, 180);
   std::string memory = "20";
   std::string other_memory = "200";
   map.saboteur.Rehearse([&](const Client& client) {
@@ -232,38 +234,49 @@ TEST_P(LongWorkCrash, ARebuildAmidScansIsWholeOrUndone) {
     const bool happened = Must(client.Info()).settings.at("robust.memory") == other_memory;
     map.saboteur.Observe(happened);
     if (happened) std::swap(memory, other_memory);
-    const auto scans = std::span(map.drive.scans).first(map.sent);
+    const auto scans = std::span(map.scans).first(map.sent);
     ASSERT_EQ(JournalLines(client), JsonLines(scans));
     ASSERT_TRUE(SameMap(Cells(client), Undisturbed(scans, {"--set", "robust.memory=" + memory})));
   }
 }
 
-TEST_P(LongWorkCrash, ALargeCorrectionAmidScansIsWholeOrUndone) {
-  BusyMap map(GetParam());
-  std::vector<Scan> scans = map.drive.scans;
+/// Each round moves the `count` scans from `first(round)` on.
+void CorrectThroughCrashes(BusyMap& map, size_t count, const std::function<size_t(size_t)>& first) {
   std::vector<Scan> moved;
-  const auto plan = [&] {
-    moved = scans;
-    for (Scan& scan : std::span(moved).first(map.sent)) scan.pose.x += 0.13;
+  const auto plan = [&](size_t round) {
+    moved = map.scans;
     std::vector<Correction> corrections;
-    for (const Scan& scan : std::span(moved).first(map.sent)) {
+    for (Scan& scan : std::span(moved).subspan(first(round), count)) {
+      scan.pose.x += 0.13;
       corrections.push_back({scan.source, scan.seq, scan.pose});
     }
     return
         [corrections](const Client& client) { return StatusOf(client.CorrectPoses(corrections)); };
   };
-  map.saboteur.Rehearse(plan());
-  scans = moved;
+  map.saboteur.Rehearse(plan(0));
+  map.scans = moved;
   for (size_t round = 0; round < kCrashesPerTest; ++round) {
-    map.InterruptAmidScans(plan());
+    map.InterruptAmidScans(plan(round));
     const Client client = map.server.Connect();
     const std::string lines = JournalLines(client);
     const bool happened = lines == JsonLines(std::span(moved).first(map.sent));
     map.saboteur.Observe(happened);
-    if (happened) scans = moved;
-    ASSERT_EQ(lines, JsonLines(std::span(scans).first(map.sent)));
-    ASSERT_TRUE(SameMap(Cells(client), Undisturbed(std::span(scans).first(map.sent))));
+    if (happened) map.scans = moved;
+    const auto scans = std::span(map.scans).first(map.sent);
+    ASSERT_TRUE(happened || lines == JsonLines(scans)) << "the journal is in neither state";
+    ASSERT_TRUE(SameMap(Cells(client), Undisturbed(scans)));
   }
+}
+
+TEST_P(LongWorkCrash, ALargeCorrectionAmidScansIsWholeOrUndone) {
+  BusyMap map(GetParam(), 300, 180);
+  CorrectThroughCrashes(map, 300, [](size_t) { return 0; });
+}
+
+// From 4,096 scans on, the snapshot holds a checkpoint, which outlives only edits of later scans.
+TEST_P(LongWorkCrash, ACorrectionOnEitherSideOfTheSnapshotIsWholeOrUndone) {
+  BusyMap map(GetParam(), 4200, 8);
+  CorrectThroughCrashes(map, 20, [](size_t round) { return round % 2 == 0 ? 3400 : 4100; });
 }
 
 }  // namespace

@@ -96,7 +96,8 @@ struct Outcomes {
 struct Footprint {
   double memory = 0;
   double folder = 0;
-  double folder_without_logs = 0;  ///< Write-ahead logs are large enough to hide slow growth.
+  /// Without the write-ahead logs and the reserve, which are large enough to hide slow growth.
+  double databases = 0;
 };
 
 uint64_t ScansEverStored(const MapInfo& info) {
@@ -290,7 +291,7 @@ class Soak {
       const auto bytes = static_cast<double>(file.file_size(folder_or_gone));
       if (folder_or_gone) continue;
       footprint.folder += bytes;
-      if (!file.path().string().ends_with("-wal")) footprint.folder_without_logs += bytes;
+      if (file.path().extension() == ".db") footprint.databases += bytes;
     }
   }
 
@@ -325,7 +326,7 @@ bool ReportGrowth(const std::string& phase, std::span<const Footprint> footprint
   };
   report("resident memory", &Footprint::memory);
   report("data folder", &Footprint::folder);
-  report("data folder without write-ahead logs", &Footprint::folder_without_logs);
+  report("journal and snapshot alone", &Footprint::databases);
   return all_flat;
 }
 
