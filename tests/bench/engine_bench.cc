@@ -56,7 +56,7 @@ double TimeFolding(const MapSettings& settings, std::span<const Scan> scans, siz
                    int repetitions, TileMap& tiles) {
   SetThreadCount(threads);
   return MedianSeconds([&] { FoldScans(settings, scans, tiles); }, repetitions,
-                       [&] { tiles.Clear(); });
+                       [&] { tiles = {}; });
 }
 
 void PrintScore(const std::string& name, const std::string& mapper, double seconds,
