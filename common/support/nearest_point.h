@@ -24,15 +24,18 @@ class NearestPoint {
 
   /// The nearest that is closer than `horizon`. A near horizon prunes most of the search.
   std::optional<Match> Find(Number x, Number y, Number horizon) const {
+    return Find(x, y, horizon, [](const PointType&) { return true; });
+  }
+
+  /// The same among the points that `suits` accepts.
+  template <typename Filter>
+  std::optional<Match> Find(Number x, Number y, Number horizon, const Filter& suits) const {
     if (points_.empty()) return std::nullopt;
     const std::array<Number, 2> query = {x, y};
-    uint32_t index = 0;
-    Number squared = 0;
-    nanoflann::KNNResultSet<Number, uint32_t> nearest(1);
-    nearest.init(&index, &squared);
-    nearest.addPoint(horizon * horizon, UINT32_MAX);
+    Nearest<Filter> nearest{points_, suits, horizon * horizon};
     tree_.findNeighbors(nearest, query.data(), {});
-    return index == UINT32_MAX ? std::nullopt : std::optional(Match{index, std::sqrt(squared)});
+    if (nearest.index == UINT32_MAX) return std::nullopt;
+    return Match{nearest.index, std::sqrt(nearest.squared)};
   }
 
   // nanoflann chooses these names.
@@ -46,6 +49,25 @@ class NearestPoint {
   }
 
  private:
+  /// A result set, as nanoflann asks for one.
+  template <typename Filter>
+  struct Nearest {
+    std::span<const PointType> points;
+    const Filter& suits;
+    Number squared;
+    uint32_t index = UINT32_MAX;
+
+    bool addPoint(Number distance, uint32_t candidate) {
+      if (distance < squared && suits(points[candidate])) {
+        squared = distance;
+        index = candidate;
+      }
+      return true;
+    }
+    Number worstDist() const { return squared; }
+    bool full() const { return true; }
+  };
+
   static constexpr size_t kLeafSize = 16;
   using Metric = nanoflann::L2_Simple_Adaptor<Number, NearestPoint>;
 

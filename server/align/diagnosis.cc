@@ -1,0 +1,242 @@
+#include "server/align/diagnosis.h"
+
+#include <algorithm>
+#include <complex>
+#include <vector>
+
+namespace warpmap::align {
+namespace {
+
+using Stated = ErrorModel::Stated;
+
+constexpr size_t kLeastSamples = 8;
+/// Per metre of travel, until scans tell: worse than most wheels.
+constexpr Spread kUnknownDrift = {0.15, 0.06};
+constexpr Spread kUnknownPose = {0.3, 0.1};
+/// Errors below this are as likely the scans' own drift as the source's.
+constexpr double kLeastDrift = 0.1;
+
+double Quantile(std::vector<double> values, double share) {
+  if (values.empty()) return 0;
+  const auto at =
+      values.begin() + static_cast<ptrdiff_t>(share * static_cast<double>(values.size()));
+  std::ranges::nth_element(values, at);
+  return *at;
+}
+
+/// Estimates a spread from errors that each have a nominal one. A fifth may be wild.
+class SpreadEstimate {
+ public:
+  void Add(const Vector3& error, const Matrix3& nominal) {
+    positions_.push_back(error.head<2>().norm() / std::sqrt((nominal(0, 0) + nominal(1, 1)) / 2));
+    yaws_.push_back(std::abs(error.z()) / std::sqrt(nominal(2, 2)));
+  }
+
+  size_t count() const { return yaws_.size(); }
+
+  /// The divisors are these quantiles of a Rayleigh and of a half-normal distribution.
+  Spread Scale() const { return {Quantile(positions_, 0.8) / 1.794, Quantile(yaws_, 0.8) / 1.282}; }
+
+ private:
+  std::vector<double> positions_;
+  std::vector<double> yaws_;
+};
+
+Stated WhatIsStated(std::span<const Observation> observations) {
+  size_t stating = 0;
+  size_t rising = 0;
+  size_t falling = 0;
+  for (size_t i = 0; i < observations.size(); ++i) {
+    const Matrix3& covariance = observations[i].reported.covariance;
+    if (StatedSpread(covariance)) ++stating;
+    if (i == 0) continue;
+    const double growth = covariance(2, 2) - observations[i - 1].reported.covariance(2, 2);
+    if (growth > 0) ++rising;
+    if (growth < 0) ++falling;
+  }
+  if (2 * stating < observations.size()) return Stated::kNothing;
+  const bool grows = 2 * rising > observations.size() && 50 * falling < observations.size();
+  return grows ? Stated::kDrift : Stated::kPoses;
+}
+
+/// The median of what is stated, for a pose or for a metre's travel.
+Spread TypicalStated(std::span<const Observation> observations, Stated stated) {
+  std::vector<double> positions;
+  std::vector<double> yaws;
+  for (size_t i = stated == Stated::kDrift ? 1 : 0; i < observations.size(); ++i) {
+    const Reported& now = observations[i].reported;
+    Matrix3 covariance = now.covariance;
+    if (stated == Stated::kDrift) {
+      const Reported& before = observations[i - 1].reported;
+      covariance -= Carried(before.covariance, before.pose, now.pose);
+      covariance /= TravelOf(before, now);
+    }
+    if (const auto spread = StatedSpread(covariance)) {
+      positions.push_back(spread->position);
+      yaws.push_back(spread->yaw);
+    }
+  }
+  if (yaws.empty()) return kUnknownDrift;
+  return {Quantile(positions, 0.5), Quantile(yaws, 0.5)};
+}
+
+/// Reported less solved poses, without the rigid motion that they all share.
+std::vector<Vector3> ResidualsOf(std::span<const Observation> observations) {
+  using Complex = std::complex<double>;
+  const auto place = [](const Pose& pose) { return Complex(pose.x, pose.y); };
+  const auto count = static_cast<double>(observations.size());
+  Complex reported_mean;
+  Complex solved_mean;
+  Complex heading;
+  for (const Observation& o : observations) {
+    reported_mean += place(o.reported.pose) / count;
+    solved_mean += place(o.solved) / count;
+    heading += std::polar(1.0, o.reported.pose.yaw - o.solved.yaw);
+  }
+  Complex turn = 25.0 * heading;  // The yaws count as arms of 5 m.
+  for (const Observation& o : observations) {
+    turn += (place(o.reported.pose) - reported_mean) * std::conj(place(o.solved) - solved_mean);
+  }
+  std::vector<Vector3> residuals;
+  for (const Observation& o : observations) {
+    const Complex off = place(o.reported.pose) - reported_mean -
+                        (place(o.solved) - solved_mean) * std::polar(1.0, std::arg(turn));
+    residuals.emplace_back(off.real(), off.imag(),
+                           WrapAngle(o.reported.pose.yaw - o.solved.yaw - std::arg(turn)));
+  }
+  return residuals;
+}
+
+Vector3 StepResidual(const Observation& from, const Observation& to) {
+  return Difference(Between(from.reported.pose, to.reported.pose), Between(from.solved, to.solved));
+}
+
+/// A model of each family with the scale 1, shaped by what is stated where that suits the family.
+ErrorModel NominalModel(std::span<const Observation> observations, Stated stated, bool bounded) {
+  ErrorModel model;
+  model.kind = bounded ? PoseErrorKind::kWander : PoseErrorKind::kOdometry;
+  model.typical = bounded ? kUnknownPose : kUnknownDrift;
+  if (stated == (bounded ? Stated::kPoses : Stated::kDrift)) {
+    model.stated = stated;
+    model.typical = TypicalStated(observations, stated);
+  }
+  return model;
+}
+
+/// The errors as multiples of the nominal ones, measured over three distances in time.
+struct Measured {
+  size_t steps = 0;
+  Spread drift;                   ///< Of steps, if they are odometry's.
+  Spread step;                    ///< Of poses, if steps were all that errs.
+  Spread overall;                 ///< Of poses. It includes any bend that the solved poses have.
+  std::optional<Spread> revisit;  ///< Of poses, from places seen twice.
+};
+
+Measured Measure(std::span<const Observation> observations, const ErrorModel& bounded,
+                 const ErrorModel& drifting) {
+  const std::vector<Vector3> residuals = ResidualsOf(observations);
+  SpreadEstimate drift;
+  SpreadEstimate step;
+  SpreadEstimate overall;
+  SpreadEstimate revisit;
+  for (size_t i = 1; i < observations.size(); ++i) {
+    const Observation& now = observations[i];
+    if (!now.stepped) continue;
+    const Observation& before = observations[i - 1];
+    const Matrix3 nominal = bounded.NominalPose(now.reported);
+    const Vector3 residual = StepResidual(before, now);
+    drift.Add(residual, drifting.NominalDrift(before.reported, now.reported));
+    step.Add(residual, nominal + bounded.NominalPose(before.reported));
+    overall.Add(residuals[i], nominal);
+    if (now.revisits) {
+      revisit.Add(residuals[i] - residuals[*now.revisits],
+                  nominal + bounded.NominalPose(observations[*now.revisits].reported));
+    }
+  }
+  Measured measured{step.count(), drift.Scale(), step.Scale(), overall.Scale()};
+  if (revisit.count() >= 2 * kLeastSamples) measured.revisit = revisit.Scale();
+  return measured;
+}
+
+bool Drifts(const Measured& measured, const ErrorModel& bounded) {
+  const double overall = measured.overall.position;
+  // A random walk of n steps strays by n / 6 of a step's variance, and seldom by a quarter of that.
+  const bool strays =
+      Square(overall) > static_cast<double>(measured.steps) * Square(measured.step.position) / 12;
+  const bool closes_loops = measured.revisit && measured.revisit->position < 0.3 * overall;
+  const bool as_stated = bounded.stated == Stated::kPoses && overall < 2;
+  return strays && overall * bounded.typical.position > kLeastDrift && !closes_loops && !as_stated;
+}
+
+/// Sets the scale and the correlation of one part of a bounded error. Gives the scale as measured.
+double SizeBounded(const Measured& measured, double Spread::*part, ErrorModel& model) {
+  const double step = std::max(measured.step.*part, 1e-9);
+  double found = measured.overall.*part;
+  if (measured.revisit) found = std::min(found, *measured.revisit.*part);
+  found = std::max(found, step);
+  double& scale = model.scale.*part = found;
+  if (model.kind == PoseErrorKind::kJitter) return found;
+
+  // A short run shows only a part of a slow wander, so what is stated counts as a few samples.
+  const double samples = static_cast<double>(measured.steps) * Square(step / found) / 2;
+  if (model.stated == Stated::kPoses && found > 0.2 && found < 1) {
+    scale = std::sqrt((samples * Square(found) + 3) / (samples + 3));
+  }
+  model.kept.*part = std::min(1 - Square(step / scale), 0.999);
+  return found;
+}
+
+}  // namespace
+
+Diagnosis Diagnose(std::span<const Observation> observations, const SourceError& told) {
+  if (told.kind == PoseErrorKind::kPinned) return {{.kind = told.kind}, told};
+  const Stated stated = WhatIsStated(observations);
+  const ErrorModel bounded = NominalModel(observations, stated, true);
+  const ErrorModel drifting = NominalModel(observations, stated, false);
+  const Measured measured = Measure(observations, bounded, drifting);
+  const bool measurable = measured.steps >= kLeastSamples;
+
+  PoseErrorKind kind = told.kind;
+  if (kind == PoseErrorKind::kUnknown && stated == Stated::kDrift) kind = PoseErrorKind::kOdometry;
+  if (kind == PoseErrorKind::kUnknown && measurable) {
+    const bool independent = measured.step.position > 0.8 * measured.overall.position;
+    kind = independent                 ? PoseErrorKind::kJitter
+           : Drifts(measured, bounded) ? PoseErrorKind::kOdometry
+                                       : PoseErrorKind::kWander;
+  }
+  const bool drifts = kind == PoseErrorKind::kOdometry ||
+                      (kind == PoseErrorKind::kUnknown && stated == Stated::kNothing);
+  ErrorModel model = drifts ? drifting : bounded;
+  model.kind = kind;
+
+  Spread found = model.scale;
+  if (measurable && drifts) {
+    found = model.scale = measured.drift;
+  } else if (measurable) {
+    found = {SizeBounded(measured, &Spread::position, model),
+             SizeBounded(measured, &Spread::yaw, model)};
+  } else if (!drifts && kind != PoseErrorKind::kJitter) {
+    model.kept = kind == PoseErrorKind::kWander ? Spread{0.9, 0.9} : Spread{0.5, 0.5};
+  }
+  if (measurable) {
+    // Few samples may by chance all be small.
+    const double caution = 1 + 4.0 / static_cast<double>(measured.steps);
+    model.scale = {model.scale.position * caution, model.scale.yaw * caution};
+  }
+
+  Diagnosis diagnosis{model, told};
+  diagnosis.found.kind = kind;
+  if (measurable && model.stated != Stated::kNothing) diagnosis.found_over_stated = found.position;
+  const auto settle = [&](double& deviation, double Spread::*part) {
+    if (deviation > 0) {
+      diagnosis.model.scale.*part = deviation / model.typical.*part;
+    } else if (measurable) {
+      deviation = found.*part * model.typical.*part;
+    }
+  };
+  settle(diagnosis.found.position_deviation, &Spread::position);
+  settle(diagnosis.found.yaw_deviation, &Spread::yaw);
+  return diagnosis;
+}
+
+}  // namespace warpmap::align

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <span>
+
+#include "server/align/error_model.h"
+
+namespace warpmap::align {
+
+/// One key scan of a source, as reported and as the scans place it.
+struct Observation {
+  Reported reported{};
+  Pose solved{};
+  bool stepped = false;  ///< Scans alone settle it against the one before.
+  /// An observation long before, which sees the same place and is matched with it.
+  std::optional<size_t> revisits{};
+};
+
+struct Diagnosis {
+  ErrorModel model;
+  SourceError found;
+  double found_over_stated = 0;
+};
+
+/// Works out the kind and size of a source's errors. What `told` states is taken as it is.
+Diagnosis Diagnose(std::span<const Observation> observations, const SourceError& told);
+
+}  // namespace warpmap::align

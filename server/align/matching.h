@@ -1,0 +1,40 @@
+#pragma once
+
+#include "server/align/outline.h"
+#include "server/align/planar.h"
+
+namespace warpmap::align {
+
+/// Metres. Surfaces further apart than this count as different ones, once poses have settled.
+inline constexpr double kFinestTolerance = 0.05;
+
+/// A Gaussian belief in one pose, in the frame of another. Its information may be singular.
+struct Belief {
+  Pose pose{};
+  Matrix3 information = Matrix3::Zero();
+};
+
+/// What the surfaces that lie within about `tolerance` of each other say of the pose of `moving` in
+/// the frame of `target`, linearised at `pose`. It says nothing of a direction that only the noise
+/// of the normals would settle, such as a corridor's length.
+Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose, double tolerance);
+
+/// Repeats Constrain() from `start` as the tolerance shrinks. `prior` settles what it leaves open.
+/// The result's information is that of the surfaces alone.
+Belief Fit(const Outline& target, const Outline& moving, const Pose& start, const Belief& prior,
+           double tolerance);
+
+/// Each is counted in surfels of the moving outline.
+struct Agreement {
+  double total = 0;
+  double matched = 0;
+  double intruding = 0;     ///< Its surfaces in the target's free space.
+  double seen_through = 0;  ///< The target's surfaces in its free space.
+
+  double conflicts() const { return intruding + seen_through; }
+  double Share(double count) const { return count / std::max(total, 1.0); }
+};
+
+Agreement Compare(const Outline& target, const Outline& moving, const Pose& pose);
+
+}  // namespace warpmap::align

@@ -1,0 +1,208 @@
+#include "server/align/outline.h"
+
+#include <absl/container/flat_hash_set.h>
+#include <warpmap/sensors.h>
+
+#include <algorithm>
+#include <tuple>
+
+#include "server/align/planar.h"
+
+namespace warpmap::align {
+namespace {
+
+constexpr double kSurfelSpacing = 0.08;
+constexpr size_t kMostSurfels = 400;
+constexpr double kFurthestHit = 50;
+/// A normal comes from the hits within this distance, or else from the next one on either side.
+constexpr double kNormalReach = 0.2;
+constexpr double kWidestGapInAWall = 1.2;
+constexpr float kLeastNormalAgreement = 0.8F;  // The cosine of 37 degrees.
+constexpr size_t kDirections = 400;
+constexpr double kSameHeight = 0.1;
+
+struct Hit {
+  double x, y, range;
+};
+
+/// Rises with the bearing, about a degree a step, and needs no arctangent.
+size_t DirectionOf(double x, double y) {
+  const double share = y / (std::abs(x) + std::abs(y) + 1e-12);
+  const double quarters = x >= 0 ? 1 + share : 3 - share;
+  return std::min(static_cast<size_t>(quarters * (kDirections / 4.0)), kDirections - 1);
+}
+
+std::vector<Hit> HitsOf(const Scan& scan) {
+  std::vector<Hit> hits;
+  for (size_t beam = 0; beam < scan.ranges.size(); ++beam) {
+    const double range = scan.ranges[beam];
+    if (Classify(scan, scan.ranges[beam]) != Reading::kHit || range > kFurthestHit) continue;
+    const double bearing = scan.angle_min + static_cast<double>(beam) * scan.angle_increment;
+    const Hit hit{range * std::cos(bearing), range * std::sin(bearing), range};
+    if (hits.empty() || Distance(hit, hits.back()) > 0.01) hits.push_back(hit);
+  }
+  return hits;
+}
+
+/// The surfel at `hit`, if these hits around it lie on a line.
+std::optional<Surfel> FitLine(std::span<const Hit> hits, const Hit& hit) {
+  if (hits.size() < 3) return std::nullopt;
+  Eigen::Vector2d mean = Eigen::Vector2d::Zero();
+  Eigen::Matrix2d scatter = Eigen::Matrix2d::Zero();
+  for (const Hit& other : hits) {
+    const Eigen::Vector2d offset(other.x - hit.x, other.y - hit.y);
+    mean += offset;
+    scatter += offset * offset.transpose();
+  }
+  mean /= static_cast<double>(hits.size());
+  scatter = scatter / static_cast<double>(hits.size()) - mean * mean.transpose();
+  const double angle = std::atan2(2 * scatter(0, 1), scatter(0, 0) - scatter(1, 1)) / 2;
+  Eigen::Vector2d normal(-std::sin(angle), std::cos(angle));
+  const double across = normal.dot(scatter * normal);
+  if (across > Square(0.03) || across > 0.08 * scatter.trace()) return std::nullopt;
+  if (normal.x() * hit.x + normal.y() * hit.y > 0) normal = -normal;
+  const Eigen::Vector2d place = Eigen::Vector2d(hit.x, hit.y) + normal * normal.dot(mean);
+  return Surfel{static_cast<float>(place.x()), static_cast<float>(place.y()),
+                static_cast<float>(normal.x()), static_cast<float>(normal.y())};
+}
+
+std::optional<Surfel> SurfelAt(std::span<const Hit> hits, size_t index) {
+  const Hit& hit = hits[index];
+  constexpr size_t kMostNeighbours = 24;
+  size_t first = index;
+  size_t last = index;
+  while (first > 0 && index - first < kMostNeighbours &&
+         Distance(hits[first - 1], hit) < kNormalReach) {
+    --first;
+  }
+  while (last + 1 < hits.size() && last - index < kMostNeighbours &&
+         Distance(hits[last + 1], hit) < kNormalReach) {
+    ++last;
+  }
+  if (auto surfel = FitLine(hits.subspan(first, last - first + 1), hit)) return surfel;
+  if (first == 0 || last + 1 == hits.size()) return std::nullopt;
+
+  const Hit& before = hits[first - 1];
+  const Hit& after = hits[last + 1];
+  if (std::max(Distance(before, hit), Distance(after, hit)) < kWidestGapInAWall) {
+    if (auto surfel = FitLine(hits.subspan(first - 1, last - first + 3), hit)) return surfel;
+  }
+  // A post stands before what is on both sides of it. A lone hit on a far wall does not: it slides
+  // along as the robot drives, and would hold the robot back.
+  if (std::min(before.range, after.range) < hit.range + 0.3) return std::nullopt;
+  return Surfel{static_cast<float>(hit.x), static_cast<float>(hit.y),
+                static_cast<float>(-hit.x / hit.range), static_cast<float>(-hit.y / hit.range)};
+}
+
+std::vector<Surfel> SurfelsOf(const Scan& scan) {
+  const std::vector<Hit> hits = HitsOf(scan);
+  std::vector<size_t> chosen;
+  for (size_t i = 0; i < hits.size(); ++i) {
+    if (chosen.empty() || Distance(hits[i], hits[chosen.back()]) >= kSurfelSpacing) {
+      chosen.push_back(i);
+    }
+  }
+  const Placement to_robot(scan.mount);
+  const size_t count = std::min(chosen.size(), kMostSurfels);
+  std::vector<Surfel> surfels;
+  for (size_t i = 0; i < count; ++i) {
+    if (const auto surfel = SurfelAt(hits, chosen[i * chosen.size() / count])) {
+      surfels.push_back(to_robot(*surfel));
+    }
+  }
+  return surfels;
+}
+
+/// A beam with no return clears nothing here, as dark walls and glass give none either.
+std::vector<float> ClearRanges(const Scan& scan) {
+  constexpr float kUnseen = std::numeric_limits<float>::infinity();
+  std::vector<float> nearest(kDirections, kUnseen);
+  const auto range_of = [&](size_t beam) {
+    return Classify(scan, scan.ranges[beam]) == Reading::kHit ? scan.ranges[beam] : 0.0F;
+  };
+  const double gap = std::abs(scan.angle_increment);
+  const size_t steps = gap < 0.1 ? static_cast<size_t>(gap / 0.009) + 1 : 0;
+  for (size_t beam = 0; beam + 1 < scan.ranges.size(); ++beam) {
+    const float range = std::min(range_of(beam), range_of(beam + 1));
+    for (size_t step = 0; step < steps; ++step) {
+      const double between = static_cast<double>(step) / static_cast<double>(steps);
+      const auto bearing = static_cast<float>(
+          scan.angle_min + (static_cast<double>(beam) + between) * scan.angle_increment);
+      float& slot = nearest[DirectionOf(std::cos(bearing), std::sin(bearing))];
+      slot = std::min(slot, range);
+    }
+  }
+  std::ranges::replace(nearest, kUnseen, 0.0F);
+  std::vector<float> clear(kDirections);
+  for (size_t i = 0; i < kDirections; ++i) {
+    const float range = std::min(
+        {nearest[(i + kDirections - 1) % kDirections], nearest[i], nearest[(i + 1) % kDirections]});
+    clear[i] = std::max(0.0F, 0.98F * range - 0.2F);
+  }
+  return clear;
+}
+
+}  // namespace
+
+Outline::Outline(const Scan& scan) {
+  const Scan still = UndoMotion(scan);
+  surfaces_ = std::make_shared<Surfaces>(SurfelsOf(still));
+  views_.push_back({still.mount, Placement(Between(still.mount, {})), still.height,
+                    std::make_shared<std::vector<float>>(ClearRanges(still))});
+}
+
+Outline::Outline(std::vector<Surfel> surfels)
+    : surfaces_(std::make_shared<Surfaces>(std::move(surfels))) {}
+
+Outline::Outline(std::span<const Part> parts) {
+  std::vector<Surfel> surfels;
+  absl::flat_hash_set<std::tuple<float, float, size_t>> taken;
+  taken.reserve(100 * parts.size());
+  constexpr float kPerMetre = 1 / 0.1F;
+  for (const Part& part : parts) {
+    const Placement place(part.pose);
+    for (const Surfel& own : part.outline.surfels()) {
+      const Surfel s = place(own);
+      if (taken.emplace(std::floor(s.x * kPerMetre), std::floor(s.y * kPerMetre), Facing(s))
+              .second) {
+        surfels.push_back(s);
+      }
+    }
+    for (const View& view : part.outline.views_) {
+      const Pose sensor = Compose(part.pose, view.sensor);
+      views_.push_back({sensor, Placement(Between(sensor, {})), view.height, view.clear});
+    }
+  }
+  surfaces_ = std::make_shared<Surfaces>(std::move(surfels));
+}
+
+const Surfel* Outline::Counterpart(const Surfel& surfel, float horizon) const {
+  const auto match = surfaces_->tree.Find(surfel.x, surfel.y, horizon, [&](const Surfel& other) {
+    return other.normal_x * surfel.normal_x + other.normal_y * surfel.normal_y >
+           kLeastNormalAgreement;
+  });
+  return match ? &surfaces_->surfels[match->index] : nullptr;
+}
+
+bool Outline::SeesThrough(const Surfel& surfel, const Outline& other) const {
+  const std::optional<double> height = other.views_.empty() ? std::nullopt : other.views_[0].height;
+  return std::ranges::any_of(views_, [&](const View& view) {
+    if (height && view.height && std::abs(*height - *view.height) > kSameHeight) return false;
+    const Surfel seen = view.to_sensor(surfel);
+    const float clear = (*view.clear)[DirectionOf(seen.x, seen.y)];
+    return seen.x * seen.x + seen.y * seen.y < clear * clear;
+  });
+}
+
+Point Outline::Focus() const {
+  constexpr double kNearBy = 6;
+  Point sum;
+  for (const Surfel& surfel : surfels()) {
+    const double shrink = kNearBy / std::max(kNearBy, Distance(surfel, Point{}));
+    sum = {sum.x + shrink * surfel.x, sum.y + shrink * surfel.y};
+  }
+  const auto count = static_cast<double>(std::max<size_t>(1, surfels().size()));
+  return {sum.x / count, sum.y / count};
+}
+
+}  // namespace warpmap::align

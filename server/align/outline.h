@@ -1,0 +1,89 @@
+#pragma once
+
+#include <warpmap/scan.h>
+
+#include <memory>
+#include <vector>
+
+#include "common/support/nearest_point.h"
+
+namespace warpmap::align {
+
+/// A piece of a surface, with its unit normal towards the side from which it was seen.
+struct Surfel {
+  float x = 0;
+  float y = 0;
+  float normal_x = 0;
+  float normal_y = 0;
+};
+
+/// Takes surfels from the frame of a pose to the frame that the pose is given in.
+class Placement {
+ public:
+  explicit Placement(const Pose& pose)
+      : x_(static_cast<float>(pose.x)),
+        y_(static_cast<float>(pose.y)),
+        cos_(static_cast<float>(std::cos(pose.yaw))),
+        sin_(static_cast<float>(std::sin(pose.yaw))) {}
+
+  Surfel operator()(const Surfel& s) const {
+    return {x_ + cos_ * s.x - sin_ * s.y, y_ + sin_ * s.x + cos_ * s.y,
+            cos_ * s.normal_x - sin_ * s.normal_y, sin_ * s.normal_x + cos_ * s.normal_y};
+  }
+
+ private:
+  float x_, y_, cos_, sin_;
+};
+
+/// Which of four directions a normal is nearest to: +x, +y, -x or -y.
+inline size_t Facing(const Surfel& s) {
+  if (std::abs(s.normal_x) >= std::abs(s.normal_y)) return s.normal_x > 0 ? 0 : 2;
+  return s.normal_y > 0 ? 1 : 3;
+}
+
+/// What one scan or a few have seen, in a robot's frame: surfaces, and the free space before them.
+/// Copies share their content, which never changes.
+class Outline {
+ public:
+  struct Part;
+
+  explicit Outline(const Scan& scan);
+  /// Surfaces alone, with no free space.
+  explicit Outline(std::vector<Surfel> surfels = {});
+  /// Where parts cover the same surface, the earlier one is kept.
+  explicit Outline(std::span<const Part> parts);
+
+  std::span<const Surfel> surfels() const { return surfaces_->surfels; }
+
+  /// The nearest surfel within `horizon` that faces about the same way, or null.
+  const Surfel* Counterpart(const Surfel& surfel, float horizon) const;
+
+  /// Whether beams went clearly through this place, at about the height at which `other` saw it.
+  bool SeesThrough(const Surfel& surfel, const Outline& other) const;
+
+  /// The middle of what is seen near by.
+  Point Focus() const;
+
+ private:
+  struct Surfaces {
+    explicit Surfaces(std::vector<Surfel> all) : surfels(std::move(all)), tree(surfels) {}
+    std::vector<Surfel> surfels;
+    NearestPoint<Surfel> tree;
+  };
+  struct View {
+    Pose sensor;
+    Placement to_sensor;
+    std::optional<double> height;
+    std::shared_ptr<const std::vector<float>> clear;  ///< The free range, by direction.
+  };
+
+  std::shared_ptr<const Surfaces> surfaces_;
+  std::vector<View> views_;
+};
+
+struct Outline::Part {
+  Outline outline;
+  Pose pose;
+};
+
+}  // namespace warpmap::align

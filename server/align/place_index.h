@@ -1,0 +1,42 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <tuple>
+#include <vector>
+
+#include "server/align/outline.h"
+
+namespace warpmap::align {
+
+/// Finds key scans by where they stand and by what they see. A place remembers only its first and
+/// its latest few, so that a look-up costs no more after a thousand visits.
+class PlaceIndex {
+ public:
+  struct Sharer {
+    size_t key;
+    double share;  ///< Of the places that the key asked about sees.
+  };
+
+  /// Enters a key, or moves it if it has gone far enough to matter. Keys count from 0.
+  void Put(size_t key, const Outline& outline, const Pose& pose);
+
+  /// The other keys that see the same surfaces, those that share most first.
+  std::vector<Sharer> Sharing(size_t key) const;
+
+  /// Keys that stand within `radius`, and some that are a few metres further, in rising order.
+  std::vector<size_t> Near(const Pose& pose, double radius) const;
+
+ private:
+  /// A square's column and row, and the way that a surface in it faces, or kStanding.
+  using Place = std::tuple<int64_t, int64_t, size_t>;
+  struct Entry {
+    Pose pose;
+    std::vector<Place> places;
+  };
+
+  absl::flat_hash_map<Place, std::vector<size_t>> keys_at_;
+  std::vector<Entry> entries_;
+};
+
+}  // namespace warpmap::align

@@ -1,0 +1,130 @@
+#include "server/align/pose_solver.h"
+
+#include <absl/container/flat_hash_map.h>
+
+#include <Eigen/SparseCholesky>
+
+#include "common/support/random.h"
+
+namespace warpmap::align {
+namespace {
+
+constexpr double kOutlierChiSquare = 12;
+
+double WeightOf(Factor::Loss loss, double chi_square) {
+  if (loss == Factor::Loss::kCauchy) return 1 / (1 + Square(chi_square / kOutlierChiSquare) / 4);
+  return chi_square <= kOutlierChiSquare ? 1 : std::sqrt(kOutlierChiSquare / chi_square);
+}
+
+/// The normal equations of the factors, over the free poses.
+class NormalEquations {
+ public:
+  NormalEquations(std::span<const size_t> free, std::span<const Factor> factors)
+      : factors_(factors), size_(3 * static_cast<int>(free.size())) {
+    absl::flat_hash_map<size_t, int> rows;
+    for (size_t i = 0; i < free.size(); ++i) rows[free[i]] = 3 * static_cast<int>(i);
+    const auto row_of = [&](size_t pose) { return rows.contains(pose) ? rows[pose] : -1; };
+    for (const Factor& factor : factors) rows_.emplace_back(row_of(factor.from), row_of(factor.to));
+  }
+
+  /// False if the numbers have overflowed.
+  bool Factorise(std::span<const Pose> poses) {
+    gradient_.setZero(size_);
+    std::vector<Matrix3> diagonal(size_ / 3, 1e-4 * Ignorance());
+    std::vector<Eigen::Triplet<double>> entries;
+    entries.reserve(9 * (factors_.size() + diagonal.size()));
+    const auto add = [&](int row, int column, const Matrix3& block) {
+      for (int i = 0; i < 9; ++i) entries.emplace_back(row + i % 3, column + i / 3, block(i));
+    };
+    for (size_t i = 0; i < factors_.size(); ++i) {
+      const Factor& factor = factors_[i];
+      const StepError step(factor.from == Factor::kFrame ? Pose{} : poses[factor.from],
+                           poses[factor.to], factor.step);
+      const Matrix3 information =
+          factor.information *
+          WeightOf(factor.loss, step.error.dot(factor.information * step.error));
+      const auto [from, to] = rows_[i];
+      for (const auto& [row, slope] :
+           {std::pair(from, &step.by_from), std::pair(to, &step.by_to)}) {
+        if (row < 0) continue;
+        diagonal[row / 3] += slope->transpose() * information * *slope;
+        gradient_.segment<3>(row) += slope->transpose() * information * step.error;
+      }
+      if (from < 0 || to < 0) continue;
+      const Matrix3 coupling = step.by_to.transpose() * information * step.by_from;
+      to > from ? add(to, from, coupling) : add(from, to, coupling.transpose());
+    }
+    for (int row = 0; row < size_; row += 3) add(row, row, diagonal[row / 3]);
+
+    Eigen::SparseMatrix<double> matrix(size_, size_);
+    matrix.setFromTriplets(entries.begin(), entries.end());
+    if (!std::exchange(analysed_, true)) cholesky_.analyzePattern(matrix);
+    cholesky_.factorize(matrix);
+    return cholesky_.info() == Eigen::Success;
+  }
+
+  Eigen::VectorXd Step() const { return cholesky_.solve(-gradient_); }
+
+  /// Turns independent unit errors into errors of the poses.
+  Eigen::VectorXd Colour(const Eigen::VectorXd& noise) const {
+    return cholesky_.permutationPinv() * cholesky_.matrixU().solve(noise).eval();
+  }
+
+ private:
+  std::span<const Factor> factors_;
+  int size_;
+  std::vector<std::pair<int, int>> rows_;  ///< Of each factor's two poses; -1 for a fixed one.
+  Eigen::VectorXd gradient_;
+  Eigen::SimplicialLLT<Eigen::SparseMatrix<double>> cholesky_;
+  bool analysed_ = false;
+};
+
+}  // namespace
+
+StepError::StepError(const Pose& from, const Pose& to, const Pose& step) {
+  const double c = std::cos(from.yaw);
+  const double s = std::sin(from.yaw);
+  const double x = c * (to.x - from.x) + s * (to.y - from.y);
+  const double y = c * (to.y - from.y) - s * (to.x - from.x);
+  error = Difference({x, y, to.yaw - from.yaw}, step);
+  by_to << c, s, 0, -s, c, 0, 0, 0, 1;
+  by_from << -c, -s, y, s, -c, -x, 0, 0, -1;
+}
+
+void SolvePoses(std::span<Pose> poses, std::span<const size_t> free,
+                std::span<const Factor> factors, int most_steps) {
+  if (free.empty()) return;
+  NormalEquations equations(free, factors);
+  for (int i = 0; i < most_steps && equations.Factorise(poses); ++i) {
+    const Eigen::VectorXd step = equations.Step();
+    if (!step.allFinite()) return;
+    for (size_t k = 0; k < free.size(); ++k) {
+      poses[free[k]] = Shifted(poses[free[k]], step.segment<3>(3 * static_cast<Eigen::Index>(k)));
+    }
+    if (step.lpNorm<Eigen::Infinity>() < 0.03) return;
+  }
+}
+
+std::vector<Matrix3> SampleMarginals(std::span<const Pose> poses, std::span<const size_t> free,
+                                     std::span<const Factor> factors) {
+  constexpr int kDraws = 128;
+  if (free.empty()) return {};
+  NormalEquations equations(free, factors);
+  const bool solvable = equations.Factorise(poses);
+  std::vector<Matrix3> marginals(free.size(), Matrix3::Zero());
+  if (!solvable) std::ranges::fill(marginals, Ignorance().inverse());
+  Random random(1);
+  Eigen::VectorXd noise(3 * free.size());
+  for (int draw = 0; solvable && draw < kDraws; ++draw) {
+    // Only the variance matters, so a sign serves as well as a normal draw.
+    for (double& value : noise) value = random.Uniform() < 0.5 ? -1 : 1;
+    const Eigen::VectorXd errors = equations.Colour(noise);
+    for (size_t k = 0; k < free.size(); ++k) {
+      const Vector3 error = errors.segment<3>(3 * static_cast<Eigen::Index>(k));
+      marginals[k] += error * error.transpose() / kDraws;
+    }
+  }
+  return marginals;
+}
+
+}  // namespace warpmap::align

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "server/align/planar.h"
+
+namespace warpmap::align {
+
+/// A measurement of one pose in the frame of another.
+struct Factor {
+  /// As `from`: the map's frame.
+  static constexpr size_t kFrame = SIZE_MAX;
+
+  enum class Loss {
+    kHuber,   ///< Far off, it still pulls, as a closed loop must.
+    kCauchy,  ///< Far off, it lets go, as a step must in which a wheel slipped.
+  };
+
+  size_t from = kFrame;
+  size_t to = 0;
+  Pose step{};
+  Matrix3 information = Matrix3::Zero();
+  Loss loss = Loss::kHuber;
+};
+
+/// Between(from, to) less `step`, and its derivatives.
+struct StepError {
+  StepError(const Pose& from, const Pose& to, const Pose& step);
+
+  Vector3 error;
+  Matrix3 by_from;
+  Matrix3 by_to;
+};
+
+/// Moves the `free` poses towards the least cost, by at most so many Gauss-Newton steps.
+void SolvePoses(std::span<Pose> poses, std::span<const size_t> free,
+                std::span<const Factor> factors, int most_steps);
+
+/// The covariance of each free pose given the others, from seeded draws: its deviations are good to
+/// about 6%.
+std::vector<Matrix3> SampleMarginals(std::span<const Pose> poses, std::span<const size_t> free,
+                                     std::span<const Factor> factors);
+
+}  // namespace warpmap::align

@@ -1,0 +1,52 @@
+#pragma once
+
+#include "server/align/key_graph.h"
+#include "server/align/search.h"
+
+namespace warpmap::align {
+
+/// Where a scan lies relative to a key.
+struct Foothold {
+  size_t key = 0;
+  Pose offset{};
+  Matrix3 covariance = Matrix3::Zero();  ///< Of the offset.
+  bool confirmed = true;                 ///< Scans alone settle the offset.
+  bool is_key = false;
+};
+
+/// Follows one source from scan to scan, and adds a key to the graph every few decimetres.
+class Tracker {
+ public:
+  /// `start` is where the first scan lies, should the source's errors drift.
+  Tracker(KeyGraph& graph, const SourceError& told, const Belief& start);
+
+  Foothold Follow(const Scan& scan);
+
+  /// To be called when the keys around the latest have moved relative to it.
+  void Refresh() { surroundings_.reset(); }
+
+  size_t source() const { return source_; }
+
+ private:
+  enum class Outcome { kMatched, kUnmatched, kContradicted };
+  struct Located {
+    Outcome outcome;
+    Candidate best;
+  };
+
+  Located Locate(const Outline& outline, const Pose& predicted, const Matrix3& covariance);
+  Foothold AddKey(Key key, const Pose& pose);
+  void LinkToSurroundings(size_t key);
+
+  KeyGraph& graph_;
+  size_t source_;
+  Belief start_;
+  std::optional<size_t> key_;
+  Pose offset_{};  ///< Of the last scan.
+  Reported last_{};
+  Agreement last_agreement_{};
+  std::vector<size_t> members_;
+  std::optional<Outline> surroundings_;  ///< Of `members_`, in the key's frame.
+};
+
+}  // namespace warpmap::align

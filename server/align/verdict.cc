@@ -1,0 +1,51 @@
+#include "server/align/verdict.h"
+
+namespace warpmap::align {
+namespace {
+
+/// So much blur leaves next to nothing of a scan in the map.
+constexpr Spread kAnywhere = {3, 1};
+constexpr size_t kMostWitnesses = 12;
+
+/// How uncertain the key is relative to earlier ones that it contradicts, if that could be why. If
+/// they are tight to it, it is the world that has changed.
+std::optional<Spread> Dispute(const KeyGraph& graph, size_t key) {
+  std::vector<size_t> near = graph.places().Near(graph.pose(key), 2);
+  std::erase_if(near, [&](size_t other) {
+    return other == key || (other > key && !graph.key(other).pinned) || graph.IsLost(other);
+  });
+  std::vector<size_t> rivals;
+  const size_t count = std::min(near.size(), kMostWitnesses);
+  for (size_t i = 0; i < count; ++i) {
+    const size_t other = near[i * near.size() / count];
+    const Agreement agreement =
+        Compare(graph.key(other).outline, graph.key(key).outline, graph.Step(other, key));
+    if (agreement.Share(agreement.conflicts()) > 0.25 &&
+        agreement.conflicts() > agreement.matched) {
+      rivals.push_back(other);
+    }
+  }
+  std::optional<Spread> dispute;
+  for (const Spread& spread : graph.SpreadsTo(key, rivals)) {
+    if (spread.position > (dispute ? dispute->position : kTight)) dispute = spread;
+  }
+  return dispute;
+}
+
+}  // namespace
+
+Verdict Judge(const KeyGraph& graph, size_t key) {
+  if (graph.key(key).pinned) return {graph.key(key).reported.covariance, true};
+  if (graph.IsLost(key)) return {FromDeviations(kAnywhere.position, kAnywhere.yaw), false};
+  const Matrix3 matched = graph.MatchedInformation(key);
+  Verdict verdict{(matched + graph.ReportedInformation(key) + Ignorance()).inverse(),
+                  IsFirm(matched)};
+  if (const std::optional<Spread> dispute = Dispute(graph, key)) {
+    verdict.covariance += FromDeviations(std::clamp(dispute->position, 0.3, kAnywhere.position),
+                                         std::min(dispute->yaw, kAnywhere.yaw));
+    verdict.verified = false;
+  }
+  return verdict;
+}
+
+}  // namespace warpmap::align
