@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 #include <numbers>
+#include <set>
 
 #include "common/support/errors.h"
 #include "common/support/text.h"
@@ -201,6 +202,36 @@ Status CheckPriorMap(const PriorMap& prior, const ScanLimits& limits) {
                    *most > 100 ? *most : *least);
   }
   return *most < 0 ? Invalid("every cell of the map is unknown") : Status();
+}
+
+Status CheckSourceError(const SourceError& error) {
+  constexpr double kLargestDeviation = 1000;  // Metres.
+  if (const auto fault = CheckScanName(error.source, 0); fault && !error.source.empty())
+    return Invalid("{}", fault->message);
+  if (error.kind < PoseErrorKind::kUnknown || error.kind > PoseErrorKind::kOdometry)
+    return Invalid("kind is {}, which is no kind of error", static_cast<int>(error.kind));
+  if (!(error.position_deviation >= 0 && error.position_deviation <= kLargestDeviation)) {
+    return Invalid("the position's deviation is {}, but must be from 0 to {} metres",
+                   error.position_deviation, kLargestDeviation);
+  }
+  if (!(error.yaw_deviation >= 0 && error.yaw_deviation <= std::numbers::pi)) {
+    return Invalid("the yaw's deviation is {}, but must be from 0 to pi radians",
+                   error.yaw_deviation);
+  }
+  if (error.kind == PoseErrorKind::kPinned && error.position_deviation + error.yaw_deviation > 0)
+    return Invalid("a pinned source has no error, so it takes no deviations");
+  return {};
+}
+
+Status CheckAlignOptions(const AlignOptions& options) {
+  std::set<std::string_view> named;
+  for (const SourceError& error : options.errors) {
+    WARPMAP_TRY(CheckSourceError(error));
+    if (named.insert(error.source).second) continue;
+    return Invalid("the error of {} is stated twice",
+                   error.source.empty() ? "all sources" : "source " + Quoted(error.source));
+  }
+  return {};
 }
 
 Status CheckMapName(std::string_view name) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <warpmap/alignment.h>
 #include <warpmap/prior_map.h>
 #include <warpmap/result.h>
 #include <warpmap/scan.h>
@@ -41,6 +42,9 @@ inline constexpr size_t kMostPriorCells = size_t{1} << 28U;
 /// All but its cells, so that it can be refused before they are read.
 Status CheckPriorFrame(const PriorMap& prior, const ScanLimits& limits);
 Status CheckPriorMap(const PriorMap& prior, const ScanLimits& limits);
+
+Status CheckSourceError(const SourceError& error);
+Status CheckAlignOptions(const AlignOptions& options);
 
 /// Map names become folder names and gRPC metadata, so only a plain few characters pass.
 Status CheckMapName(std::string_view name);

@@ -40,15 +40,18 @@ warpmap_library(plan
   LINKS warpmap_grid nanoflann::nanoflann)
 
 warpmap_library(store
-  SOURCES store/backup.cc store/data_folder.cc store/journal.cc store/journal_base.cc
-          store/scan_record.cc store/snapshot.cc store/spool.cc store/tile_record.cc
+  SOURCES store/alignment_state.cc store/backup.cc store/data_folder.cc store/journal.cc
+          store/journal_alignment.cc store/journal_base.cc store/scan_record.cc store/snapshot.cc
+          store/spool.cc store/tile_record.cc
   LINKS warpmap_map warpmap_sqlite ZLIB::ZLIB)
 
 warpmap_library(service
-  SOURCES service/access.cc service/admission.cc service/hosted_map.cc service/map_editor.cc
+  SOURCES service/access.cc service/admission.cc service/alignment_run.cc service/base_surfaces.cc
+          service/carry_forward.cc service/hosted_map.cc service/map_aligner.cc service/map_editor.cc
           service/map_view.cc service/map_writer.cc service/metrics.cc service/refold.cc
           service/registry.cc service/server_settings.cc service/tile_history.cc
-  LINKS warpmap_store OpenSSL::Crypto prometheus-cpp::core spdlog::spdlog Threads::Threads)
+  LINKS warpmap_align warpmap_store OpenSSL::Crypto prometheus-cpp::core spdlog::spdlog
+        Threads::Threads)
 
 warpmap_library(rpc
   SOURCES rpc/ack_writer.cc rpc/call_checks.cc rpc/map_service.cc rpc/planning_service.cc

@@ -6,6 +6,7 @@
 #include "common/support/errors.h"
 #include "common/support/parallel.h"
 #include "common/support/text.h"
+#include "server/service/carry_forward.h"
 
 namespace warpmap {
 namespace {
@@ -21,10 +22,20 @@ ScanAck Repeated(const Scan& scan, bool same_content) {
                     RejectReason::kNameConflict});
 }
 
-ScanAck Accepted(const Scan& scan, const Evidence& evidence) {
+/// Alignment moves a scan again and again, so an export of it may hold any pose.
+bool SameContent(Scan scan, uint64_t digest, const StoredScan& old) {
+  if (digest == old.first_digest) return true;
+  if (old.aligned) {
+    scan.pose = old.scan.pose;
+    scan.covariance = old.scan.covariance;
+  }
+  return ScanDigest(scan) == ScanDigest(old.scan);
+}
+
+ScanAck Accepted(const Scan& scan, const Covariance& covariance, const Evidence& evidence) {
   ScanAck ack = {scan.source, scan.seq, ScanOutcome::kAccepted};
   if (evidence.too_uncertain()) {
-    const auto deviation = [&](size_t i) { return std::sqrt(std::max(scan.covariance[i], 0.0)); };
+    const auto deviation = [&](size_t i) { return std::sqrt(std::max(covariance[i], 0.0)); };
     ack.message = fmt::format(
         "stored, but it adds next to nothing: its pose is too uncertain (deviations of {:.3g} m, "
         "{:.3g} m and {:.3g} rad)",
@@ -117,11 +128,24 @@ Result<Admission> Admit(std::span<const Scan> scans, Journal& journal, const Map
     WARPMAP_ASSIGN(stored[i], journal.Find(scans[i].source, scans[i].seq));
     WARPMAP_ASSIGN(retired[i], journal.FindRetired(scans[i].source, scans[i].seq));
   }
+  std::vector<std::optional<UncertainPose>> aligned(scans.size());
+  if (!journal.state().alignment.sources.empty()) {
+    AlignmentState state = journal.state().alignment;
+    std::set<std::pair<std::string_view, uint64_t>> names;
+    for (size_t i = 0; i < scans.size(); ++i) {
+      if (!stored[i] && !retired[i] && names.emplace(scans[i].source, scans[i].seq).second)
+        aligned[i] = CarryForward(scans[i], limits.scan, state);
+    }
+  }
   std::vector<uint64_t> digests(scans.size());
   EvidenceList evidence(scans.size());
   ParallelFor(scans.size(), [&](size_t i) {
     digests[i] = ScanDigest(scans[i]);
-    if (!stored[i] && !retired[i]) evidence[i] = mapper.Examine(scans[i]);
+    if (aligned[i]) {
+      evidence[i] = mapper.Examine(StoredScan{.scan = scans[i], .aligned = aligned[i]}.Placed());
+    } else if (!stored[i] && !retired[i]) {
+      evidence[i] = mapper.Examine(scans[i]);
+    }
   });
 
   Admission admission;
@@ -130,8 +154,7 @@ Result<Admission> Admit(std::span<const Scan> scans, Journal& journal, const Map
   for (size_t i = 0; i < scans.size(); ++i) {
     const Scan& scan = scans[i];
     if (const auto& old = stored[i]) {
-      admission.acks.push_back(
-          Repeated(scan, digests[i] == old->first_digest || digests[i] == ScanDigest(old->scan)));
+      admission.acks.push_back(Repeated(scan, SameContent(scan, digests[i], *old)));
     } else if (const auto& run = retired[i]) {
       // Its stamp is all that is left to tell it from the scan of a robot that counts from 0 again.
       admission.acks.push_back(
@@ -142,9 +165,11 @@ Result<Admission> Admit(std::span<const Scan> scans, Journal& journal, const Map
       admission.acks.push_back(Rejection(scan.source, scan.seq, *fault));
     } else {
       accepted[{scan.source, scan.seq}] = digests[i];
-      admission.acks.push_back(Accepted(scan, *evidence[i]));
+      admission.acks.push_back(
+          Accepted(scan, aligned[i] ? aligned[i]->covariance : scan.covariance, *evidence[i]));
       admission.scans.push_back(&scan);
       admission.digests.push_back(digests[i]);
+      admission.aligned.push_back(aligned[i]);
       admission.evidence.push_back(std::move(evidence[i]));
     }
   }

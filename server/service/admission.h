@@ -21,6 +21,7 @@ struct Admission {
   // For the accepted scans alone, in order:
   std::vector<const Scan*> scans;
   std::vector<uint64_t> digests;
+  std::vector<std::optional<UncertainPose>> aligned;
   EvidenceList evidence;
 };
 

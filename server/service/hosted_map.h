@@ -8,6 +8,7 @@
 #include <thread>
 #include <variant>
 
+#include "server/service/map_aligner.h"
 #include "server/service/map_editor.h"
 #include "server/service/metrics.h"
 #include "server/store/data_folder.h"
@@ -47,6 +48,7 @@ class HostedMap {
   MapGauges Gauges() const;
 
   MapEditor& editor() { return editor_; }
+  MapAligner& aligner() { return aligner_; }
 
   /// For the editor, while it is the only one.
   SnapshotFile& snapshot() { return snapshot_; }
@@ -105,6 +107,7 @@ class HostedMap {
 
   SnapshotFile snapshot_;
   MapEditor editor_{*this, limits_};
+  MapAligner aligner_{*this, limits_};
 };
 
 }  // namespace warpmap

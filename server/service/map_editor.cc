@@ -174,7 +174,8 @@ Result<std::optional<TileSet>> MapEditor::DirtyTiles(const Edit& edit, const Sta
   // When most scans move, finding the tiles that they touch costs more than it saves.
   const uint64_t scans =
       std::min(start.history.position() - since, start.view->journal.ScanCount());
-  if (edit.starts_over || 4 * edit.scans.size() >= scans) return dirty;
+  // Nor can it be known yet which tiles the scans that are carried forward will touch.
+  if (edit.starts_over || edit.alignment || 4 * edit.scans.size() >= scans) return dirty;
   dirty.emplace();
   const auto mapper = MakeMapper(start.view->settings);
   ScanBatcher batcher(start.view->settings, [&](std::span<const Scan> batch) {
@@ -196,19 +197,19 @@ Result<EditSummary> MapEditor::Make(const Edit& edit, const Start& start) {
   const JournalState& state = start.view->journal;
   const MapSettings settings = edit.settings.value_or(start.view->settings);
   EditSummary summary = {start.view->version(), edit.scans.size()};
-  if (edit.scans.empty() && !edit.settings && !edit.base) return summary;
+  if (edit.scans.empty() && !edit.settings && !edit.base && !edit.alignment) return summary;
   TileMap base = edit.base.value_or(start.base);
   if (settings.resolution != start.view->settings.resolution) {
     WARPMAP_ASSIGN(base, LoadBase(start.journal, settings.resolution, limits_));
   }
-  const uint64_t first = edit.starts_over || edit.scans.empty() ? 0 : edit.scans.begin()->first;
+  const uint64_t first = edit.FirstPosition();
   std::optional<Refold> refold;
-  if (edit.starts_over || !edit.scans.empty()) {
+  if (edit.starts_over || first > 0) {
     TileHistory from =
         start.history.Before(first).value_or(TileHistory(base, state.base.last_position));
     WARPMAP_ASSIGN(std::optional<TileSet> only, DirtyTiles(edit, start, from.position()));
     refold.emplace(std::move(from), settings, edit, std::move(only),
-                   std::max(limits_.MaxMapBytes(), start.view->tiles.bytes()));
+                   std::max(limits_.MaxMapBytes(), start.view->tiles.bytes()), limits_.scan);
     // Until little is left, or scans come as fast as they are folded.
     for (uint64_t before = UINT64_MAX;;) {
       const uint64_t newest = map_.view()->journal.mark.last_position;
@@ -278,7 +279,9 @@ Status MapEditor::RetireUpTo(uint64_t position, const Start& start) {
   const auto add = [&](StoredScan&& stored) {
     const Scan& scan = stored.scan;
     bytes += sizeof(Scan) + sizeof(float) * scan.ranges.size();
-    retiring.push_back({.scan = {scan.source, scan.seq, scan.stamp}, .position = stored.position});
+    retiring.push_back({.scan = {scan.source, scan.seq, scan.stamp, scan.pose, scan.covariance},
+                        .aligned = stored.aligned,
+                        .position = stored.position});
     scans.push_back(std::move(stored).Placed());
     return bytes >= kStepBytes ? step() : Status();
   };

@@ -1,6 +1,7 @@
 #include "server/service/map_view.h"
 
 #include "server/grid/region_query.h"
+#include "server/service/carry_forward.h"
 
 namespace warpmap {
 
@@ -14,7 +15,12 @@ MapInfo MapView::Info() const {
                   .bounds = ObservedBounds(tiles, settings.resolution),
                   .settings = ToValues(settings),
                   .retired_scans = journal.base.retired_scans};
-  for (const auto& [source_name, source] : journal.sources) info.sources.push_back(source);
+  for (const auto& [source_name, source] : journal.sources) {
+    info.sources.push_back(source);
+    const auto aligned = journal.alignment.sources.find(source_name);
+    if (aligned != journal.alignment.sources.end())
+      info.sources.back().correction = PresentCorrection(aligned->second);
+  }
   return info;
 }
 

@@ -4,6 +4,7 @@
 
 #include <future>
 #include <numeric>
+#include <set>
 
 #include "common/support/errors.h"
 #include "server/grid/resampling.h"
@@ -61,7 +62,8 @@ Result<std::vector<ScanAck>> MapWriter::Ingest(std::span<const Scan> scans) {
     auto stored = std::async(std::launch::async, [&] {
       return journal_.Change([&]() -> Status {
         for (size_t i = 0; i < admission.scans.size(); ++i) {
-          WARPMAP_TRY(journal_.Append(*admission.scans[i], admission.digests[i]));
+          WARPMAP_TRY(
+              journal_.Append(*admission.scans[i], admission.digests[i], admission.aligned[i]));
         }
         journal_.SetVersion(journal_.state().version + admission.scans.size());
         return {};
@@ -93,7 +95,7 @@ Status MapWriter::Commit(const Edit& edit, Refold* refold, const TileMap& base,
   if (edit.starts_over && refold != nullptr) history = refold->history();
   auto mapper = MakeMapper(settings);
   WARPMAP_TRY(journal_.Change([&]() -> Status {
-    WARPMAP_TRY(Store(edit, settings.resolution));
+    WARPMAP_TRY(Store(edit, refold, settings.resolution));
     if (refold != nullptr) journal_.Revise(intact);
     journal_.SetVersion(journal_.state().version + 1);
     return interruption();
@@ -111,10 +113,22 @@ Status MapWriter::Commit(const Edit& edit, Refold* refold, const TileMap& base,
   return {};
 }
 
-Status MapWriter::Store(const Edit& edit, double resolution) {
-  for (const auto& [position, change] : edit.scans) {
-    WARPMAP_TRY(change.reported ? journal_.Place(position, *change.reported, change.aligned)
-                                : journal_.Remove(change.source, position));
+Status MapWriter::Store(const Edit& edit, const Refold* refold, double resolution) {
+  std::set<std::string_view> sources;
+  const auto store = [&](const std::map<uint64_t, ScanChange>& scans) -> Status {
+    for (const auto& [position, change] : scans) {
+      WARPMAP_TRY(change.reported ? journal_.Place(position, *change.reported, change.aligned)
+                                  : journal_.Remove(change.source, position));
+      sources.insert(change.source);
+    }
+    return {};
+  };
+  WARPMAP_TRY(store(edit.scans));
+  if (refold != nullptr && refold->alignment()) {
+    WARPMAP_TRY(store(refold->carried()));
+    journal_.SetAlignment(*refold->alignment());
+  } else {
+    for (const std::string_view source : sources) WARPMAP_TRY(journal_.FindAnchorAgain(source));
   }
   if (edit.settings) WARPMAP_TRY(journal_.SetSettings(ToValues(*edit.settings)));
   return edit.base ? journal_.WriteBase(edit.base->Extract(edit.base->Keys()), resolution, true)

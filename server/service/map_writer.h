@@ -53,7 +53,7 @@ class MapWriter {
   /// Learns the hyperparameters and rebuilds, if the settings ask for it and there are scans
   /// enough.
   void LearnIfDue();
-  Status Store(const Edit& edit, double resolution);
+  Status Store(const Edit& edit, const Refold* refold, double resolution);
   void Publish(const MapSettings& settings);
 
   Journal journal_;

@@ -103,7 +103,7 @@ Status RestoreScan(std::string_view frame, const ScanLimits& limits, Journal& jo
 }
 
 /// What format 2 holds after the scans, each in a sealed frame that starts with its kind.
-enum class BackupPart : uint8_t { kEnd = 0, kRetired = 1, kBaseTile = 2 };
+enum class BackupPart : uint8_t { kEnd = 0, kRetired = 1, kBaseTile = 2, kAlignment = 3 };
 
 std::string PartFrame(BackupPart part, std::string_view content) {
   std::string frame(1, static_cast<char>(part));
@@ -131,6 +131,31 @@ Status RestoreBaseTile(ByteReader& reader, Journal& journal) {
   return journal.WriteBase({&*tile, 1}, resolution, false);
 }
 
+Status RestoreAlignment(ByteReader& reader, Journal& journal) {
+  AlignmentState state;
+  while (!reader.rest().empty()) {
+    if (!DecodeAlignment(reader.ReadSized(), state)) return Broken("its alignment is impossible");
+  }
+  for (const auto& [name, source] : state.sources) {
+    if (!journal.state().sources.contains(name)) return Broken("it aligns a source that never was");
+  }
+  const uint64_t last = journal.state().mark.last_position;
+  state.position = last - std::min(state.position, last);
+  journal.SetAlignment(std::move(state));
+  return {};
+}
+
+/// Positions do not outlive a backup, so it counts back from the newest.
+std::string AlignmentPart(const JournalState& journal) {
+  const AlignmentState& state = journal.alignment;
+  std::string content;
+  AppendSized(content,
+              EncodeAlignmentHead(journal.mark.last_position - state.position, state.options));
+  for (const auto& [name, source] : state.sources)
+    AppendSized(content, EncodeAlignedSource(name, source));
+  return PartFrame(BackupPart::kAlignment, content);
+}
+
 Status RestoreParts(FrameReader& frames, Journal& journal) {
   for (uint64_t count = 0;; ++count) {
     WARPMAP_ASSIGN(const std::string_view frame, frames.Frame());
@@ -141,6 +166,8 @@ Status RestoreParts(FrameReader& frames, Journal& journal) {
       WARPMAP_TRY(RestoreRetired(reader, journal));
     } else if (part == BackupPart::kBaseTile) {
       WARPMAP_TRY(RestoreBaseTile(reader, journal));
+    } else if (part == BackupPart::kAlignment) {
+      WARPMAP_TRY(RestoreAlignment(reader, journal));
     } else {
       return part == BackupPart::kEnd && reader.Read<uint64_t>() == count
                  ? Status()
@@ -176,6 +203,11 @@ Status WriteBackup(Journal& journal, size_t piece_bytes, const BackupSink& sink)
     AppendTile(content, tile.key, *tile.tile);
     return ++parts, add(PartFrame(BackupPart::kBaseTile, content));
   }));
+  if (const AlignmentState& state = journal.state().alignment;
+      state.position > 0 || !state.sources.empty()) {
+    ++parts;
+    WARPMAP_TRY(add(AlignmentPart(journal.state())));
+  }
   AppendSized(piece, PartFrame(BackupPart::kEnd, BytesOf<uint64_t>({&parts, 1})));
   return sink(piece);
 }

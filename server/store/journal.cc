@@ -232,6 +232,7 @@ Status Journal::LoadState() {
     WARPMAP_TRY(database_.Run("SELECT more FROM state", {}, [&](const Row& row) {
       return DecodeMore(row.Bytes(0), state_) ? Status() : Damaged("its state fails its checksum");
     }));
+    WARPMAP_TRY(LoadAlignment());
   }
   return digest == StateDigest(state_) ? Status() : Damaged("its settings or counts have changed");
 }
@@ -243,6 +244,7 @@ Status Journal::SaveState(const JournalState& before) {
     WARPMAP_TRY(database_.Run("REPLACE INTO sources VALUES (?, ?, ?)",
                               {name, source.scans, source.next_seq}));
   }
+  WARPMAP_TRY(SaveAlignment(before.alignment));
   return database_.Run(
       "UPDATE state SET version = ?, revision = ?, last_position = ?, digest = ?, more = ?",
       {state_.version, state_.mark.revision, state_.mark.last_position, StateDigest(state_),
@@ -323,7 +325,9 @@ Status Journal::Append(const Scan& scan, uint64_t first_digest,
   WARPMAP_TRY(
       database_.Run("INSERT INTO scans VALUES (?, ?, ?, ?)",
                     {position, scan.source, scan.seq, Blob{EncodeRecord(scan, first_digest)}}));
-  return aligned ? Place(position, {scan.pose, scan.covariance}, aligned) : Status();
+  if (!aligned) return {};
+  state_.alignment.sources[scan.source].newest = {scan.pose, *aligned};
+  return Place(position, {scan.pose, scan.covariance}, aligned);
 }
 
 Status Journal::Place(uint64_t position, const UncertainPose& reported,

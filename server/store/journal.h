@@ -8,6 +8,7 @@
 
 #include "common/support/sqlite.h"
 #include "server/grid/tile_map.h"
+#include "server/store/alignment_state.h"
 #include "server/store/scan_record.h"
 
 namespace warpmap {
@@ -46,6 +47,7 @@ struct JournalState {
   SettingValues settings;
   BaseState base;
   JournalMark intact;  ///< Of an older revision, up to which no scan has changed since.
+  AlignmentState alignment;
 
   /// Whether tiles that were folded up to that mark fit a beginning of the journal.
   bool Continues(const JournalMark& earlier) const;
@@ -101,7 +103,7 @@ class Journal {
   /// on failure none of it has happened.
   Status Change(const std::function<Status()>& work);
 
-  /// The name must be free.
+  /// The name must be free. With `aligned`, the scan becomes its source's anchor.
   Status Append(const Scan& scan, uint64_t first_digest,
                 const std::optional<UncertainPose>& aligned = {});
 
@@ -122,6 +124,11 @@ class Journal {
   /// Says that the fold of the scans has changed, though not up to `intact`, if that is given.
   void Revise(const std::optional<JournalMark>& intact);
 
+  void SetAlignment(AlignmentState alignment) { state_.alignment = std::move(alignment); }
+
+  /// Makes the newest aligned scan that a source still has its anchor, after an edit of its scans.
+  Status FindAnchorAgain(std::string_view source);
+
   Status SetSettings(const SettingValues& settings);
 
   /// Makes sure that the source's next seq is at least this.
@@ -138,6 +145,8 @@ class Journal {
   Status LoadState();
   Status Migrate();
   Status SaveState(const JournalState& before);
+  Status LoadAlignment();
+  Status SaveAlignment(const AlignmentState& before);
   SourceInfo& Source(std::string_view name);
   Result<StoredScan> Decode(const sqlite::Row& row) const;
   Error Damaged(std::string_view how) const;

@@ -55,6 +55,11 @@ Status Journal::ForEachBaseTile(const std::function<Status(const TileChange&)>& 
 Status Journal::Retire(const StoredScan& stored) {
   const Scan& scan = stored.scan;
   state_.base.last_position = stored.position;
+  if (const auto source = state_.alignment.sources.find(scan.source);
+      source != state_.alignment.sources.end() && (stored.aligned || source->second.retired)) {
+    source->second.retired = {scan.pose,
+                              stored.aligned.value_or(UncertainPose{scan.pose, scan.covariance})};
+  }
   WARPMAP_TRY(Remove(scan.source, stored.position));
   return AddRetired({scan.source, scan.seq, scan.seq, scan.stamp, scan.stamp});
 }

@@ -18,6 +18,9 @@ struct SourceInfo {
   std::string name{};
   uint64_t scans = 0;
   uint64_t next_seq = 0;  ///< One more than the highest seq that the source has ever stored.
+  /// Where alignment has put the frame of its reported poses, as of its newest scan: the robot is
+  /// at Compose(*correction, its own pose). Absent unless its error is of a kind that persists.
+  std::optional<Pose> correction{};
 
   bool operator==(const SourceInfo&) const = default;
 };

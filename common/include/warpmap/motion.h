@@ -7,6 +7,8 @@ namespace warpmap {
 struct UncertainPose {
   Pose pose{};
   Covariance covariance{};
+
+  bool operator==(const UncertainPose&) const = default;
 };
 
 /// Moves a pose by an odometry step, and its covariance to F Sigma F^T + W Q W^T (Ghaffari Jadidi

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "common/validation.h"
+#include "server/store/alignment_state.h"
+
+namespace warpmap {
+
+/// Places a scan that no alignment has seen, by what the last one found of its source, and makes it
+/// that source's anchor. Nothing if it stays as reported.
+std::optional<UncertainPose> CarryForward(const Scan& scan, const ScanLimits& limits,
+                                          AlignmentState& state);
+
+/// Where a source's scan that follows `anchor` is expected to lie, if its error persists at all.
+std::optional<Pose> ExpectedPose(PoseErrorKind kind, const Anchor& anchor, const Pose& reported);
+
+/// See SourceInfo::correction.
+std::optional<Pose> PresentCorrection(const AlignedSource& source);
+
+}  // namespace warpmap
