@@ -1,7 +1,7 @@
 warpmap_library(client
-  SOURCES library/client.cc library/client_maps.cc library/client_planning.cc
-          library/client_queries.cc library/connection.cc library/mirror.cc library/reconnector.cc
-          library/region_assembly.cc library/scan_stream.cc
+  SOURCES library/client.cc library/client_alignment.cc library/client_maps.cc
+          library/client_planning.cc library/client_queries.cc library/connection.cc
+          library/mirror.cc library/reconnector.cc library/region_assembly.cc library/scan_stream.cc
   LINKS warpmap_common)
 target_link_libraries(warpmap_client PRIVATE warpmap_wire Threads::Threads)
 target_include_directories(warpmap_client PUBLIC

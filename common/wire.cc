@@ -267,6 +267,7 @@ void Encode(const MapInfo& info, v1::MapInfo* out) {
     entry->set_name(source.name);
     entry->set_scans(source.scans);
     entry->set_next_seq(source.next_seq);
+    if (source.correction) Encode(*source.correction, entry->mutable_correction());
   }
   Encode(info.settings, out->mutable_settings());
 }
@@ -283,6 +284,7 @@ MapInfo Decode(const v1::MapInfo& info) {
   if (info.has_bounds()) result.bounds = Decode(info.bounds());
   for (const v1::SourceInfo& source : info.sources()) {
     result.sources.push_back({source.name(), source.scans(), source.next_seq()});
+    if (source.has_correction()) result.sources.back().correction = Decode(source.correction());
   }
   return result;
 }

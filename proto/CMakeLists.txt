@@ -2,7 +2,7 @@ find_program(WARPMAP_GRPC_PLUGIN grpc_cpp_plugin REQUIRED)
 
 set(protos "")
 set(generated "")
-foreach(name types map_service planning_service query_service scan_service)
+foreach(name types alignment_service map_service planning_service query_service scan_service)
   list(APPEND protos ${CMAKE_CURRENT_SOURCE_DIR}/warpmap/v1/${name}.proto)
   foreach(ending pb.cc pb.h grpc.pb.cc grpc.pb.h)
     list(APPEND generated ${CMAKE_CURRENT_BINARY_DIR}/warpmap/v1/${name}.${ending})

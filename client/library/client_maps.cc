@@ -18,10 +18,11 @@ Result<Request> SettingsRequest(const Connection& connection, const SettingValue
   return request;
 }
 
-Result<uint64_t> ListScans(const Connection& connection, bool poses_only,
+Result<uint64_t> ListScans(const Connection& connection, bool poses_only, PoseChoice poses,
                            const std::function<Status(const Scan&)>& visit) {
   auto request = connection.NewRequest<v1::ListScansRequest>();
   request.set_poses_only(poses_only);
+  request.set_reported(poses == PoseChoice::kReported);
   const auto context = connection.NewLongContext();
   uint64_t version = 0;
   WARPMAP_TRY(connection.Drain(*context, *connection.scans().ListScans(context.get(), request),
@@ -108,12 +109,14 @@ Result<MapInfo> Client::RetireScans(uint64_t keep) const {
   return wire::Decode(response.info());
 }
 
-Result<uint64_t> Client::VisitScans(const std::function<Status(const Scan&)>& visit) const {
-  return ListScans(*connection_, false, visit);
+Result<uint64_t> Client::VisitScans(const std::function<Status(const Scan&)>& visit,
+                                    PoseChoice poses) const {
+  return ListScans(*connection_, false, poses, visit);
 }
 
-Result<uint64_t> Client::VisitPoses(const std::function<Status(const Scan&)>& visit) const {
-  return ListScans(*connection_, true, visit);
+Result<uint64_t> Client::VisitPoses(const std::function<Status(const Scan&)>& visit,
+                                    PoseChoice poses) const {
+  return ListScans(*connection_, true, poses, visit);
 }
 
 Result<uint64_t> Client::Backup(const std::filesystem::path& file) const {

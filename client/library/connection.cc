@@ -104,7 +104,8 @@ Connection::Connection(ClientOptions options, std::shared_ptr<grpc::Channel> cha
       scans_(v1::ScanService::NewStub(channel_)),
       queries_(v1::QueryService::NewStub(channel_)),
       planning_(v1::PlanningService::NewStub(channel_)),
-      maps_(v1::MapService::NewStub(channel_)) {}
+      maps_(v1::MapService::NewStub(channel_)),
+      alignment_(v1::AlignmentService::NewStub(channel_)) {}
 
 Connection::Context Connection::NewOpenEndedContext() const {
   auto context = std::make_unique<grpc::ClientContext>();

@@ -8,6 +8,7 @@
 
 #include "common/support/errors.h"
 #include "common/wire.h"
+#include "warpmap/v1/alignment_service.grpc.pb.h"
 #include "warpmap/v1/map_service.grpc.pb.h"
 #include "warpmap/v1/planning_service.grpc.pb.h"
 #include "warpmap/v1/query_service.grpc.pb.h"
@@ -80,6 +81,7 @@ class Connection {
   v1::QueryService::Stub& queries() const { return *queries_; }
   v1::PlanningService::Stub& planning() const { return *planning_; }
   v1::MapService::Stub& maps() const { return *maps_; }
+  v1::AlignmentService::Stub& alignment() const { return *alignment_; }
 
  private:
   ClientOptions options_;
@@ -88,6 +90,7 @@ class Connection {
   std::unique_ptr<v1::QueryService::Stub> queries_;
   std::unique_ptr<v1::PlanningService::Stub> planning_;
   std::unique_ptr<v1::MapService::Stub> maps_;
+  std::unique_ptr<v1::AlignmentService::Stub> alignment_;
 };
 
 }  // namespace warpmap

@@ -47,7 +47,7 @@ class GrpcServer final : public RpcServer {
   GrpcServer(Registry& registry, const Access& access)
       : checks_(registry, access),
         services_{MakeScanService(checks_), MakeQueryService(checks_), MakePlanningService(checks_),
-                  MakeMapService(checks_)} {}
+                  MakeMapService(checks_), MakeAlignmentService(checks_)} {}
 
   ~GrpcServer() override {
     if (!server_) return;
@@ -75,8 +75,9 @@ class GrpcServer final : public RpcServer {
                        Escaped(target),
                        access.has_tls() ? ", or the TLS key does not fit the certificate" : "");
     }
-    for (const char* name : {"warpmap.v1.ScanService", "warpmap.v1.QueryService",
-                             "warpmap.v1.PlanningService", "warpmap.v1.MapService"}) {
+    for (const char* name :
+         {"warpmap.v1.ScanService", "warpmap.v1.QueryService", "warpmap.v1.PlanningService",
+          "warpmap.v1.MapService", "warpmap.v1.AlignmentService"}) {
       server_->GetHealthCheckService()->SetServingStatus(name, true);
     }
     return {};
@@ -86,7 +87,7 @@ class GrpcServer final : public RpcServer {
 
  private:
   CallChecks checks_;
-  std::array<std::unique_ptr<grpc::Service>, 4> services_;
+  std::array<std::unique_ptr<grpc::Service>, 5> services_;
   int port_ = 0;
   std::unique_ptr<grpc::Server> server_;
 };

@@ -78,14 +78,15 @@ class ScanService final : public v1::ScanService::Service {
             v1::ListScansResponse response;
             response.set_version(journal.state().version);
             size_t bytes = 0;
-            WARPMAP_TRY(journal.ForEach(0, [&](const StoredScan& stored) -> Status {
+            WARPMAP_TRY(journal.ForEach(0, [&](StoredScan&& stored) -> Status {
               if (bytes >= wire::kChunkBytes) {
                 WARPMAP_TRY(send(response));
                 response.clear_scans();
                 bytes = 0;
               }
               v1::Scan* scan = response.add_scans();
-              wire::Encode(stored.scan, scan);
+              if (request->reported()) stored.aligned.reset();
+              wire::Encode(std::move(stored).Placed(), scan);
               if (request->poses_only()) scan->clear_payload();
               bytes += scan->ByteSizeLong();
               return {};

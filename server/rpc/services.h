@@ -13,5 +13,6 @@ std::unique_ptr<grpc::Service> MakeScanService(CallChecks& checks);
 std::unique_ptr<grpc::Service> MakeQueryService(CallChecks& checks);
 std::unique_ptr<grpc::Service> MakePlanningService(CallChecks& checks);
 std::unique_ptr<grpc::Service> MakeMapService(CallChecks& checks);
+std::unique_ptr<grpc::Service> MakeAlignmentService(CallChecks& checks);
 
 }  // namespace warpmap::rpc

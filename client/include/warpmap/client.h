@@ -1,5 +1,6 @@
 #pragma once
 
+#include <warpmap/alignment.h>
 #include <warpmap/edit.h>
 #include <warpmap/map_info.h>
 #include <warpmap/mirror.h>
@@ -75,6 +76,12 @@ struct RegionVisitor {
   std::function<Status(const Grid&)> on_tile{};        ///< Cells that no tile covers are unseen.
 };
 
+/// Which of a scan's poses to give, each with its covariance.
+enum class PoseChoice {
+  kAligned,   ///< What the map is folded from: the aligned pose, or else the reported one.
+  kReported,  ///< As it was sent or corrected.
+};
+
 /// Talks to one map of a warpmap server. Copies share the connection, which mends itself after the
 /// server restarts. Any number of threads may call at once. No call throws or waits without limit.
 class Client {
@@ -94,6 +101,14 @@ class Client {
 
   /// Atomic in the same way.
   Result<EditSummary> RemoveScans(const Removal& removal) const;
+
+  /// Moves the scans to where they agree with each other, in one atomic step, and returns once the
+  /// map shows it. `progress` is told the share that is done, and cancels the call by failing.
+  Result<AlignReport> Align(const AlignOptions& options = {},
+                            const std::function<Status(double)>& progress = {}) const;
+
+  /// Drops every aligned pose, so that the map is as the reported ones make it.
+  Result<EditSummary> UndoAlignment() const;
 
   // For planners. Each answer comes from one version of the map, whatever its size.
 
@@ -145,10 +160,12 @@ class Client {
   Result<MapInfo> RetireScans(uint64_t keep) const;
 
   /// Visits the scans in stored order, until `visit` fails. Returns the version.
-  Result<uint64_t> VisitScans(const std::function<Status(const Scan&)>& visit) const;
+  Result<uint64_t> VisitScans(const std::function<Status(const Scan&)>& visit,
+                              PoseChoice poses = PoseChoice::kAligned) const;
 
   /// The same without their ranges and beam geometry.
-  Result<uint64_t> VisitPoses(const std::function<Status(const Scan&)>& visit) const;
+  Result<uint64_t> VisitPoses(const std::function<Status(const Scan&)>& visit,
+                              PoseChoice poses = PoseChoice::kAligned) const;
 
   /// Writes one version of the live map to a file on this machine. Returns that version.
   Result<uint64_t> Backup(const std::filesystem::path& file) const;
