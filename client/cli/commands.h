@@ -72,6 +72,8 @@ struct ExportFlags {
   bool trajectory = false;
   std::string path_file;
   size_t zoom = 1;
+  bool reported = false;
+  std::string source;
 };
 Status Export(const Client& client, const ExportFlags& flags);
 
@@ -83,6 +85,15 @@ struct RemoveFlags {
   std::vector<uint64_t> seqs;
 };
 Status Remove(const Client& client, const RemoveFlags& flags);
+
+struct AlignFlags {
+  bool undo = false;
+  std::vector<std::string> pins;
+  std::vector<std::string> errors;  ///< Each [SOURCE=]KIND[,METRES,RADIANS].
+  bool json = false;
+  bool progress = false;
+};
+Status Align(const Client& client, const AlignFlags& flags);
 
 Status Info(const Client& client, bool json);
 Status ListMaps(const Client& client, bool json);

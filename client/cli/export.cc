@@ -1,9 +1,11 @@
+#include <algorithm>
 #include <cmath>
 #include <map>
 
 #include "client/cli/commands.h"
 #include "client/formats/json_lines.h"
 #include "client/formats/map_files.h"
+#include "client/formats/trajectory_file.h"
 #include "common/map_picture.h"
 #include "common/support/errors.h"
 #include "common/support/files.h"
@@ -26,12 +28,38 @@ Status CheckExportable(const GridFrame& frame, size_t zoom = 1) {
   return {};
 }
 
-Status DrawTrajectories(const Client& client, const GridFrame& frame, Picture& picture) {
+PoseChoice ChosenPoses(const ExportFlags& flags) {
+  return flags.reported ? PoseChoice::kReported : PoseChoice::kAligned;
+}
+
+bool OfChosenSource(const ExportFlags& flags, const Scan& scan) {
+  return flags.source.empty() || scan.source == flags.source;
+}
+
+bool IsChosen(const ExportFlags& flags, const Scan& scan) {
+  const std::optional<Region>& region = flags.region.region;
+  return OfChosenSource(flags, scan) &&
+         (!region || (scan.pose.x >= region->min.x && scan.pose.x <= region->max.x &&
+                      scan.pose.y >= region->min.y && scan.pose.y <= region->max.y));
+}
+
+Status CheckChosenSource(const Client& client, const ExportFlags& flags) {
+  if (flags.source.empty()) return {};
+  WARPMAP_ASSIGN(const MapInfo info, client.Info());
+  if (std::ranges::count(info.sources, flags.source, &SourceInfo::name) > 0) return {};
+  return MakeError(ErrorCode::kNotFound, "the map has no source {}; `warpmap info` lists them",
+                   Quoted(flags.source));
+}
+
+Status DrawTrajectories(const Client& client, const ExportFlags& flags, const GridFrame& frame,
+                        Picture& picture) {
   std::map<std::string, std::map<uint64_t, Point>> routes;
-  WARPMAP_TRY(client.VisitPoses([&](const Scan& scan) {
-    routes[scan.source][scan.seq] = {scan.pose.x, scan.pose.y};
-    return Status();
-  }));
+  WARPMAP_TRY(client.VisitPoses(
+      [&](const Scan& scan) {
+        if (OfChosenSource(flags, scan)) routes[scan.source][scan.seq] = {scan.pose.x, scan.pose.y};
+        return Status();
+      },
+      ChosenPoses(flags)));
   for (const auto& [source, route] : routes) {
     Point from = route.begin()->second;
     for (const auto& [seq, to] : route)
@@ -60,7 +88,7 @@ Status ExportPng(const Client& client, const ExportFlags& flags) {
   const auto zoom = static_cast<int64_t>(flags.zoom);
   const GridFrame pixels = {frame.resolution / static_cast<double>(zoom), frame.first_column * zoom,
                             frame.first_row * zoom, picture.width, picture.height};
-  if (flags.trajectory) WARPMAP_TRY(DrawTrajectories(client, pixels, picture));
+  if (flags.trajectory) WARPMAP_TRY(DrawTrajectories(client, flags, pixels, picture));
   WARPMAP_ASSIGN(const Path path, GatherPoints({flags.path_file, {}}));
   for (size_t i = 1; i < path.size(); ++i)
     DrawLine(path[i - 1], path[i], pixels, kPathPixel, picture);
@@ -92,18 +120,40 @@ Status ExportGrid(const Client& client, const ExportFlags& flags) {
 
 Status ExportScans(const Client& client, const ExportFlags& flags) {
   WARPMAP_ASSIGN(OutputFile file, OutputFile::Create(flags.file));
-  const std::optional<Region>& region = flags.region.region;
   uint64_t count = 0;
-  WARPMAP_TRY(client.VisitScans([&](const Scan& scan) {
-    if (!region || (scan.pose.x >= region->min.x && scan.pose.x <= region->max.x &&
-                    scan.pose.y >= region->min.y && scan.pose.y <= region->max.y)) {
-      file.Write(formats::FormatJsonScan(scan));
-      ++count;
-    }
-    return Status();
-  }));
+  WARPMAP_TRY(client.VisitScans(
+      [&](const Scan& scan) {
+        if (IsChosen(flags, scan)) {
+          file.Write(formats::FormatJsonScan(scan));
+          ++count;
+        }
+        return Status();
+      },
+      ChosenPoses(flags)));
   WARPMAP_TRY(file.Commit());
   fmt::print("wrote {}: {} scans\n", Escaped(flags.file), count);
+  return {};
+}
+
+Status ExportTrajectory(const Client& client, const ExportFlags& flags) {
+  std::string source;
+  std::multimap<double, Pose> by_stamp;
+  const auto add = [&](const Scan& scan) -> Status {
+    if (!IsChosen(flags, scan)) return {};
+    if (!source.empty() && scan.source != source) {
+      return Invalid(
+          "a trajectory is one source's, and the map has both {} and {}. Choose with --source",
+          Quoted(source), Quoted(scan.source));
+    }
+    source = scan.source;
+    by_stamp.emplace(scan.stamp, scan.pose);
+    return {};
+  };
+  WARPMAP_TRY(client.VisitPoses(add, ChosenPoses(flags)));
+  WARPMAP_ASSIGN(OutputFile file, OutputFile::Create(flags.file));
+  for (const auto& [stamp, pose] : by_stamp) file.Write(formats::FormatTumPose(stamp, pose));
+  WARPMAP_TRY(file.Commit());
+  fmt::print("wrote {}: {} poses\n", Escaped(flags.file), by_stamp.size());
   return {};
 }
 
@@ -111,6 +161,11 @@ Status ExportScans(const Client& client, const ExportFlags& flags) {
 
 Status Export(const Client& client, const ExportFlags& flags) {
   const std::string ending = Lowercase(std::filesystem::path(flags.file).extension().string());
+  if ((flags.reported || !flags.source.empty()) && !flags.trajectory && ending != ".jsonl" &&
+      ending != ".tum") {
+    return Invalid("--reported and --source are for .jsonl and .tum files, and for --trajectory");
+  }
+  WARPMAP_TRY(CheckChosenSource(client, flags));
   if (ending == ".png") return ExportPng(client, flags);
   if (flags.trajectory || !flags.path_file.empty() || flags.zoom != 1 ||
       flags.layer != ExportFlags().layer) {
@@ -120,7 +175,8 @@ Status Export(const Client& client, const ExportFlags& flags) {
     return ExportGrid<formats::RosMapWriter>(client, flags);
   if (ending == ".npy") return ExportGrid<formats::NpyWriter>(client, flags);
   if (ending == ".jsonl") return ExportScans(client, flags);
-  return Invalid("{} must end in .png, .yaml, .npy or .jsonl", Quoted(flags.file));
+  if (ending == ".tum") return ExportTrajectory(client, flags);
+  return Invalid("{} must end in .png, .yaml, .npy, .jsonl or .tum", Quoted(flags.file));
 }
 
 }  // namespace warpmap::cli

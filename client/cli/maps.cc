@@ -58,6 +58,8 @@ Status Info(const Client& client, bool json) {
     for (const SourceInfo& source : info.sources) {
       object["sources"].push_back(
           {{"name", source.name}, {"scans", source.scans}, {"next_seq", source.next_seq}});
+      if (const auto& pose = source.correction)
+        object["sources"].back()["correction"] = {pose->x, pose->y, pose->yaw};
     }
     object["settings"] = info.settings;
     fmt::print("{}\n", object.dump(2));
@@ -71,6 +73,10 @@ Status Info(const Client& client, bool json) {
   for (const SourceInfo& source : info.sources) {
     fmt::print("source {}: {} scans, next seq {}\n", Escaped(source.name), source.scans,
                source.next_seq);
+    if (const auto& pose = source.correction) {
+      fmt::print("  alignment puts its frame at x {:.3f} m, y {:.3f} m, yaw {:.4f} rad\n", pose->x,
+                 pose->y, pose->yaw);
+    }
   }
   return {};
 }

@@ -60,10 +60,10 @@ void AddQuery(CommandLine& line) {
 
 void AddExport(CommandLine& line) {
   auto& flags = line.NewFlags<ExportFlags>();
-  CLI::App& command =
-      line.AddRemote("export", "Write the map as a picture, a ROS map, an array or scans",
-                     "map.png --trajectory", [&](const Client& c) { return Export(c, flags); });
-  command.add_option("FILE", flags.file, "Ending in .png, .yaml, .npy or .jsonl")->required();
+  CLI::App& command = line.AddRemote(
+      "export", "Write the map as a picture, a ROS map, an array, scans or a trajectory",
+      "map.png --trajectory", [&](const Client& c) { return Export(c, flags); });
+  command.add_option("FILE", flags.file, "Ending in .png, .yaml, .npy, .jsonl or .tum")->required();
   AddRegionFlag(command, flags.region.region, "Only this box [everything observed]");
   AddPoolingFlag(command, flags.region);
   command.add_option("--layer", flags.layer, "What a picture shows [probability]")
@@ -73,6 +73,8 @@ void AddExport(CommandLine& line) {
       ->type_name("CSV");
   command.add_option("--zoom", flags.zoom, "A picture's pixels per cell [1]")
       ->check(InRange(1, 32));
+  command.add_flag("--reported", flags.reported, "Give the poses as reported, not as aligned");
+  command.add_option("--source", flags.source, "Only this source's scans or trajectory");
 }
 
 void AddWatch(CommandLine& line) {

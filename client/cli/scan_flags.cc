@@ -60,6 +60,27 @@ void AddEdits(CommandLine& line) {
   command.add_option("FILE", flags.file, "JSON Lines of source and seq")->excludes(source);
 }
 
+void AddAlign(CommandLine& line) {
+  auto& flags = line.NewFlags<AlignFlags>();
+  CLI::App& command = line.AddRemote(
+      "align", "Move the scans to where they agree with each other, in one atomic step",
+      "--pin survey --error rover=odometry", [&](const Client& c) { return Align(c, flags); });
+  CLI::Option* undo = command.add_flag("--undo", flags.undo, "Go back to the reported poses");
+  command.add_option("--pin", flags.pins, "Leave this source's poses as they are; may be repeated")
+      ->option_text("SOURCE")
+      ->allow_extra_args(false)
+      ->excludes(undo);
+  command
+      .add_option("--error", flags.errors,
+                  "How poses err: jitter, wander or odometry, and the deviations of a pose, or of "
+                  "odometry after a metre; may be repeated [worked out from the scans]")
+      ->option_text("[SOURCE=]KIND[,METRES,RADIANS]")
+      ->allow_extra_args(false)
+      ->excludes(undo);
+  command.add_flag("--json", flags.json, "Print the report as JSON");
+  command.add_flag("--progress", flags.progress, "Show progress even without a terminal");
+}
+
 void AddSimulate(CommandLine& line) {
   auto& flags = line.NewFlags<SimulateFlags>();
   CLI::App& command = line.Add("simulate", "Write the scans of a robot in a seeded 2D world",
@@ -93,6 +114,7 @@ void AddScanCommands(CommandLine& line) {
   AddReplay(line);
   AddInspect(line);
   AddEdits(line);
+  AddAlign(line);
   AddSimulate(line);
 }
 
