@@ -5,8 +5,10 @@
 namespace warpmap::web {
 namespace {
 
-void Extend(Trajectory& trajectory, const Scan& scan, size_t most_stops) {
-  trajectory.newest = {scan.pose, scan.covariance};
+void Extend(Trajectory& trajectory, const StoredScan& stored, size_t most_stops) {
+  const Scan& scan = stored.scan;
+  const UncertainPose placed = stored.aligned.value_or(UncertainPose{scan.pose, scan.covariance});
+  trajectory.newest = {placed.pose, placed.covariance, scan.pose};
   if (trajectory.scans++ % trajectory.stride != 0) return;
   std::vector<Trajectory::Stop>& stops = trajectory.stops;
   stops.push_back(trajectory.newest);
@@ -32,11 +34,11 @@ Result<Trajectories> TrajectoryCache::Get(const HostedMap& map) {
     const JournalState& state = journal.state();
     if (entry.mark.revision != state.mark.revision) entry = {};
     const size_t most_stops = 16 + kStopsPerMap / std::max<size_t>(state.sources.size(), 1);
-    return journal.ForEach(
-        std::exchange(entry.mark, state.mark).last_position, [&](const StoredScan& stored) {
-          Extend(entry.trajectories[stored.scan.source], stored.scan, most_stops);
-          return Status();
-        });
+    return journal.ForEach(std::exchange(entry.mark, state.mark).last_position,
+                           [&](const StoredScan& stored) {
+                             Extend(entry.trajectories[stored.scan.source], stored, most_stops);
+                             return Status();
+                           });
   }));
   kept = std::move(entry);
   return kept.trajectories;

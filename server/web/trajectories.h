@@ -14,6 +14,7 @@ struct Trajectory {
   struct Stop {
     Pose pose;
     Covariance covariance;
+    Pose reported;  ///< The same as `pose`, unless the scan is aligned.
   };
 
   std::vector<Stop> stops;

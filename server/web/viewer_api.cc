@@ -137,10 +137,16 @@ Result<Page> ViewerApi::Routes(const HostedMap& map) {
   for (auto& [source, trajectory] : trajectories) {
     trajectory.stops.push_back(trajectory.newest);
     Json stops = Json::array();
-    for (const auto& [pose, c] : trajectory.stops)
+    Json reported = Json::array();
+    bool moved = false;
+    for (const auto& [pose, c, sent] : trajectory.stops) {
       stops.push_back({pose.x, pose.y, pose.yaw, c[0], c[1], c[4]});
+      reported.push_back({sent.x, sent.y});
+      moved |= sent != pose;
+    }
     routes.push_back(
         {{"source", source}, {"scans", trajectory.scans}, {"stops", std::move(stops)}});
+    if (moved) routes.back()["reported"] = std::move(reported);
   }
   return JsonPage(routes);
 }

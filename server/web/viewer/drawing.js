@@ -2,7 +2,10 @@
 
 /** @typedef {import("./camera.js").Camera} Camera */
 /** @typedef {{bitmap: ImageBitmap, box: number[]}} Picture */
-/** @typedef {{source: string, scans: number, stops: number[][]}} Route Stops are x, y, yaw, xx, xy, yy. */
+/**
+ * Stops are x, y, yaw, xx, xy, yy. `reported` has the x and y that each had before it was aligned.
+ * @typedef {{source: string, scans: number, stops: number[][], reported?: number[][]}} Route
+ */
 
 // Okabe and Ito's colours, which stay apart for every kind of colour vision.
 const ROUTE_COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
@@ -63,11 +66,26 @@ function drawRoute(pen, camera, stops) {
 }
 
 /**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {Camera} camera
+ * @param {number[][]} places
+ */
+function drawDashed(pen, camera, places) {
+  pen.lineWidth = 1;
+  pen.setLineDash([5, 4]);
+  pen.beginPath();
+  for (const [x, y] of places) pen.lineTo(...camera.toScreen(x, y));
+  pen.stroke();
+  pen.setLineDash([]);
+}
+
+/**
  * @param {Camera} camera
  * @param {Picture | null} picture
  * @param {Route[]} routes
+ * @param {{placed: boolean, reported: boolean}} shows Which of each route's two lines.
  */
-export function drawScene(camera, picture, routes) {
+export function drawScene(camera, picture, routes, shows) {
   const { canvas } = camera;
   const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((size) => Math.round(size * devicePixelRatio));
   if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
@@ -81,8 +99,9 @@ export function drawScene(camera, picture, routes) {
     pen.imageSmoothingEnabled = right - left < 2 * picture.bitmap.width;
     pen.drawImage(picture.bitmap, left, top, right - left, bottom - top);
   }
-  routes.forEach(({ stops }, index) => {
+  routes.forEach(({ stops, reported }, index) => {
     pen.strokeStyle = pen.fillStyle = routeColour(index);
-    drawRoute(pen, camera, stops);
+    if (shows.reported && reported) drawDashed(pen, camera, reported);
+    if (shows.placed) drawRoute(pen, camera, stops);
   });
 }

@@ -15,6 +15,7 @@ const canvas = /** @type {HTMLCanvasElement} */ (element("canvas"));
 const mapPicker = /** @type {HTMLSelectElement} */ (element("map"));
 const layerPicker = /** @type {HTMLSelectElement} */ (element("layer"));
 const routesSwitch = /** @type {HTMLInputElement} */ (element("routes"));
+const reportedSwitch = /** @type {HTMLInputElement} */ (element("reported"));
 
 let mapName = new URLSearchParams(location.hash.slice(1)).get("map") || "default";
 /** @type {MapInfo | undefined} */
@@ -77,7 +78,8 @@ function redraw() {
   frameRequested = true;
   requestAnimationFrame(() => {
     frameRequested = false;
-    drawScene(camera, picture, routesSwitch.checked ? routes : []);
+    drawScene(camera, picture, routes, { placed: routesSwitch.checked, reported: reportedSwitch.checked });
+    element("reported-label").hidden = !routes.some(({ reported }) => reported);
     showScale(camera.pixelsPerMetre);
   });
 }
@@ -171,7 +173,7 @@ mapPicker.onchange = () => {
   fit();
 };
 layerPicker.onchange = window.onresize = refresh;
-routesSwitch.onchange = redraw;
+routesSwitch.onchange = reportedSwitch.onchange = redraw;
 element("fit").onclick = fit;
 canvas.addEventListener("pointermove", ({ offsetX, offsetY }) => {
   pointer = [offsetX, offsetY];
