@@ -152,6 +152,12 @@ Status UndoAlignment(const Client& client, bool json) {
     fmt::print("{} scans moved back to their reported poses; map version {}\n", summary.scans,
                summary.version);
   }
+  WARPMAP_ASSIGN(MapInfo info, client.Info());
+  if (info.settings["align.live"] == "true") {
+    fmt::print(stderr,
+               "The next scan will align the map again, unless you run `warpmap rebuild --set "
+               "align.live=false`.\n");
+  }
   return {};
 }
 

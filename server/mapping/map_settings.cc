@@ -25,6 +25,7 @@ std::vector<SettingField> MapFields(MapSettings& settings) {
       Field("no_return_free_range", settings.no_return_free_range, 0, 1000),
       Field("softness", settings.softness, 1e-4, 100),
       Field("retention.max_scans", settings.max_scans, 0, INT64_MAX / 2),
+      Field("align.live", settings.align_live),
       Field("sampling.hit_spacing", sampling.hit_spacing, 0.25, 20),
       Field("sampling.free_gap", sampling.free_gap, 0.25, 20),
       Field("sampling.edge_spacing", sampling.edge_spacing, 0.5, 20),

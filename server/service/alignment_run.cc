@@ -12,18 +12,18 @@
 namespace warpmap {
 namespace {
 
-bool IsPinned(const AlignOptions& options, std::string_view source) {
-  bool pinned = false;
+PoseErrorKind StatedKind(const AlignOptions& options, std::string_view source) {
+  PoseErrorKind kind = PoseErrorKind::kUnknown;
   for (const SourceError& error : options.errors) {
-    if (error.source == source) return error.kind == PoseErrorKind::kPinned;
-    if (error.source.empty()) pinned = error.kind == PoseErrorKind::kPinned;
+    if (error.source == source) return error.kind;
+    if (error.source.empty()) kind = error.kind;
   }
-  return pinned;
+  return kind;
 }
 
 /// Whether a scan's hits would land elsewhere by as much as a map can show.
 bool VisiblyApart(const Pose& a, const Pose& b) {
-  constexpr double kVisible = 0.05;    // Metres.
+  constexpr double kVisible = 0.1;     // Metres.
   constexpr double kTypicalRange = 5;  // Metres.
   const Pose step = Between(a, b);
   return std::hypot(step.x, step.y, kTypicalRange * step.yaw) > kVisible;
@@ -70,70 +70,103 @@ void AlignmentRun::Add(const StoredScan& stored, const AlignmentState& state) {
   const auto [source, is_first] = sources_.try_emplace(scan.source);
   std::optional<Pose> known_place;
   if (is_first) {
-    source->second.pinned = IsPinned(options_, scan.source);
+    source->second.stated = StatedKind(options_, scan.source);
     const auto earlier = state.sources.find(scan.source);
-    if (earlier != state.sources.end() && earlier->second.retired && !source->second.pinned)
+    if (earlier != state.sources.end() && earlier->second.retired)
       known_place = ExpectedPose(earlier->second.kind, *earlier->second.retired, scan.pose);
   }
   aligner_.Add(scan, known_place);
-  source->second.newest = scans_.size();
+  source->second.scans.push_back(scans_.size());
   scans_.push_back({stored.position, &*source, {scan.pose, scan.covariance}, stored.aligned});
 }
 
 Result<Edit> AlignmentRun::Finish(const MapEditor::Start& start, const Aligner::Progress& progress,
                                   AlignReport& report) {
   WARPMAP_ASSIGN(Alignment alignment, aligner_.Finish(progress));
-  finished_scans_ = scans_.size();
   report = std::move(alignment.report);
-  return Plan(alignment.scans, report.sources, start.view->journal);
+  Edit edit;
+  for (const AlignedScan& result : alignment.scans)
+    WARPMAP_TRY(Place(result, start.view->journal, edit));
+  Conclude(report.sources, start.view->journal, edit);
+  held_.clear();
+  placed_scans_ = flushed_scans_ = scans_.size();
+  return edit;
 }
 
-Result<std::optional<Edit>> AlignmentRun::Update(const MapEditor::Start& start) {
+Result<std::optional<Edit>> AlignmentRun::Update(const MapEditor::Start& start, bool flush) {
+  constexpr size_t kRefoldsPerScan = 8;
   const JournalState& journal = start.view->journal;
-  const std::vector<AlignedScan> results = aligner_.Update();
-  for (const AlignedScan& result : results) {
+  const size_t recent = placed_scans_ - std::min<size_t>(placed_scans_, TileHistory::kRecent / 2);
+  for (const AlignedScan& result : aligner_.Update()) {
     const FedScan& scan = scans_.at(result.index);
-    if (scan.position <= journal.base.last_position &&
-        VisiblyApart(scan.aligned.value_or(scan.reported).pose, result.pose)) {
-      return std::optional<Edit>();
-    }
+    const bool visible = VisiblyApart(scan.aligned.value_or(scan.reported).pose, result.pose);
+    if (visible && scan.position <= journal.base.last_position) return std::optional<Edit>();
+    flush |= visible && result.index < recent;
+    held_[result.index] = result;
   }
-  WARPMAP_ASSIGN(Edit edit, Plan(results, {}, journal));
+  flush |= held_.empty() || scans_.size() - held_.begin()->first <=
+                                kRefoldsPerScan * (scans_.size() - flushed_scans_);
+  Edit edit;
+  for (auto held = held_.lower_bound(flush ? 0 : recent); held != held_.end();) {
+    WARPMAP_TRY(Place(held->second, journal, edit));
+    held = held_.erase(held);
+  }
+  if (held_.empty()) flushed_scans_ = scans_.size();
+  Conclude(GuessErrors(std::exchange(placed_scans_, scans_.size())), journal, edit);
   return std::optional(std::move(edit));
 }
 
-size_t AlignmentRun::RetiredScans(const JournalState& journal) const {
-  return std::ranges::upper_bound(scans_, journal.base.last_position, {}, &FedScan::position) -
-         scans_.begin();
+bool AlignmentRun::Outlived(const JournalState& journal) const {
+  const uint64_t last_retired = journal.base.last_position;
+  return last_retired > position_ ||
+         (!scans_.empty() && last_retired >= scans_[scans_.size() * 3 / 4].position);
 }
 
-Result<Edit> AlignmentRun::Plan(std::span<const AlignedScan> results,
-                                std::span<const SourceAlignment> found,
-                                const JournalState& journal) {
-  Edit edit;
-  for (const AlignedScan& result : results) {
-    FedScan& scan = scans_.at(result.index);
-    const auto& [name, source] = *scan.source;
-    if (scan.position <= journal.base.last_position) continue;
-    std::optional<UncertainPose> aligned;
-    if (!source.pinned) {
-      aligned = {result.pose, TidyCovariance(result.covariance)};
-      auto fault = CheckPose(aligned->pose, limits_.scan);
-      if (!fault) fault = CheckCovariance(aligned->covariance);
-      if (fault) {
-        return MakeError(ErrorCode::kFailedPrecondition,
-                         "aligning gave a scan of source {} a pose that cannot be stored: {}; "
-                         "nothing was changed",
-                         Quoted(name), fault->message);
-      }
+std::vector<SourceAlignment> AlignmentRun::GuessErrors(size_t first_scan) const {
+  constexpr size_t kMostScans = 256;
+  std::vector<SourceAlignment> found;
+  for (const auto& [name, source] : sources_) {
+    if (source.scans.back() < first_scan || source.stated == PoseErrorKind::kPinned) continue;
+    std::vector<Anchor> anchors;
+    for (const size_t index :
+         std::span(source.scans).last(std::min(source.scans.size(), kMostScans))) {
+      const FedScan& scan = scans_[index];
+      if (scan.aligned) anchors.push_back({scan.reported.pose, *scan.aligned});
     }
-    if (std::exchange(scan.aligned, aligned) != aligned)
-      edit.scans[scan.position] = {name, scan.reported, aligned};
+    if (std::optional<SourceError> error = GuessError(anchors, source.stated)) {
+      error->source = name;
+      found.push_back({.error = std::move(*error)});
+    }
   }
+  return found;
+}
 
+Status AlignmentRun::Place(const AlignedScan& result, const JournalState& journal, Edit& edit) {
+  FedScan& scan = scans_.at(result.index);
+  const auto& [name, source] = *scan.source;
+  if (scan.position <= journal.base.last_position) return {};
+  std::optional<UncertainPose> aligned;
+  if (source.stated != PoseErrorKind::kPinned) {
+    aligned = {result.pose, TidyCovariance(result.covariance)};
+    auto fault = CheckPose(aligned->pose, limits_.scan);
+    if (!fault) fault = CheckCovariance(aligned->covariance);
+    if (fault) {
+      return MakeError(ErrorCode::kFailedPrecondition,
+                       "aligning gave a scan of source {} a pose that cannot be stored: {}; "
+                       "nothing was changed",
+                       Quoted(name), fault->message);
+    }
+  }
+  if (std::exchange(scan.aligned, aligned) != aligned)
+    edit.scans[scan.position] = {name, scan.reported, aligned};
+  return {};
+}
+
+void AlignmentRun::Conclude(std::span<const SourceAlignment> found, const JournalState& journal,
+                            Edit& edit) const {
   AlignmentState state = {position_, options_, journal.alignment.sources};
   for (const auto& [name, source] : sources_) {
-    const FedScan& scan = scans_[source.newest];
+    const FedScan& scan = scans_[source.scans.back()];
     std::optional<Anchor>& anchor = state.sources[name].newest;
     anchor.reset();
     if (scan.aligned) anchor = {scan.reported.pose, *scan.aligned};
@@ -151,7 +184,6 @@ Result<Edit> AlignmentRun::Plan(std::span<const AlignedScan> results,
       state.sources != journal.alignment.sources) {
     edit.alignment = std::move(state);
   }
-  return edit;
 }
 
 }  // namespace warpmap

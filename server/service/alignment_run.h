@@ -21,20 +21,20 @@ class AlignmentRun {
   Result<Edit> Finish(const MapEditor::Start& start, const Aligner::Progress& progress,
                       AlignReport& report);
 
-  /// Refines what is new. Nothing if that would move a scan that has been retired since.
-  Result<std::optional<Edit>> Update(const MapEditor::Start& start);
+  /// Refines what is new. To move an old scan is to fold all later ones again, so slight moves of
+  /// those are held back until enough new scans share the cost, or until `flush`. Nothing if a scan
+  /// that has been retired since would have to move.
+  Result<std::optional<Edit>> Update(const MapEditor::Start& start, bool flush);
 
-  /// How many of its scans have been retired, or all if one was before it was fed.
-  size_t RetiredScans(const JournalState& journal) const;
+  bool holds_moves() const { return !held_.empty(); }
 
-  size_t scans() const { return scans_.size(); }
-  /// How many it had at its last Finish().
-  size_t finished_scans() const { return finished_scans_; }
+  /// Whether a scan was retired before it was fed, or so many since that they waste memory.
+  bool Outlived(const JournalState& journal) const;
 
  private:
   struct FedSource {
-    bool pinned = false;
-    size_t newest = 0;  ///< Of `scans_`.
+    PoseErrorKind stated = PoseErrorKind::kUnknown;
+    std::vector<size_t> scans;  ///< Of `scans_`.
   };
   using FedSources = std::map<std::string, FedSource>;
   struct FedScan {
@@ -49,8 +49,11 @@ class AlignmentRun {
       : options_(options), limits_(limits), aligner_(options, surfaces) {}
 
   void Add(const StoredScan& stored, const AlignmentState& state);
-  Result<Edit> Plan(std::span<const AlignedScan> results, std::span<const SourceAlignment> found,
-                    const JournalState& journal);
+  /// For the sources with scans from this one on, as Aligner::Update() does not tell.
+  std::vector<SourceAlignment> GuessErrors(size_t first_scan) const;
+  Status Place(const AlignedScan& result, const JournalState& journal, Edit& edit);
+  void Conclude(std::span<const SourceAlignment> found, const JournalState& journal,
+                Edit& edit) const;
 
   AlignOptions options_;
   const Limits& limits_;
@@ -58,7 +61,9 @@ class AlignmentRun {
   FedSources sources_;
   std::vector<FedScan> scans_;
   uint64_t position_ = 0;
-  size_t finished_scans_ = 0;
+  std::map<size_t, AlignedScan> held_;  ///< By index.
+  size_t placed_scans_ = 0;             ///< How many an edit has placed.
+  size_t flushed_scans_ = 0;            ///< How many there were when nothing was last held back.
 };
 
 }  // namespace warpmap

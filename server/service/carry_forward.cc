@@ -1,6 +1,7 @@
 #include "server/service/carry_forward.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "server/mapping/sensor_pose.h"
 
@@ -37,6 +38,18 @@ Covariance ExpectedCovariance(const AlignedSource& source, const Anchor& anchor,
   return covariance;
 }
 
+/// Sums of squares of how far predictions were off.
+struct Misses {
+  double position = 0;  ///< For one axis.
+  double yaw = 0;
+
+  void Add(const Pose& predicted, const Pose& found) {
+    const Pose miss = Between(predicted, found);
+    position += (miss.x * miss.x + miss.y * miss.y) / 2;
+    yaw += miss.yaw * miss.yaw;
+  }
+};
+
 }  // namespace
 
 std::optional<Pose> ExpectedPose(PoseErrorKind kind, const Anchor& anchor, const Pose& reported) {
@@ -65,6 +78,31 @@ std::optional<UncertainPose> CarryForward(const Scan& scan, const ScanLimits& li
   if (CheckPose(placed.pose, limits) || CheckCovariance(placed.covariance)) return std::nullopt;
   source.newest = {scan.pose, placed};
   return placed;
+}
+
+std::optional<SourceError> GuessError(std::span<const Anchor> scans, PoseErrorKind stated) {
+  constexpr size_t kFewestScans = 8;
+  constexpr double kLeastTravel = 0.5;  // Metres.
+  Misses as_reported;
+  Misses as_carried;
+  double travel = 0;
+  for (size_t i = 1; i < scans.size(); ++i) {
+    const Pose step = Between(scans[i - 1].reported, scans[i].reported);
+    as_reported.Add(scans[i].reported, scans[i].aligned.pose);
+    as_carried.Add(Compose(scans[i - 1].aligned.pose, step), scans[i].aligned.pose);
+    travel += std::hypot(step.x, step.y);
+  }
+  if (scans.size() < kFewestScans || travel < kLeastTravel) return std::nullopt;
+  PoseErrorKind kind = stated;
+  // Odometry stands in for wander, as its covariance grows beyond any bound that the other has.
+  if (kind == PoseErrorKind::kUnknown) {
+    kind = as_carried.position < as_reported.position ? PoseErrorKind::kOdometry
+                                                      : PoseErrorKind::kJitter;
+  }
+  const bool drifts = kind == PoseErrorKind::kOdometry;
+  const Misses& misses = drifts ? as_carried : as_reported;
+  const double count = drifts ? travel : static_cast<double>(scans.size() - 1);
+  return SourceError{"", kind, std::sqrt(misses.position / count), std::sqrt(misses.yaw / count)};
 }
 
 std::optional<Pose> PresentCorrection(const AlignedSource& source) {

@@ -105,10 +105,11 @@ void HostedMap::Maintain() {
   constexpr std::chrono::milliseconds kPause(100);
   for (uint64_t known = UINT64_MAX;;) {
     // Without the view itself, which would keep an old version in memory.
-    if (!AwaitChange(known, std::chrono::seconds(2))) return;
+    if (!AwaitChange(known, aligner_.behind() ? kPause : std::chrono::seconds(2))) return;
     known = view()->version();
     try {
-      editor_.Maintain();
+      aligner_.Follow();
+      editor_.Maintain(aligner_.settled());
     } catch (const std::exception& exception) {
       spdlog::error("map {}: the server ran short: {}", view()->name, exception.what());
     }

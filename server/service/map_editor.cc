@@ -143,9 +143,12 @@ Status MapEditor::Alone(const Interruption& caller,
     return caller();
   };
   std::unique_lock lock(mutex_, std::defer_lock);
+  ++waiting_;
+  absl::Cleanup served = [&] { --waiting_; };
   // By the system's clock, as ThreadSanitizer does not see the other kind of wait.
   while (!lock.try_lock_until(std::chrono::system_clock::now() + std::chrono::milliseconds(20)))
     WARPMAP_TRY(interruption());
+  std::move(served).Invoke();
   const absl::Cleanup resume = [&] {
     if (!std::exchange(relieving_, false)) return;
     static_cast<void>(
@@ -241,11 +244,11 @@ Result<EditSummary> MapEditor::Make(const Edit& edit, const Start& start) {
   return summary;
 }
 
-Status MapEditor::Retire(uint64_t keep, const Interruption& caller) {
+Status MapEditor::Retire(uint64_t keep, const Interruption& caller, uint64_t last_position) {
   return Alone(caller, [&](const Start& start) -> Status {
     if (const uint64_t scans = start.view->journal.ScanCount(); scans > keep) {
       WARPMAP_ASSIGN(const uint64_t position, start.journal.PositionOf(scans - keep - 1));
-      WARPMAP_TRY(RetireUpTo(position, start));
+      WARPMAP_TRY(RetireUpTo(std::min(position, last_position), start));
     }
     GiveSpaceBack();
     return {};
@@ -336,13 +339,14 @@ void MapEditor::WriteSnapshot() {
   }
 }
 
-void MapEditor::Maintain() {
+void MapEditor::Maintain(uint64_t settled) {
   constexpr uint64_t kLargestLog = uint64_t{6} << 20U;
   const auto view = map_.view();
   const JournalState& state = view->journal;
   if (const auto most = static_cast<uint64_t>(view->settings.max_scans);
-      most > 0 && state.ScanCount() > most + most / 10) {
-    const Status retired = Retire(most, [] { return Status(); });
+      most > 0 && state.ScanCount() > most + most / 10 && settled > state.base.last_position) {
+    const Status retired = Retire(
+        most, [] { return Status(); }, settled);
     if (!retired && map_.CheckOpen())
       spdlog::warn("map {}: no scans retired: {}", view->name, retired.error().message);
   }

@@ -37,23 +37,30 @@ class MapEditor {
 
   Status Import(const PriorMap& prior, const Interruption& caller);
 
-  /// Bakes all but the newest `keep` scans into the base, step by step.
-  Status Retire(uint64_t keep, const Interruption& caller);
+  /// Bakes all but the newest `keep` scans into the base, step by step, and none beyond
+  /// `last_position`.
+  Status Retire(uint64_t keep, const Interruption& caller, uint64_t last_position = UINT64_MAX);
 
   /// Makes the edit that `plan` gives.
   Result<EditSummary> Apply(const Planner& plan, const Interruption& caller);
+
+  /// Runs `work` as the only editor, after the scans that are already waiting. It may Make() one
+  /// edit.
+  Status Alone(const Interruption& caller, const std::function<Status(const Start&)>& work);
+  Result<EditSummary> Make(const Edit& edit, const Start& start);
+
+  /// Whether an edit is waiting for the one under way.
+  bool awaited() const { return waiting_ > 0; }
 
   /// Brings the snapshot up to date, unless an edit is under way and `wait` is not set. A failure
   /// is only logged.
   void SaveSnapshot(bool wait);
 
-  /// Retires scans and saves a snapshot if either is due, and keeps the reserve on the disk.
-  void Maintain();
+  /// Retires scans up to `settled` and saves a snapshot if either is due, and keeps the reserve on
+  /// the disk.
+  void Maintain(uint64_t settled);
 
  private:
-  /// Runs `work` as the only editor, after the scans that are already waiting.
-  Status Alone(const Interruption& caller, const std::function<Status(const Start&)>& work);
-  Result<EditSummary> Make(const Edit& edit, const Start& start);
   Result<std::optional<TileSet>> DirtyTiles(const Edit& edit, const Start& start,
                                             uint64_t since) const;
   Status RetireUpTo(uint64_t position, const Start& start);
@@ -65,6 +72,7 @@ class MapEditor {
   HostedMap& map_;
   const Limits& limits_;
   std::timed_mutex mutex_;
+  std::atomic<int> waiting_ = 0;
   bool relieving_ = false;
 };
 
