@@ -2,6 +2,7 @@
 #include <mutex>
 #include <thread>
 
+#include "client/cli/align_hint.h"
 #include "client/cli/commands.h"
 #include "client/cli/pacer.h"
 #include "client/cli/progress.h"
@@ -126,6 +127,7 @@ Status Replay(const Client& client, const ReplayFlags& flags) {
                                         .travel = flags.travel,
                                         .retry_when_exhausted = false}));
   Pacer pacer;
+  AlignHint hint;
   std::optional<Clock::time_point> first_scan;
   Status sending;
   const auto send = [&](const formats::RecordedScan& record) -> Status {
@@ -134,6 +136,7 @@ Status Replay(const Client& client, const ReplayFlags& flags) {
       const double due = pacer.Due(record.scan.source, record.scan.stamp) / flags.rate;
       std::this_thread::sleep_until(*first_scan + std::chrono::duration<double>(due));
     }
+    hint.Add(record);
     ledger->Expect(record.place, recording.Progress());
     const Result<SendReceipt> sent =
         Persist(stream, [&] { return stream.Send(record.scan, patience); });
@@ -168,6 +171,7 @@ Status Replay(const Client& client, const ReplayFlags& flags) {
                "another map with --covariance-scale; 0 takes the poses as exact.\n");
   }
   WARPMAP_TRY(sending);
+  if (stats.accepted > 0) fmt::print(stderr, "{}", hint.Advice(client));
   WARPMAP_TRY(reading);
   return failures == 0 ? Status() : Invalid("{}: scans rejected: {}", recording.name(), failures);
 }
