@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Starts a server, and maps a recording or tells the story of a loop closure. In a terminal it then
-# stays up for the viewer until Ctrl-C. `./run demo` prepares for it.
+# Starts a server, and maps and aligns a recording or tells the story of a loop closure. In a terminal
+# it then stays up for the viewer until Ctrl-C. `./run demo` prepares for it.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -42,6 +42,13 @@ map_recording() {
   step "Streaming $1"
   warpmap replay --progress "$@" || echo "The demo goes on with whatever was stored."
   warpmap info
+  # Poses that are too uncertain leave nothing to draw yet.
+  rm -f "$out/before.png"
+  warpmap export "$out/before.png" --zoom 2 || true
+  pause 3
+
+  step "Aligning the scans with each other"
+  warpmap align --progress || echo "The demo goes on with the poses as they were reported."
   warpmap export "$out/map.png" --zoom 2
 
   local x y
@@ -59,8 +66,7 @@ tell_story() {
   local pace=() everything=(--region "-3,-3,33,23" --zoom 2)
   plan() { "$bin/example-live-planner" "$WARPMAP_SERVER" 1.5 6.25 27.5 17.5 0 >"$out/route.csv"; }
   if $watched; then pace=(--rate 6); fi
-  warpmap simulate "$scratch/scans.jsonl" --pose-noise 0,0,0 --drift 0.03,0.003,0.005 \
-    --true-poses "$scratch/closed.jsonl" >/dev/null
+  warpmap simulate "$scratch/scans.jsonl" --pose-noise 0,0,0 --drift 0.03,0.003,0.005 >/dev/null
   pause 3
 
   step "A robot tours an office on odometry alone. It drifts, says so, and its map goes soft"
@@ -71,8 +77,8 @@ tell_story() {
   plan || true
   pause 4
 
-  step "The loop closes. The corrected poses repair the map"
-  warpmap correct "$scratch/closed.jsonl"
+  step "Aligning the scans with each other closes the loop, and repairs the map"
+  warpmap align --progress
   step "The planner asks again"
   warpmap query --point 27.5,20 --point 27.5,19.3
   plan
@@ -84,6 +90,7 @@ mkdir -p "$out"
 start_server
 if [[ $# -gt 0 ]]; then map_recording "$@"; else tell_story; fi
 step "The map is in $out/map.png"
+if [[ -e $out/before.png ]]; then echo "Before aligning, it was $out/before.png"; fi
 if $watched; then
   echo "The viewer stays up at $viewer until Ctrl-C."
   trap 'exit 0' INT
