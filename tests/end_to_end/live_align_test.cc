@@ -1,0 +1,114 @@
+#include "tests/end_to_end/aligning.h"
+
+namespace warpmap::test {
+namespace {
+
+struct LiveAlign : testing::Test {
+  /// Sends these scans of the tour, and waits until the last has been aligned: a scan that is only
+  /// carried forward keeps its reported step.
+  void Drive(size_t first, size_t end) {
+    const uint64_t version = Push(client, tour.Part(first, end)).back().version;
+    ASSERT_TRUE(Eventually([&] {
+      const std::vector<Scan> listed = Listed(client);
+      const Pose aligned = Between(listed.end()[-2].pose, listed.back().pose);
+      const Pose reported = Between(tour.scans[end - 2].pose, tour.scans[end - 1].pose);
+      return Must(client.Info()).version > version && Apart(aligned, reported) > 1e-6;
+    }));
+  }
+
+  Server server{{"--set", "align.live=true"}};
+  Client client = server.Connect();
+  Tour tour = DriftingTour(200);
+};
+
+TEST_F(LiveAlign, FollowsARobotAndTellsItsCorrection) {
+  for (size_t first = 0; first < 100; first += 20) Drive(first, first + 20);
+  EXPECT_LT(WorstError(Listed(client), tour), kWellAligned);
+  const Pose correction = Must(client.Info()).sources.at(0).correction.value();
+  EXPECT_LT(Apart(Compose(correction, tour.scans[99].pose), tour.truth[99]), kWellAligned);
+  EXPECT_TRUE(IsTheFoldOfItsScans(server));
+}
+
+TEST_F(LiveAlign, ARobotThatJoinsLaterGetsACorrectionToo) {
+  Drive(0, 60);
+  const Tour late = DriftingTour(60, "second", 2);
+  Push(client, late.scans);
+  EXPECT_TRUE(Eventually([&] {
+    const std::optional<Pose> correction = Must(client.Info()).sources.at(1).correction;
+    return correction &&
+           Apart(Compose(*correction, late.scans[59].pose), late.truth[59]) < kWellAligned;
+  }));
+}
+
+TEST_F(LiveAlign, GoesOnAfterAKill) {
+  Drive(0, 60);
+  const Grid before = Cells(client);
+  server.Stop(SIGKILL);
+  server.Start();
+  client = server.Connect();
+  EXPECT_TRUE(SameMap(Cells(client), before));
+  Drive(60, 100);
+  EXPECT_LT(WorstError(Listed(client), tour), kWellAligned);
+}
+
+TEST_F(LiveAlign, GoesOnAfterACorrectionARemovalAndAnUndo) {
+  Drive(0, 40);
+  tour.scans[20].pose.x += 0.01;
+  Must(client.CorrectPoses(std::array{Correction{"robot", 20, tour.scans[20].pose}}));
+  Drive(40, 60);
+  Must(client.RemoveScans({.scans = {{"robot", 30}}}));
+  Drive(60, 80);
+  EXPECT_THAT(server.Cli({"align", "--undo"}).err, testing::HasSubstr("next scan will align"));
+  std::vector<Scan> reported(tour.scans.begin(), tour.scans.begin() + 80);
+  reported.erase(reported.begin() + 30);
+  EXPECT_EQ(JsonLines(Listed(client)), JsonLines(reported));
+  Drive(80, 100);
+  EXPECT_LT(WorstError(Listed(client), tour), kWellAligned);
+  EXPECT_TRUE(IsTheFoldOfItsScans(server));
+}
+
+TEST_F(LiveAlign, KeepsTheLastAlignmentsPinsAcrossARestart) {
+  const std::vector<Scan> survey = DriftingTour(40, "survey", 2).Surveyed();
+  Push(client, survey);
+  Must(client.Align({{{"survey", PoseErrorKind::kPinned}}}));
+  Drive(0, 30);
+  server.Stop();
+  server.Start();
+  client = server.Connect();
+  Drive(30, 60);
+  EXPECT_EQ(JsonLines(Listed(client, "survey")), JsonLines(survey));
+}
+
+TEST_F(LiveAlign, RetentionBakesScansInOnlyOnceTheyAreAligned) {
+  Must(client.RebuildMap({{"retention.max_scans", "30"}}));
+  for (size_t first = 0; first < 200; first += 50) Drive(first, first + 50);
+  EXPECT_TRUE(Eventually([&] { return Must(client.Info()).scans <= 33; }));
+  EXPECT_LT(WorstError(Listed(client), tour), 2 * kWellAligned);
+  // Scans that were baked in as reported would have put walls into free space.
+  const sim::World world = sim::MakeOffice(1);
+  const std::vector<Point> points = Lattice(world.Bounds(), 0.1);
+  const std::vector<Occupancy> values = Must(client.QueryPoints(points)).values;
+  size_t walls = 0;
+  size_t stray = 0;
+  for (size_t i = 0; i < points.size(); ++i) {
+    if (values[i].probability < 0.7) continue;
+    ++walls;
+    stray += world.SurfaceDistance(points[i]) > 0.4 ? 1 : 0;
+  }
+  EXPECT_LT(100 * stray, walls);
+}
+
+TEST_F(LiveAlign, TurnedOffItKeepsItsPosesAndTurnedOnItCatchesUp) {
+  Drive(0, 60);
+  const std::string aligned = JsonLines(Listed(client));
+  const uint64_t version = Must(client.RebuildMap({{"align.live", "false"}})).version;
+  EXPECT_EQ(JsonLines(Listed(client)), aligned);
+  Push(client, tour.Part(60, 160));
+  ASSERT_GT(WorstError(Listed(client), tour), 2 * kWellAligned);
+  EXPECT_EQ(Must(client.Info()).version, version + 100);
+  Must(client.RebuildMap({{"align.live", "true"}}));
+  EXPECT_TRUE(Eventually([&] { return WorstError(Listed(client), tour) < 2 * kWellAligned; }));
+}
+
+}  // namespace
+}  // namespace warpmap::test
