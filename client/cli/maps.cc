@@ -103,7 +103,8 @@ Status RebuildMap(const Client& client, const SettingsFlags& flags) {
 }
 
 Status Import(const Client& client, const ImportFlags& flags) {
-  WARPMAP_ASSIGN(PriorMap prior, formats::ReadRosMap(flags.file));
+  const auto note = [](const std::string& text) { fmt::print(stderr, "{}\n", text); };
+  WARPMAP_ASSIGN(PriorMap prior, formats::ReadRosMap(flags.file, note));
   prior.weight = flags.weight;
   const auto count = [&](auto is) {
     return std::count_if(prior.cells.begin(), prior.cells.end(), is);

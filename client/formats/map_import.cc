@@ -2,13 +2,13 @@
 
 #include <yaml-cpp/yaml.h>
 
+#include <algorithm>
 #include <cmath>
 #include <map>
 
 #include "client/formats/input.h"
 #include "common/support/errors.h"
 #include "common/support/files.h"
-#include "common/support/picture.h"
 #include "common/support/text.h"
 #include "common/validation.h"
 
@@ -29,6 +29,14 @@ Result<double> YamlNumber(const YAML::Node& node, std::string_view key) {
   const std::optional<double> number = ParseDouble(Trim(node.Scalar()));
   if (number && std::isfinite(*number)) return *number;
   return Invalid("{} is {}, but must be a number", key, Quoted(node.Scalar()));
+}
+
+Result<bool> YamlFlag(const YAML::Node& node, std::string_view key) {
+  if (node.IsNull()) return Invalid("{} is missing", key);
+  if (bool flag = false; YAML::convert<bool>::decode(node, flag)) return flag;
+  const double number = ParseDouble(Trim(node.Scalar())).value_or(NAN);
+  if (number == 0 || number == 1) return number == 1;
+  return Invalid("{} is {}, but must be 0 or 1", key, Quoted(node.Scalar()));
 }
 
 Result<MapDescription> Describe(const YAML::Node& root) {
@@ -53,10 +61,7 @@ Result<MapDescription> Describe(const YAML::Node& root) {
     return Invalid("mode is {}, but must be trinary, scale or raw", Quoted(map.mode));
   }
   if (map.mode == "raw") return map;
-  const std::string negate = Lowercase(keys["negate"].Scalar());
-  map.negate = negate == "1" || negate == "true";
-  if (!map.negate && negate != "0" && negate != "false")
-    return Invalid("negate is {}, but must be 0 or 1", Quoted(negate));
+  WARPMAP_ASSIGN(map.negate, YamlFlag(keys["negate"], "negate"));
   WARPMAP_ASSIGN(map.occupied, YamlNumber(keys["occupied_thresh"], "occupied_thresh"));
   WARPMAP_ASSIGN(map.free, YamlNumber(keys["free_thresh"], "free_thresh"));
   if (map.free >= 0 && map.free < map.occupied && map.occupied <= 1) return map;
@@ -64,11 +69,24 @@ Result<MapDescription> Describe(const YAML::Node& root) {
                  map.free, map.occupied);
 }
 
-Result<MapDescription> ReadDescription(const std::string& text) {
+Result<MapDescription> ReadDescription(std::string text) {
+  // YAML allows a lone CR as a line's end, but yaml-cpp does not.
+  for (size_t i = 0; i < text.size(); ++i) {
+    if (text[i] == '\r' && text[i + 1] != '\n') text[i] = '\n';
+  }
+  // A no-break space, as pasted from a web page, is a blank unless it is inside a file's name.
+  constexpr std::string_view kNoBreak = "\xC2\xA0";
+  for (size_t i = text.find(kNoBreak); i != std::string::npos; i = text.find(kNoBreak, i + 1)) {
+    if (i > 0 && std::string_view(":, ").find(text[i - 1]) != std::string_view::npos)
+      text.replace(i, kNoBreak.size(), " ");
+  }
   try {
     return Describe(YAML::Load(text));
   } catch (const YAML::Exception& exception) {
-    return Invalid("line {}: {}", exception.mark.line + 1, Escaped(exception.msg));
+    const std::vector<std::string_view> lines = Split(text, '\n');
+    const size_t line = std::min<size_t>(std::max(exception.mark.line, 0), lines.size() - 1);
+    return Invalid("line {} is not YAML ({}): {}", line + 1, Escaped(exception.msg),
+                   Quoted(lines[line]));
   }
 }
 
@@ -88,22 +106,36 @@ Result<GreyPicture> ReadImage(const std::filesystem::path& path) {
   WARPMAP_ASSIGN(Input input, Input::FromFile(path));
   if (input.is_folder() || !input.rereadable()) return Invalid("{} is no file", input.name());
   WARPMAP_ASSIGN(const auto stream, input.Open());
-  Result<GreyPicture> picture = DecodePicture(stream->Take(kLargestFile), kMostPriorCells);
+  const std::string_view bytes = stream->Take(kLargestFile);
+  if (!stream->failure()) return Within(input.name(), stream->failure().error());
+  Result<GreyPicture> picture = DecodePicture(bytes, kMostPriorCells);
   if (!picture) return Within(input.name(), picture.error());
   return picture;
 }
 
+/// Nav2 has long saved maps with a threshold under which its own grey for unknown reloads as free.
+void NoteFreeGrey(const MapDescription& map, const GreyPicture& picture, const MapNote& note) {
+  constexpr uint8_t kUnknownGrey = 205;
+  if (map.mode != "trinary" || Percent(map, kUnknownGrey) != 0) return;
+  if (const auto count = std::count(picture.grey.begin(), picture.grey.end(), kUnknownGrey);
+      count > 0) {
+    note(
+        fmt::format("{} pixels have the grey 205, which map_saver writes for unknown, but "
+                    "free_thresh {} makes them free. To keep them unknown, set it to 0.196",
+                    count, map.free));
+  }
+}
+
 }  // namespace
 
-Result<PriorMap> ReadRosMap(const std::filesystem::path& yaml) {
-  WARPMAP_ASSIGN(const std::string text, ReadSmallTextFile(yaml));
-  const Result<MapDescription> map = ReadDescription(text);
-  if (!map) return Within(Escaped(yaml.string()), map.error());
-  WARPMAP_ASSIGN(const GreyPicture picture, ReadImage(yaml.parent_path() / map->image));
+Result<PriorMap> ParseRosMap(const std::string& yaml, const PictureSource& pictures,
+                             const MapNote& note) {
+  WARPMAP_ASSIGN(const MapDescription map, ReadDescription(yaml));
+  WARPMAP_ASSIGN(const GreyPicture picture, pictures(map.image));
   std::array<int8_t, 256> percents{};
   for (size_t grey = 0; grey < percents.size(); ++grey)
-    percents[grey] = Percent(*map, static_cast<uint8_t>(grey));
-  PriorMap prior = {map->frame.resolution, map->frame.origin, picture.width, picture.height};
+    percents[grey] = Percent(map, static_cast<uint8_t>(grey));
+  PriorMap prior = {map.frame.resolution, map.frame.origin, picture.width, picture.height};
   prior.cells.reserve(picture.grey.size());
   for (size_t row = picture.height; row-- > 0;) {
     for (size_t i = row * picture.width; i < (row + 1) * picture.width; ++i) {
@@ -111,8 +143,16 @@ Result<PriorMap> ReadRosMap(const std::filesystem::path& yaml) {
       prior.cells.push_back(opaque ? percents[picture.grey[i]] : int8_t{-1});
     }
   }
-  if (const Status valid = CheckPriorMap(prior, {}); !valid)
-    return Within(Escaped(yaml.string()), valid.error());
+  WARPMAP_TRY(CheckPriorMap(prior, {}));
+  NoteFreeGrey(map, picture, note);
+  return prior;
+}
+
+Result<PriorMap> ReadRosMap(const std::filesystem::path& yaml, const MapNote& note) {
+  WARPMAP_ASSIGN(const std::string text, ReadSmallTextFile(yaml));
+  Result<PriorMap> prior = ParseRosMap(
+      text, [&](const std::string& image) { return ReadImage(yaml.parent_path() / image); }, note);
+  if (!prior) return Within(Escaped(yaml.string()), prior.error());
   return prior;
 }
 
