@@ -14,6 +14,17 @@ struct CellBelief {
   float weight = 0;
 };
 
+Error TooManyTiles() {
+  return {ErrorCode::kResourceExhausted,
+          "the map would outgrow its limit (limits.max_map_megabytes); nothing was changed"};
+}
+
+/// Whether the area of so many cells alone is too much, so that no memory is spent to find out.
+bool CannotFit(size_t cells, double from, double to, size_t most_tiles) {
+  return static_cast<double>(cells) * std::pow(from / to, 2) >
+         static_cast<double>(most_tiles) * kTileCells;
+}
+
 /// Paints the cells of one lattice onto another.
 class CellPainter {
  public:
@@ -39,11 +50,7 @@ class CellPainter {
   }
 
   Result<TileMap> Finish() {
-    if (tiles_.size() > most_tiles_) {
-      return Error{
-          ErrorCode::kResourceExhausted,
-          "the map would outgrow its limit (limits.max_map_megabytes); nothing was changed"};
-    }
+    if (tiles_.size() > most_tiles_) return TooManyTiles();
     std::vector<TileChange> changes;
     for (auto& [key, layers] : tiles_) {
       changes.push_back(
@@ -96,6 +103,8 @@ CellBelief BeliefOf(double probability, double weight, double softness) {
 
 Result<TileMap> PaintPriorMap(const PriorMap& prior, const GridSettings& settings,
                               size_t most_tiles) {
+  const size_t known = prior.cells.size() - std::count(prior.cells.begin(), prior.cells.end(), -1);
+  if (CannotFit(known, prior.resolution, settings.resolution, most_tiles)) return TooManyTiles();
   std::array<CellBelief, 101> beliefs;
   for (size_t percent = 0; percent < beliefs.size(); ++percent) {
     beliefs[percent] =
@@ -112,6 +121,11 @@ Result<TileMap> PaintPriorMap(const PriorMap& prior, const GridSettings& setting
 
 Result<TileMap> Resample(const TileMap& map, double from, double to, size_t most_tiles) {
   if (from == to) return map;
+  size_t known = 0;
+  map.ForEach([&](TileKey, const Tile& tile) {
+    known += std::count_if(tile.weight.begin(), tile.weight.end(), [](float w) { return w > 0; });
+  });
+  if (CannotFit(known, from, to, most_tiles)) return TooManyTiles();
   CellPainter painter(from, {}, to, most_tiles);
   // In a fixed order, as that decides which heights share a layer.
   for (const TileKey key : map.Keys()) {
