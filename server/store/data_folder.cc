@@ -39,11 +39,15 @@ void MapFolder::Reserve(uint64_t bytes) const {
   const uint64_t held = SizeOrZero(reserve);
   std::error_code error;
   if (held > 2 * bytes) return std::filesystem::resize_file(reserve, bytes, error);
-  if (4 * held >= 3 * bytes || std::filesystem::space(path, error).available < bytes - held ||
-      error)
-    return;
+  if (4 * held >= 3 * bytes) return;
+  // Or it would take back the room that was just made, and scans would still be refused.
+  constexpr uint64_t kRoomForLog = uint64_t{5} << 20U;
+  const uint64_t spared = kRoomForLog - std::min(kRoomForLog, LogSize());
+  const uint64_t available = std::filesystem::space(path, error).available;
+  if (error || available <= spared) return;
   if (const File file(std::fopen(reserve.c_str(), "ae")); file) {
-    posix_fallocate(fileno(file.get()), 0, static_cast<off_t>(bytes));
+    posix_fallocate(fileno(file.get()), 0,
+                    static_cast<off_t>(std::min(bytes, held + available - spared)));
   }
 }
 

@@ -21,8 +21,8 @@ struct MapFolder {
   uint64_t JournalSize() const;
   uint64_t LogSize() const;
 
-  /// Sets about this much of the disk aside, if there is plenty, so that a full one can still be
-  /// relieved. 0 gives it back.
+  /// Sets about this much of the disk aside, so that a full one can still be relieved, but leaves
+  /// room for the journal's log. 0 gives it back.
   void Reserve(uint64_t bytes) const;
 };
 

@@ -106,8 +106,11 @@ Result<bool> Journal::GiveSpaceBack() {
   WARPMAP_ASSIGN(const uint64_t pages, database_.Integer("PRAGMA page_count"));
   WARPMAP_ASSIGN(const uint64_t unused, database_.Integer("PRAGMA freelist_count"));
   WARPMAP_ASSIGN(const uint64_t shrinks, database_.Integer("PRAGMA auto_vacuum"));
-  // New scans soon fill a little unused space.
-  const bool wasteful = 4 * unused > pages;
+  constexpr uint64_t kTightDisk = uint64_t{64} << 20U;
+  std::error_code unknown;
+  const bool tight = std::filesystem::space(database_.path(), unknown).available < kTightDisk;
+  // New scans soon fill a little unused space, but the log and the reserve cannot use it.
+  const bool wasteful = 4 * unused > pages || (unused > 0 && tight && shrinks != 0);
   if (wasteful && shrinks != 0) {
     WARPMAP_TRY(database_.Script("PRAGMA incremental_vacuum(256)"));
   } else if (wasteful && pages - unused < kMostPagesToCopy) {
