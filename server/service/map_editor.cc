@@ -83,6 +83,15 @@ Result<Edit> PlanRemoval(const Removal& removal, Journal& journal) {
   return edit;
 }
 
+/// Whether a map is far over its limit of scans, and they have come at least half as fast as they
+/// were retired.
+bool IsOutrun(const MapView& start, const MapView& now) {
+  const auto most = static_cast<uint64_t>(now.settings.max_scans);
+  const uint64_t arrived = now.journal.mark.last_position - start.journal.mark.last_position;
+  const uint64_t retired = now.journal.base.retired_scans - start.journal.base.retired_scans;
+  return most > 0 && now.journal.ScanCount() > most + most / 2 && 2 * arrived >= retired;
+}
+
 Error AlreadyStarted() {
   return {ErrorCode::kFailedPrecondition,
           "the map has scans, and a prior map can only start one. Import into another with --map"};
@@ -263,19 +272,21 @@ Status MapEditor::RetireUpTo(uint64_t position, const Start& start) {
   std::vector<StoredScan> retiring;
   std::vector<Scan> scans;
   size_t bytes = 0;
+  bool outrun = false;
   const auto step = [&]() -> Status {
     WARPMAP_TRY(start.interruption());
     const TileMap before = base;
-    FoldScans(settings, scans, base);
-    const std::vector<TileKey> changed = base.Replaced(before);
+    // Senders that outrun retention must wait for it, or the journal would grow without bound.
+    if (!outrun) FoldScans(settings, std::exchange(scans, {}), base);
     WARPMAP_TRY(ChangeForRoom([&](MapWriter& writer) -> Status {
       if (writer.view()->journal.mark.revision != start.view->journal.mark.revision)
         return Overtaken();
-      return writer.Retire(retiring, base, changed);
+      if (outrun) FoldScans(settings, std::exchange(scans, {}), base);
+      return writer.Retire(retiring, base, base.Replaced(before));
     }));
     if (relieving_) GiveSpaceBack();
+    outrun = IsOutrun(*start.view, *map_.view());
     retiring.clear();
-    scans.clear();
     bytes = 0;
     return {};
   };
@@ -286,7 +297,9 @@ Status MapEditor::RetireUpTo(uint64_t position, const Start& start) {
                         .aligned = stored.aligned,
                         .position = stored.position});
     scans.push_back(std::move(stored).Placed());
-    return bytes >= kStepBytes ? step() : Status();
+    // Between two steps, a whole queue of scans can get in.
+    const bool enough = !outrun || std::cmp_greater(scans.size(), 4 * limits_.queued_scans);
+    return bytes >= kStepBytes && enough ? step() : Status();
   };
   WARPMAP_TRY(start.journal.ForEach(0, add, position));
   return scans.empty() ? Status() : step();
