@@ -7,7 +7,7 @@ seeds=$work/seeds
 fixtures=$root/tests/fixtures/format-1
 
 rm -rf "$seeds"
-mkdir -p "$seeds"/{recording,table,scan}
+mkdir -p "$seeds"/{map,recording,table,scan}
 /usr/bin/python3 "$root/tests/client/formats/bags/write_bags.py" "$seeds/recording"
 rm -r "$seeds"/recording/{split,*.db3*} # SQLite's own parser is not ours to fuzz.
 for name in echoes cloud-and-scan two-robots odometry-and-amcl pose-stamped turning; do
@@ -22,6 +22,11 @@ printf 'VERTEX2 0 0 0 0\n%s\nVERTEX_SE2 1 1 0 0\nFIX 0\nEDGE2 0 1 1 0 0 1 0 1 1 
   >"$seeds/recording/graph"
 printf 'A title\n"x (m)";y;name\n1,5;-2;a\n' >"$seeds/table/csv"
 cp "$fixtures/stored.jsonl" "$seeds/table"
+yaml='image: m\nmode: scale\nresolution: 0.05\norigin: [1, -2, 0.5]\nnegate: 0\n'
+yaml+='occupied_thresh: 0.65\nfree_thresh: 0.25\n'
+printf '%b\0P5\n# A comment\n2 2\n255\n\0\315\376x' "$yaml" >"$seeds/map/binary"
+printf '%b\0P2 2 1 1000 0 999' "$yaml" >"$seeds/map/text"
+{ printf '%b\0' "$yaml" && cat "$root/docs/images/after.png"; } >"$seeds/map/png"
 /usr/bin/python3 - "$seeds/scan" <<'PYTHON'
 import struct, sys
 for seq in range(3):
@@ -30,7 +35,7 @@ for seq in range(3):
     open(f"{sys.argv[1]}/{seq}", "wb").write(record)
 PYTHON
 
-for name in recording table scan; do
+for name in map recording table scan; do
   mkdir -p "$work/corpus/$name"
   echo "== $name"
   "$work/bin/${name}_fuzzer" -max_total_time="${1:-60}" -max_len=65536 -timeout=20 \
