@@ -94,15 +94,21 @@ warpmap_test(trust
 target_compile_definitions(trust_test PRIVATE WARPMAP_POWER_CUT="$<TARGET_FILE:power_cut>")
 add_dependencies(trust_test power_cut)
 
+warpmap_test(keeping
+  SOURCES client/formats/map_import_test.cc end_to_end/full_disk_test.cc end_to_end/import_test.cc
+          end_to_end/long_work_test.cc end_to_end/retention_test.cc
+          end_to_end/stalled_reader_test.cc
+  LINKS warpmap_map_import PNG::PNG)
+
 add_subdirectory(bench)
 add_subdirectory(soak)
 
 # Only the fuzz preset links these, but every build compiles them, so that they cannot rot.
-foreach(name recording scan table)
+foreach(name map recording scan table)
   if(WARPMAP_FUZZ)
-    warpmap_program(${name}_fuzzer SOURCES fuzz/${name}_fuzzer.cc LINKS warpmap_formats warpmap_store)
+    warpmap_program(${name}_fuzzer SOURCES fuzz/${name}_fuzzer.cc LINKS warpmap_map_import warpmap_store)
     target_link_options(${name}_fuzzer PRIVATE -fsanitize=fuzzer)
   else()
-    warpmap_library(${name}_fuzzer SOURCES fuzz/${name}_fuzzer.cc LINKS warpmap_formats warpmap_store)
+    warpmap_library(${name}_fuzzer SOURCES fuzz/${name}_fuzzer.cc LINKS warpmap_map_import warpmap_store)
   endif()
 endforeach()
