@@ -21,10 +21,10 @@ class ScanMaker {
   ScanMaker(const ScanMaker&) = delete;
 
   /// Whether the history covers the whole of the message's sweep. Live, it soon may.
-  bool CanPlace(const SensorMessage& message, const Moment& moment);
+  bool CanPlace(const SensorMessage& message, const Moment& stamped);
 
   /// A scan without a name, or nothing if it is left out; it is then counted.
-  std::optional<Scan> Make(SensorMessage message, const Moment& moment);
+  std::optional<Scan> Make(SensorMessage message, const Moment& stamped);
 
   /// Says what it has been waiting to: a jump that was still going on, and clocks that disagree.
   void Finish();
