@@ -111,7 +111,7 @@ TEST(Paths, AgreeWithWalkingThemInMillimetres) {
 }
 
 TEST(Paths, NothingSlipsThroughADiagonalWallOneCellThick) {
-  Tile tile = {Filled(-1), Filled(0.01F), Filled(100)};
+  Tile tile = {{Filled(-1), Filled(0.01F), Filled(100)}};
   for (int i = 0; i < kTileSide; ++i) tile.mean[CellOf(i, i)] = 1;
   TileMap map;
   map.Apply(std::array{TileChange{{0, 0}, std::make_shared<Tile>(tile)}});

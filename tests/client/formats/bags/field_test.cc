@@ -18,9 +18,8 @@ class Field : public testing::Test {
   std::string Write(const std::string& name, const std::string& ending = ".bag") {
     std::string path = files / (name + ending);
     if (std::filesystem::exists(path)) return path;
-    const Finished written =
-        Execute({WARPMAP_PYTHON, "-B",
-                 WARPMAP_SOURCE_DIR "/tests/client/formats/bags/write_field_bags.py", name, path});
+    const std::string script = WARPMAP_SOURCE_DIR "/tests/client/formats/bags/write_field_bags.py";
+    const Finished written = Execute({WARPMAP_PYTHON, "-B", script, name, path});
     EXPECT_EQ(written.code, 0) << written.err;
     return path;
   }
