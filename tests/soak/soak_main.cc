@@ -28,6 +28,7 @@ constexpr size_t kCalmRounds = 400;
 /// Cells forget, so a difference would fade if the maps were compared only at the end.
 constexpr size_t kRoundsPerComparison = 20;
 constexpr double kMostGrowth = 1.2;
+constexpr double kLongestAim = 1000;  ///< Milliseconds.
 
 void Require(bool holds, const std::string& otherwise) {
   if (!holds) throw std::runtime_error(otherwise);
@@ -201,8 +202,8 @@ class Soak {
     Footprint footprint;
     const Change change = DrawChange();
     auto answer = std::async(std::launch::async, [&] { return change.Apply(client); });
-    // From 0.3 to 60 ms, evenly in the logarithm, as changes differ that much in length.
-    const std::chrono::duration<double, std::milli> span(0.3 * std::pow(200, random_.Uniform()));
+    double& aim = aims_[change.kind];
+    const std::chrono::duration<double, std::milli> span(aim * random_.Uniform(0.2, 1.4));
     for (size_t scan = 1; scan < kScansPerRound; ++scan) {
       for (size_t i = 0; i < kRobots; ++i) SendNext(robots_[i], streams[i]);
       if (kill) std::this_thread::sleep_for(span / (kScansPerRound - 1));
@@ -224,7 +225,11 @@ class Soak {
     if (kill) server_.Start();
 
     const MapInfo info = Need(server_.Connect().Info());
-    Settle(change, status, kill, ChangesMade(info) != changes_before);
+    const bool happened = ChangesMade(info) != changes_before;
+    Settle(change, status, kill, happened);
+    if (kill && (status || status.error().code == ErrorCode::kUnavailable)) {
+      aim = std::min(aim * (status || happened ? 0.8 : 1.15), kLongestAim);
+    }
     CheckNothingLost(info);
     return footprint;
   }
@@ -303,6 +308,9 @@ class Soak {
   std::vector<Scan> new_scans_;    ///< Since the last comparison.
   std::vector<Change> new_edits_;  ///< The same.
   std::array<Outcomes, kChangeNames.size()> outcomes_{};
+  /// Milliseconds from each kind of change to a kill. They close in on the change's commit, which a
+  /// fixed delay would miss on a faster or busier machine.
+  std::array<double, kChangeNames.size()> aims_ = {20, 20, 20, 20, 20};
   size_t unanswered_edits_ = 0;
   size_t comparisons_ = 0;
 };
