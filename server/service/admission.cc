@@ -32,14 +32,16 @@ bool SameContent(Scan scan, uint64_t digest, const StoredScan& old) {
   return ScanDigest(scan) == ScanDigest(old.scan);
 }
 
-ScanAck Accepted(const Scan& scan, const Covariance& covariance, const Evidence& evidence) {
+ScanAck Accepted(const Scan& scan, const std::optional<UncertainPose>& carried,
+                 const Evidence& evidence) {
   ScanAck ack = {scan.source, scan.seq, ScanOutcome::kAccepted};
   if (evidence.too_uncertain()) {
+    const Covariance& covariance = carried ? carried->covariance : scan.covariance;
     const auto deviation = [&](size_t i) { return std::sqrt(std::max(covariance[i], 0.0)); };
     ack.message = fmt::format(
-        "stored, but it adds next to nothing: its pose is too uncertain (deviations of {:.3g} m, "
+        "stored, but it adds next to nothing{}: its pose is too uncertain (deviations of {:.3g} m, "
         "{:.3g} m and {:.3g} rad)",
-        deviation(0), deviation(4), deviation(8));
+        carried ? " until it is aligned" : "", deviation(0), deviation(4), deviation(8));
   } else if (evidence.tiles().empty()) {
     ack.message = "stored, but it adds nothing: none of its ranges is a hit";
   }
@@ -165,8 +167,7 @@ Result<Admission> Admit(std::span<const Scan> scans, Journal& journal, const Map
       admission.acks.push_back(Rejection(scan.source, scan.seq, *fault));
     } else {
       accepted[{scan.source, scan.seq}] = digests[i];
-      admission.acks.push_back(
-          Accepted(scan, aligned[i] ? aligned[i]->covariance : scan.covariance, *evidence[i]));
+      admission.acks.push_back(Accepted(scan, aligned[i], *evidence[i]));
       admission.scans.push_back(&scan);
       admission.digests.push_back(digests[i]);
       admission.aligned.push_back(aligned[i]);
