@@ -99,12 +99,12 @@ void PrintReport(const AlignReport& report) {
   if (report.unverified == 0) {
     fmt::print("every scan is verified\n");
   } else {
-    fmt::print("{} scans could not be verified, and stay uncertain in the map\n",
+    fmt::print("{} of them could not be verified, and will stay uncertain in the map\n",
                report.unverified);
   }
   fmt::print(
-      "the map as a whole may lie {:.3f} m and {:.4f} rad off the frame of the reported poses "
-      "(one standard deviation)\n",
+      "the map's frame is uncertain by up to {:.3f} m and {:.4f} rad (one standard deviation), "
+      "which blurs nothing\n",
       report.frame_deviation, report.frame_yaw_deviation);
   for (const SourceAlignment& source : report.sources) {
     fmt::print("source {}: {} scans; {}\n", Escaped(source.error.source), source.scans,
