@@ -163,6 +163,8 @@ TEST(Demo, DrawsAMapAndLeavesNothingRunning) {
                WARPMAP_SOURCE_DIR "/scripts/demo.sh"});
   ASSERT_EQ(demo.code, 0) << demo.err;
   EXPECT_THAT(Slurp(files / "out/map.png"), testing::StartsWith("\x89PNG"));
+  EXPECT_THAT(Slurp(files / "out/before.png"), testing::StartsWith("\x89PNG"));
+  EXPECT_THAT(demo.out, testing::HasSubstr("scans aligned"));
   const size_t start = demo.out.find("127.0.0.1:");
   const std::string address = demo.out.substr(start, demo.out.find('\n', start) - start);
   EXPECT_TRUE(Fails(Client::Connect({.server = address}), ErrorCode::kUnavailable, "refused"));

@@ -298,6 +298,24 @@ class Viewer(ServerTest):
         self.start()
         self.until(lambda: not self.find("notice").text)
 
+    def test_an_aligned_map_can_show_the_reported_trajectory_too(self):
+        def route_pixels():
+            return self.pixels("r > 200 && g < 160 && b < 110")
+
+        self.start()
+        self.replay("--pose-noise", "0,0,0", "--drift", "0.03,0.003,0.005", "--scans", "200")
+        self.open()
+        self.until(lambda: route_pixels() > 300)
+        self.assertFalse(self.find("reported").is_displayed())
+        self.warpmap("align")
+        self.until(self.find("reported").is_displayed)
+        self.find("routes").click()
+        self.until(lambda: route_pixels() == 0)
+        self.find("reported").click()
+        self.until(lambda: route_pixels() > 100)
+        self.find("routes").click()
+        self.shoot("both-trajectories")
+
     def test_pan_zoom_scale_and_pointer_agree_with_the_map(self):
         self.start()
         self.replay()
