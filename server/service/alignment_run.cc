@@ -21,6 +21,17 @@ PoseErrorKind StatedKind(const AlignOptions& options, std::string_view source) {
   return kind;
 }
 
+/// Where a source's oldest scan lies if it goes on from retired ones, which can no longer move.
+Result<std::optional<Pose>> KnownPlace(const Scan& scan, const MapEditor::Start& start) {
+  const auto& sources = start.view->journal.alignment.sources;
+  if (const auto source = sources.find(scan.source);
+      source != sources.end() && source->second.retired) {
+    return std::optional(source->second.retired->Carry(scan.pose));
+  }
+  WARPMAP_ASSIGN(const bool has_retired, start.journal.HasRetired(scan.source));
+  return has_retired ? std::optional(scan.pose) : std::nullopt;
+}
+
 /// Whether a scan's hits would land elsewhere by as much as a map can show.
 bool VisiblyApart(const Pose& a, const Pose& b) {
   constexpr double kVisible = 0.1;     // Metres.
@@ -48,15 +59,14 @@ Result<std::unique_ptr<AlignmentRun>> AlignmentRun::Begin(const AlignOptions& op
 }
 
 Status AlignmentRun::Feed(const MapEditor::Start& start, const Aligner::Progress& progress) {
-  const JournalState& journal = start.view->journal;
   const uint64_t first = position_;
-  const uint64_t last = journal.mark.last_position;
+  const uint64_t last = start.view->journal.mark.last_position;
   WARPMAP_TRY(start.journal.ForEach(
       first,
       [&](const StoredScan& stored) -> Status {
         WARPMAP_TRY(
             progress(static_cast<double>(position_ - first) / static_cast<double>(last - first)));
-        Add(stored, journal.alignment);
+        WARPMAP_TRY(Add(stored, start));
         position_ = stored.position;
         return {};
       },
@@ -65,19 +75,18 @@ Status AlignmentRun::Feed(const MapEditor::Start& start, const Aligner::Progress
   return {};
 }
 
-void AlignmentRun::Add(const StoredScan& stored, const AlignmentState& state) {
+Status AlignmentRun::Add(const StoredScan& stored, const MapEditor::Start& start) {
   const Scan& scan = stored.scan;
-  const auto [source, is_first] = sources_.try_emplace(scan.source);
   std::optional<Pose> known_place;
-  if (is_first) {
-    source->second.stated = StatedKind(options_, scan.source);
-    const auto earlier = state.sources.find(scan.source);
-    if (earlier != state.sources.end() && earlier->second.retired)
-      known_place = ExpectedPose(earlier->second.kind, *earlier->second.retired, scan.pose);
+  auto source = sources_.find(scan.source);
+  if (source == sources_.end()) {
+    WARPMAP_ASSIGN(known_place, KnownPlace(scan, start));
+    source = sources_.emplace(scan.source, FedSource{StatedKind(options_, scan.source), {}}).first;
   }
   aligner_.Add(scan, known_place);
   source->second.scans.push_back(scans_.size());
   scans_.push_back({stored.position, &*source, {scan.pose, scan.covariance}, stored.aligned});
+  return {};
 }
 
 Result<Edit> AlignmentRun::Finish(const MapEditor::Start& start, const Aligner::Progress& progress,

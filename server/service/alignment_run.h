@@ -48,7 +48,7 @@ class AlignmentRun {
                const Limits& limits)
       : options_(options), limits_(limits), aligner_(options, surfaces) {}
 
-  void Add(const StoredScan& stored, const AlignmentState& state);
+  Status Add(const StoredScan& stored, const MapEditor::Start& start);
   /// For the sources with scans from this one on, as Aligner::Update() does not tell.
   std::vector<SourceAlignment> GuessErrors(size_t first_scan) const;
   Status Place(const AlignedScan& result, const JournalState& journal, Edit& edit);

@@ -24,6 +24,16 @@ Covariance BoundedCovariance(const AlignedSource& source, const Covariance& stat
   return covariance;
 }
 
+Pose ExpectedPose(PoseErrorKind kind, const Anchor& anchor, const Pose& reported) {
+  const Pose& aligned = anchor.aligned.pose;
+  if (kind == PoseErrorKind::kOdometry) return anchor.Carry(reported);
+  if (kind != PoseErrorKind::kWander) return reported;
+  // Not rigidly: a localiser's error of yaw does not turn the rest of its route.
+  return {reported.x + kWanderKept * (aligned.x - anchor.reported.x),
+          reported.y + kWanderKept * (aligned.y - anchor.reported.y),
+          reported.yaw + kWanderKept * WrapAngle(aligned.yaw - anchor.reported.yaw)};
+}
+
 Covariance ExpectedCovariance(const AlignedSource& source, const Anchor& anchor, const Scan& scan) {
   if (source.kind == PoseErrorKind::kOdometry) {
     const Pose step = Between(anchor.reported, scan.pose);
@@ -52,16 +62,6 @@ struct Misses {
 
 }  // namespace
 
-std::optional<Pose> ExpectedPose(PoseErrorKind kind, const Anchor& anchor, const Pose& reported) {
-  const Pose& aligned = anchor.aligned.pose;
-  if (kind == PoseErrorKind::kOdometry) return Compose(aligned, Between(anchor.reported, reported));
-  if (kind != PoseErrorKind::kWander) return std::nullopt;
-  // Not rigidly: a localiser's error of yaw does not turn the rest of its route.
-  return Pose{reported.x + kWanderKept * (aligned.x - anchor.reported.x),
-              reported.y + kWanderKept * (aligned.y - anchor.reported.y),
-              reported.yaw + kWanderKept * WrapAngle(aligned.yaw - anchor.reported.yaw)};
-}
-
 std::optional<UncertainPose> CarryForward(const Scan& scan, const ScanLimits& limits,
                                           AlignmentState& state) {
   const auto known = state.sources.find(scan.source);
@@ -71,7 +71,7 @@ std::optional<UncertainPose> CarryForward(const Scan& scan, const ScanLimits& li
       source.kind == PoseErrorKind::kPinned) {
     return std::nullopt;
   }
-  UncertainPose placed = {ExpectedPose(source.kind, *source.newest, scan.pose).value_or(scan.pose),
+  UncertainPose placed = {ExpectedPose(source.kind, *source.newest, scan.pose),
                           ExpectedCovariance(source, *source.newest, scan)};
   if (placed == UncertainPose{scan.pose, scan.covariance}) return std::nullopt;
   placed.covariance = TidyCovariance(placed.covariance);
@@ -89,7 +89,7 @@ std::optional<SourceError> GuessError(std::span<const Anchor> scans, PoseErrorKi
   for (size_t i = 1; i < scans.size(); ++i) {
     const Pose step = Between(scans[i - 1].reported, scans[i].reported);
     as_reported.Add(scans[i].reported, scans[i].aligned.pose);
-    as_carried.Add(Compose(scans[i - 1].aligned.pose, step), scans[i].aligned.pose);
+    as_carried.Add(scans[i - 1].Carry(scans[i].reported), scans[i].aligned.pose);
     travel += std::hypot(step.x, step.y);
   }
   if (scans.size() < kFewestScans || travel < kLeastTravel) return std::nullopt;
@@ -110,7 +110,7 @@ std::optional<Pose> PresentCorrection(const AlignedSource& source) {
       (source.kind != PoseErrorKind::kOdometry && source.kind != PoseErrorKind::kWander)) {
     return std::nullopt;
   }
-  Pose correction = Compose(source.newest->aligned.pose, Between(source.newest->reported, {}));
+  Pose correction = source.newest->Carry({});
   correction.yaw = WrapAngle(correction.yaw);
   return correction;
 }

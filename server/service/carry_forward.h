@@ -10,9 +10,6 @@ namespace warpmap {
 std::optional<UncertainPose> CarryForward(const Scan& scan, const ScanLimits& limits,
                                           AlignmentState& state);
 
-/// Where a source's scan that follows `anchor` is expected to lie, if its error persists at all.
-std::optional<Pose> ExpectedPose(PoseErrorKind kind, const Anchor& anchor, const Pose& reported);
-
 /// The error by which CarryForward() would best have foreseen these scans of one source, each from
 /// the one before. Nothing if they are too few, or have not moved.
 std::optional<SourceError> GuessError(std::span<const Anchor> scans, PoseErrorKind stated);

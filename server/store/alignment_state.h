@@ -15,6 +15,9 @@ struct Anchor {
   Pose reported{};
   UncertainPose aligned{};
 
+  /// Where another reported pose lies, if the step between the two is as reported.
+  Pose Carry(const Pose& other) const { return Compose(aligned.pose, Between(reported, other)); }
+
   bool operator==(const Anchor&) const = default;
 };
 
