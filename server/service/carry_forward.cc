@@ -34,12 +34,27 @@ Pose ExpectedPose(PoseErrorKind kind, const Anchor& anchor, const Pose& reported
           reported.yaw + kWanderKept * WrapAngle(aligned.yaw - anchor.reported.yaw)};
 }
 
+/// Metres, with a radian of turning counted as one, as SourceError's deviations do.
+double TravelIn(const Pose& step) { return std::hypot(step.x, step.y) + std::abs(step.yaw); }
+
+/// Much of real odometry's error is a bias, which adds up faster than a random walk. So variances
+/// grow with L + L^2 / kMeasuredStep of the travel L since the last match, which the
+/// anchor's variance of yaw tells.
+Covariance StepNoise(const AlignedSource& source, const Anchor& anchor, const Pose& step) {
+  constexpr double kMeasuredStep = 0.25;  // Metres. Over so little, a bias looks like noise.
+  const double yaw_variance = source.yaw_deviation * source.yaw_deviation;
+  const double so_far = yaw_variance > 0 ? anchor.aligned.covariance[8] / yaw_variance : 0;
+  const double travel = TravelIn(step);
+  const double growth = std::sqrt(1 + 4 * so_far / kMeasuredStep) + travel / kMeasuredStep;
+  const double scale = std::sqrt(travel * growth);
+  return CovarianceFromDeviations(scale * source.position_deviation,
+                                  scale * source.position_deviation, scale * source.yaw_deviation);
+}
+
 Covariance ExpectedCovariance(const AlignedSource& source, const Anchor& anchor, const Scan& scan) {
   if (source.kind == PoseErrorKind::kOdometry) {
     const Pose step = Between(anchor.reported, scan.pose);
-    const OdometryNoise noise = {source.position_deviation, source.yaw_deviation,
-                                 source.yaw_deviation};
-    return PredictPose(anchor.aligned, step, noise.ForStep(step)).covariance;
+    return PredictPose(anchor.aligned, step, StepNoise(source, anchor, step)).covariance;
   }
   const double kept = source.kind == PoseErrorKind::kWander ? kWanderKept * kWanderKept : 0;
   Covariance covariance = BoundedCovariance(source, scan.covariance);
@@ -90,7 +105,7 @@ std::optional<SourceError> GuessError(std::span<const Anchor> scans, PoseErrorKi
     const Pose step = Between(scans[i - 1].reported, scans[i].reported);
     as_reported.Add(scans[i].reported, scans[i].aligned.pose);
     as_carried.Add(scans[i - 1].Carry(scans[i].reported), scans[i].aligned.pose);
-    travel += std::hypot(step.x, step.y);
+    travel += TravelIn(step);
   }
   if (scans.size() < kFewestScans || travel < kLeastTravel) return std::nullopt;
   PoseErrorKind kind = stated;

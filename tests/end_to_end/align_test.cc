@@ -52,7 +52,7 @@ TEST_F(Align, LaterScansAreCarriedForwardWithAGrowingCovariance) {
     const double deviation = std::sqrt(listed[i].covariance[0] + listed[i].covariance[4]);
     EXPECT_LT(Apart(listed[i].pose, tour.truth[i]), 3 * deviation + kWellAligned);
   }
-  EXPECT_LT(listed[105].covariance[8], tour.scans[105].covariance[8] / 4);
+  EXPECT_LT(listed[100].covariance[8], tour.scans[100].covariance[8] / 4);
   EXPECT_TRUE(IsTheFoldOfItsScans(server));
 }
 
@@ -254,6 +254,36 @@ TEST_F(Align, ReplaySuggestsItForUncertainPosesAlone) {
   };
   EXPECT_THAT(replay("drifting", tour.scans), HasSubstr("`warpmap align --map drifting`"));
   EXPECT_THAT(replay("exact", tour.Surveyed()), testing::Not(HasSubstr("align")));
+}
+
+TEST(AlignBias, TheCarriedCovarianceCoversOdometryThatAlwaysVeersOneWay) {
+  const Server server;
+  const Client client = server.Connect();
+  Tour tour = DriftingTour(100);
+  tour.scans = tour.Surveyed();
+  for (size_t i = 1; i < tour.scans.size(); ++i) {
+    Pose step = Between(tour.truth[i - 1], tour.truth[i]);
+    step.yaw += 0.01;
+    tour.scans[i].pose = Compose(tour.scans[i - 1].pose, step);
+  }
+  Push(client, tour.Part(0, 60));
+  Must(client.Align({{{"", PoseErrorKind::kOdometry}}}));
+  Push(client, tour.Part(60, 100));
+  const Scan last = Listed(client).back();
+  const double miss = std::abs(Between(last.pose, tour.truth.back()).yaw);
+  EXPECT_NEAR(miss, 40 * 0.01, 0.05);
+  EXPECT_LT(miss, 2 * std::sqrt(last.covariance[8]));
+}
+
+TEST_F(Align, TheCorrectionOfAWanderingSourceFades) {
+  Must(client.Align({{{"robot", PoseErrorKind::kWander}}}));
+  Push(client, tour.Part(100, 160));
+  const std::vector<Scan> listed = Listed(client);
+  const auto offset = [&](size_t i) { return Apart(listed[i].pose, tour.scans[i].pose); };
+  ASSERT_GT(offset(99), kWellAligned);
+  EXPECT_NEAR(offset(100), 0.9 * offset(99), 1e-9);
+  EXPECT_LT(offset(159), 0.01 * offset(99));
+  EXPECT_GT(listed[159].covariance[0], 0.9 * tour.scans[159].covariance[0]);
 }
 
 TEST(AlignJitter, LaterScansStayButAreAsUncertainAsWasFound) {
