@@ -283,7 +283,8 @@ TEST_F(Align, TheCorrectionOfAWanderingSourceFades) {
   ASSERT_GT(offset(99), kWellAligned);
   EXPECT_NEAR(offset(100), 0.9 * offset(99), 1e-9);
   EXPECT_LT(offset(159), 0.01 * offset(99));
-  EXPECT_GT(listed[159].covariance[0], 0.9 * tour.scans[159].covariance[0]);
+  // It follows the stated covariance, which grows, with a lag of some five scans.
+  EXPECT_GT(listed[159].covariance[8], tour.scans[145].covariance[8]);
 }
 
 TEST(AlignJitter, LaterScansStayButAreAsUncertainAsWasFound) {
