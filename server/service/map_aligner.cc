@@ -134,7 +134,7 @@ Status MapAligner::Step(const MapEditor::Start& start, bool& overtaken) {
     return overtaken ? Error{ErrorCode::kCancelled, "another edit waits"} : start.interruption();
   };
   if (run) {
-    const Status fed = arrived ? run->Feed(start, give_way) : Status();
+    Status fed = arrived ? run->Feed(start, give_way) : Status();
     if (!fed || (!arrived && Clock::now() < last_arrival_ + kLull)) {
       run_ = std::move(run);
       return fed;
