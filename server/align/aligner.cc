@@ -42,7 +42,7 @@ struct Told {
   Verdict verdict;
 };
 
-SourceError ErrorOf(const AlignOptions& options, const std::string& source) {
+SourceError ToldError(const AlignOptions& options, const std::string& source) {
   auto named = std::ranges::find(options.errors, source, &SourceError::source);
   if (named == options.errors.end()) {
     named = std::ranges::find(options.errors, "", &SourceError::source);
@@ -129,7 +129,7 @@ align::Robot& Aligner::State::RobotOf(const Scan& scan, const std::optional<Pose
   }
   if (!start) covariance += align::ToMatrix(scan.covariance);
   const align::Belief belief{start.value_or(scan.pose), covariance.inverse()};
-  return robots.try_emplace(scan.source, graph, align::ErrorOf(options, scan.source), belief)
+  return robots.try_emplace(scan.source, graph, align::ToldError(options, scan.source), belief)
       .first->second;
 }
 
@@ -249,6 +249,12 @@ std::vector<AlignedScan> Aligner::Update() {
     aligned.push_back(state.Placed(index, state.told[key].verdict, graph.key(key).drift));
   }
   return aligned;
+}
+
+SourceError Aligner::ErrorOf(const std::string& source) const {
+  const auto robot = state_->robots.find(source);
+  if (robot == state_->robots.end()) return align::ToldError(state_->options, source);
+  return state_->graph.sources()[robot->second.tracker.source()].diagnosis.found;
 }
 
 Result<Alignment> Aligner::Finish(const Progress& progress) {

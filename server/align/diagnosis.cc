@@ -12,6 +12,7 @@ using Stated = ErrorModel::Stated;
 constexpr size_t kLeastSamples = 8;
 /// Per metre of travel, until scans tell: worse than most wheels.
 constexpr Spread kUnknownDrift = {0.15, 0.06};
+constexpr double kLeastUnstatedDrift = 0.07;
 constexpr Spread kUnknownPose = {0.3, 0.1};
 /// Errors below this are as likely the scans' own drift as the source's.
 constexpr double kLeastDrift = 0.1;
@@ -111,6 +112,26 @@ Vector3 StepResidual(const Observation& from, const Observation& to) {
   return Difference(Between(from.reported.pose, to.reported.pose), Between(from.solved, to.solved));
 }
 
+/// A regression of the steps' errors on the steps, which weighs the wild ones down.
+Matrix3 BiasOf(std::span<const Observation> observations) {
+  // Ten metres or radians of unbiased steps, so that a few real ones cannot mislead.
+  Matrix3 steps = 10 * Matrix3::Identity();
+  Matrix3 errors = Matrix3::Zero();
+  for (size_t i = 1; i < observations.size(); ++i) {
+    if (!observations[i].step) continue;
+    const Observation& before = observations[i - 1];
+    const Pose reported = Between(before.reported.pose, observations[i].reported.pose);
+    const Vector3 step = Difference(reported, {});
+    const Vector3 error = Difference(reported, *observations[i].step);
+    // Against the matched step, as the reported one's own noise would pass for a bias.
+    const Vector3 along = step - error;
+    const double weight = 1 / (1 + Square(error.squaredNorm() / Square(0.2)));
+    steps += weight * step * along.transpose();
+    errors += weight * error * along.transpose();
+  }
+  return errors * steps.inverse();
+}
+
 /// A model of each family with the scale 1, shaped by what is stated where that suits the family.
 ErrorModel NominalModel(std::span<const Observation> observations, Stated stated, bool bounded) {
   ErrorModel model;
@@ -141,11 +162,13 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
   SpreadEstimate revisit;
   for (size_t i = 1; i < observations.size(); ++i) {
     const Observation& now = observations[i];
-    if (!now.stepped) continue;
+    if (!now.step) continue;
     const Observation& before = observations[i - 1];
     const Matrix3 nominal = bounded.NominalPose(now.reported);
     const Vector3 residual = StepResidual(before, now);
-    drift.Add(residual, drifting.NominalDrift(before.reported, now.reported));
+    drift.Add(Difference(drifting.Step(before.reported, now.reported),
+                         Between(before.solved, now.solved)),
+              drifting.NominalDrift(before.reported, now.reported));
     step.Add(residual, nominal + bounded.NominalPose(before.reported));
     overall.Add(residuals[i], nominal);
     if (now.revisits) {
@@ -192,7 +215,8 @@ Diagnosis Diagnose(std::span<const Observation> observations, const SourceError&
   if (told.kind == PoseErrorKind::kPinned) return {{.kind = told.kind}, told};
   const Stated stated = WhatIsStated(observations);
   const ErrorModel bounded = NominalModel(observations, stated, true);
-  const ErrorModel drifting = NominalModel(observations, stated, false);
+  ErrorModel drifting = NominalModel(observations, stated, false);
+  drifting.bias = BiasOf(observations);
   const Measured measured = Measure(observations, bounded, drifting);
   const bool measurable = measured.steps >= kLeastSamples;
 
@@ -212,6 +236,9 @@ Diagnosis Diagnose(std::span<const Observation> observations, const SourceError&
   Spread found = model.scale;
   if (measurable && drifts) {
     found = model.scale = measured.drift;
+    // Real wheels err alike over many steps, so single steps understate their drift.
+    if (model.stated == Stated::kNothing)
+      model.scale.position = std::max(found.position, kLeastUnstatedDrift / model.typical.position);
   } else if (measurable) {
     found = {SizeBounded(measured, &Spread::position, model),
              SizeBounded(measured, &Spread::yaw, model)};

@@ -10,7 +10,7 @@ namespace warpmap::align {
 struct Observation {
   Reported reported{};
   Pose solved{};
-  bool stepped = false;  ///< Scans alone settle it against the one before.
+  std::optional<Pose> step{};  ///< From the one before, where scans alone settle that.
   /// An observation long before, which sees the same place and is matched with it.
   std::optional<size_t> revisits{};
 };

@@ -47,6 +47,11 @@ Matrix3 ErrorModel::NominalDrift(const Reported& from, const Reported& to) const
   return travel * FromDeviations(typical.position, typical.yaw);
 }
 
+Pose ErrorModel::Step(const Reported& from, const Reported& to) const {
+  const Pose step = Between(from.pose, to.pose);
+  return Shifted(step, -bias * Difference(step, {}));
+}
+
 Matrix3 ErrorModel::PoseCovariance(const Reported& reported) const {
   const Matrix3 covariance = Scaled(NominalPose(reported), scale.position, scale.yaw);
   // The last term keeps a huge, singular covariance invertible.

@@ -26,11 +26,17 @@ struct ErrorModel {
   Spread scale{1, 1};
   Spread kept{};  ///< The share of a bounded error that the next key still has.
 
+  /// Odometry's steady errors, such as a wrong wheel size, as a linear function of the step.
+  Matrix3 bias = Matrix3::Zero();
+
   /// Whether the errors stay within bounds, so that each pose says where the map's frame is.
   bool bounded() const;
 
   Matrix3 NominalPose(const Reported& reported) const;
   Matrix3 NominalDrift(const Reported& from, const Reported& to) const;
+
+  /// The reported step, less its bias.
+  Pose Step(const Reported& from, const Reported& to) const;
 
   /// For bounded errors.
   Matrix3 PoseCovariance(const Reported& reported) const;

@@ -4,9 +4,16 @@
 #include <numeric>
 #include <queue>
 
+#include "common/support/parallel.h"
+
 namespace warpmap::align {
 namespace {
 
+constexpr double kManyViews = 15;
+/// Many links at one place share their errors, and would outvote the reported poses on errors that
+/// these can see: each counts as this much less sure.
+constexpr Spread kDoubtBesidePoses = {0.12, 0.015};
+constexpr Spread kDoubtBesideSteps = {0.035, 0.002};
 constexpr Spread kAfterBreak = {8, 2};
 /// Bounds the cost of a walk. Keys beyond it are judged through the map's frame.
 constexpr size_t kLongestWalk = 4000;
@@ -33,6 +40,7 @@ size_t KeyGraph::AddKey(Key key, const Pose& pose) {
   keys_.push_back(std::move(key));
   if (sources_[keys_.back().source].keys.size() == 1) Rediagnose(keys_.back().source, 1);
   UpdateDrift(index);
+  UpdateRedundancy(index);
   if (previous) SetLink(*previous, index, {Step(*previous, index)});
   return index;
 }
@@ -65,10 +73,21 @@ void KeyGraph::UpdateSpread(Link& link) const {
     return;
   }
   Matrix3 information = link.belief.information;
+  // Searches are sized by these, and a step that scans cannot check may be a bad one.
   if (to.previous == link.from && !to.after_break) {
-    information += model(to.source).StepCovariance(from.reported, to.reported).inverse();
+    information += model(to.source).StepCovariance(from.reported, to.reported).inverse() / 4;
   }
   link.spread = SpreadOfInformation(information);
+}
+
+void KeyGraph::UpdateRedundancy(size_t index) {
+  double views = 0;
+  for (const PlaceIndex::Sharer& sharer : places_.Sharing(index)) views += sharer.share;
+  keys_[index].redundancy = 1 - 1 / (1 + std::pow(views / kManyViews, 10));
+}
+
+void KeyGraph::CountViews() {
+  ParallelFor(size(), [&](size_t index) { UpdateRedundancy(index); });
 }
 
 void KeyGraph::UpdateDrift(size_t index) {
@@ -164,6 +183,15 @@ Outline KeyGraph::Merged(std::span<const size_t> keys) const {
   return Outline(parts);
 }
 
+Factor KeyGraph::MatchFactor(const Link& link) const {
+  const double redundancy = RedundancyOf(link.from, link.to);
+  const Spread doubt =
+      model(keys_[link.to].source).bounded() ? kDoubtBesidePoses : kDoubtBesideSteps;
+  return {link.from, link.to, link.belief.pose,
+          Softened(link.belief.information / (1 + 2 * redundancy),
+                   {doubt.position * redundancy, doubt.yaw * redundancy})};
+}
+
 Factor KeyGraph::PosePrior(size_t index) const {
   const Key& key = keys_[index];
   const ErrorModel& errors = model(key.source);
@@ -177,7 +205,7 @@ Factor KeyGraph::PosePrior(size_t index) const {
 Factor KeyGraph::StepPrior(size_t index) const {
   const Key& key = keys_[index];
   const Reported& before = keys_[*key.previous].reported;
-  const Pose step = Between(before.pose, key.reported.pose);
+  const Pose step = model(key.source).Step(before, key.reported);
   if (key.after_break) {
     return {*key.previous, index, step,
             FromDeviations(1 / kAfterBreak.position, 1 / kAfterBreak.yaw)};
@@ -215,7 +243,9 @@ void KeyGraph::Rediagnose(size_t source, size_t latest) {
     const Key& key = keys_[index];
     Observation observation{key.reported, poses_[index]};
     const Link* step = key.previous ? FindLink(*key.previous, index) : nullptr;
-    observation.stepped = step != nullptr && IsFirm(step->belief.information) && !IsLost(index);
+    if (step != nullptr && IsFirm(step->belief.information) && !IsLost(index)) {
+      observation.step = step->belief.pose;
+    }
     for (const size_t i : key.links) {
       const Link& link = links_[i];
       const auto earlier = std::ranges::lower_bound(keys, link.from);
@@ -252,7 +282,7 @@ std::vector<Factor> KeyGraph::FactorsOn(std::span<const size_t> free) const {
     for (const size_t i : keys_[key].links) {
       const Link& link = links_[i];
       if (link.to != key && std::ranges::binary_search(free, link.to)) continue;
-      add({link.from, link.to, link.belief.pose, link.belief.information});
+      add(MatchFactor(link));
       if (keys_[link.to].previous == link.from) add(StepPrior(link.to));
     }
   }

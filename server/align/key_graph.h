@@ -30,6 +30,8 @@ struct Key {
   // KeyGraph fills these in.
   Point focus{};
   Matrix3 drift = Matrix3::Zero();  ///< A bound on its covariance in the map's frame.
+  /// Rises from 0 to 1 with the number of keys that see the same place.
+  double redundancy = 0;
   std::vector<size_t> links{};
 };
 
@@ -87,6 +89,12 @@ class KeyGraph {
   Matrix3 MatchedInformation(size_t key) const;
   Matrix3 ReportedInformation(size_t key) const;
 
+  /// Renews every key's redundancy.
+  void CountViews();
+  double RedundancyOf(size_t a, size_t b) const {
+    return std::max(keys_[a].redundancy, keys_[b].redundancy);
+  }
+
   /// Works out the source's errors anew, from at most its `latest` keys.
   void Rediagnose(size_t source, size_t latest);
 
@@ -109,7 +117,9 @@ class KeyGraph {
 
  private:
   void UpdateSpread(Link& link) const;
+  void UpdateRedundancy(size_t index);
   void UpdateDrift(size_t index);
+  Factor MatchFactor(const Link& link) const;
   Factor PosePrior(size_t index) const;
   Factor StepPrior(size_t index) const;
   std::vector<size_t> Unpinned(std::span<const size_t> keys) const;

@@ -6,10 +6,13 @@
 namespace warpmap::align {
 namespace {
 
-/// A surfel is good to 3 cm, but neighbours share their errors, so ten count as one.
-constexpr double kSurfelInformation = 0.1 / (0.03 * 0.03);
+/// Surfels agree to about 1.2 cm, but neighbours share their errors, so six count as one.
+constexpr double kSurfelInformation = 1 / (6 * 0.012 * 0.012);
+/// However many surfels match, the sensor's own faults remain.
+constexpr Spread kBestMatch = {0.012, 0.0007};
 /// Noisy normals seem to resist any motion by about this share of what fixed points would.
 constexpr double kNormalNoise = 0.006;
+constexpr double kNearRange = 12;
 constexpr double kLeastSurfels = 6;
 constexpr size_t kMostCompared = 400;
 constexpr float kLeastHorizon = 0.3F;
@@ -32,7 +35,8 @@ struct Gap {
 
 }  // namespace
 
-Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose, double tolerance) {
+Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose, double tolerance,
+                 double redundancy) {
   const Placement place(pose);
   const float horizon = std::max(kLeastHorizon, static_cast<float>(2.5 * tolerance));
   Matrix3 stiffness = Matrix3::Zero();
@@ -44,7 +48,11 @@ Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose,
     const Surfel* other = target.Counterpart(surfel, horizon);
     if (other == nullptr) continue;
     const Gap gap(surfel, *other);
-    const double weight = 1 / Square(1 + Square(gap.size / tolerance));  // Geman-McClure.
+    double weight = 1 / Square(1 + Square(gap.size / tolerance));  // Geman-McClure.
+    if (surfel.is_sparse || other->is_sparse) weight *= 1 - redundancy;
+    const double ranges =
+        Square(surfels[i].x) + Square(surfels[i].y) + Square(other->x) + Square(other->y);
+    weight /= 1 + redundancy * ranges / Square(kNearRange);
     const double x = surfel.x - pose.x;
     const double y = surfel.y - pose.y;
     const Vector3 slope(gap.normal.x(), gap.normal.y(), gap.normal.y() * x - gap.normal.x() * y);
@@ -73,6 +81,7 @@ Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose,
     belief.information +=
         kSurfelInformation * (resistance - kNormalNoise) * force * force.transpose();
   }
+  belief.information = Softened(belief.information, kBestMatch);
   belief.pose = Shifted(pose, move);
   return belief;
 }

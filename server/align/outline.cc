@@ -13,6 +13,7 @@ namespace {
 
 constexpr double kSurfelSpacing = 0.08;
 constexpr size_t kMostSurfels = 400;
+constexpr double kBeamHalfWidth = 0.004;  // Radians.
 constexpr double kFurthestHit = 50;
 /// A normal comes from the hits within this distance, or else from the next one on either side.
 constexpr double kNormalReach = 0.2;
@@ -61,7 +62,9 @@ std::optional<Surfel> FitLine(std::span<const Hit> hits, const Hit& hit) {
   const double across = normal.dot(scatter * normal);
   if (across > Square(0.03) || across > 0.08 * scatter.trace()) return std::nullopt;
   if (normal.x() * hit.x + normal.y() * hit.y > 0) normal = -normal;
-  const Eigen::Vector2d place = Eigen::Vector2d(hit.x, hit.y) + normal * normal.dot(mean);
+  Eigen::Vector2d place = Eigen::Vector2d(hit.x, hit.y) + normal * normal.dot(mean);
+  // A beam has a width, and its edge meets a slanting wall first.
+  place -= normal * kBeamHalfWidth * std::abs(hit.x * normal.y() - hit.y * normal.x());
   return Surfel{static_cast<float>(place.x()), static_cast<float>(place.y()),
                 static_cast<float>(normal.x()), static_cast<float>(normal.y())};
 }
@@ -85,7 +88,10 @@ std::optional<Surfel> SurfelAt(std::span<const Hit> hits, size_t index) {
   const Hit& before = hits[first - 1];
   const Hit& after = hits[last + 1];
   if (std::max(Distance(before, hit), Distance(after, hit)) < kWidestGapInAWall) {
-    if (auto surfel = FitLine(hits.subspan(first - 1, last - first + 3), hit)) return surfel;
+    if (auto surfel = FitLine(hits.subspan(first - 1, last - first + 3), hit)) {
+      surfel->is_sparse = true;
+      return surfel;
+    }
   }
   // A post stands before what is on both sides of it. A lone hit on a far wall does not: it slides
   // along as the robot drives, and would hold the robot back.

@@ -15,6 +15,7 @@ struct Surfel {
   float y = 0;
   float normal_x = 0;
   float normal_y = 0;
+  bool is_sparse = false;  ///< Its neighbours are far: the beams graze the surface, or have spread.
 };
 
 /// Takes surfels from the frame of a pose to the frame that the pose is given in.
@@ -28,7 +29,8 @@ class Placement {
 
   Surfel operator()(const Surfel& s) const {
     return {x_ + cos_ * s.x - sin_ * s.y, y_ + sin_ * s.x + cos_ * s.y,
-            cos_ * s.normal_x - sin_ * s.normal_y, sin_ * s.normal_x + cos_ * s.normal_y};
+            cos_ * s.normal_x - sin_ * s.normal_y, sin_ * s.normal_x + cos_ * s.normal_y,
+            s.is_sparse};
   }
 
  private:

@@ -65,6 +65,12 @@ inline Spread SpreadOf(const Matrix3& covariance) {
   return {std::sqrt(std::max(0.0, mean + excess)), std::sqrt(std::max(0.0, covariance(2, 2)))};
 }
 
+/// The information that is left after adding an independent error. It may be singular.
+inline Matrix3 Softened(const Matrix3& information, const Spread& by) {
+  return (Matrix3::Identity() + information * FromDeviations(by.position, by.yaw)).inverse() *
+         information;
+}
+
 /// What is known of a pose before anything is: enough to keep every matrix invertible.
 inline Matrix3 Ignorance() { return FromDeviations(1 / 10.0, 1 / 2.0); }
 

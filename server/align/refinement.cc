@@ -30,7 +30,8 @@ void LinkKeys(KeyGraph& graph, size_t key, std::span<const size_t> partners, dou
       pose = Fit(target, moving, pose, Tether(pose), tolerance).pose;
       if (!AreCompatible(target, moving, pose)) return;
     }
-    beliefs[i] = Constrain(target, moving, pose, kFinestTolerance);
+    beliefs[i] =
+        Constrain(target, moving, pose, kFinestTolerance, graph.RedundancyOf(partners[i], key));
   });
   for (size_t i = 0; i < partners.size(); ++i) {
     if (beliefs[i].information.trace() > 0) graph.SetLink(partners[i], key, beliefs[i]);
@@ -51,7 +52,8 @@ std::vector<size_t> ChoosePartners(std::span<const PlaceIndex::Sharer> sharers, 
 }
 
 void AddPartners(KeyGraph& graph) {
-  constexpr size_t kMostAdded = 3;
+  constexpr size_t kMostAdded = 4;
+  graph.CountViews();
   std::vector<std::vector<size_t>> added(graph.size());
   ParallelFor(graph.size(), [&](size_t key) {
     if (graph.key(key).pinned || graph.key(key).links.size() >= kLinksOfAKey) return;
@@ -87,7 +89,9 @@ void RefineAll(KeyGraph& graph, double tolerance) {
     const Key& to = graph.key(link.to);
     const Pose step = graph.Step(link.from, link.to);
     const bool is_idle = (from.pinned && to.pinned) || (to.after_break && to.previous == link.from);
-    beliefs[i] = is_idle ? link.belief : Constrain(from.outline, to.outline, step, tolerance);
+    beliefs[i] = is_idle ? link.belief
+                         : Constrain(from.outline, to.outline, step, tolerance,
+                                     graph.RedundancyOf(link.from, link.to));
   });
   for (size_t i = 0; i < beliefs.size(); ++i) {
     graph.SetLink(graph.links()[i].from, graph.links()[i].to, beliefs[i]);

@@ -15,17 +15,20 @@ constexpr size_t kLeastSurfelsToTrack = 10;
 constexpr Spread kUnknownStep = {0.3, 0.08};
 /// A fit from the predicted pose finds what lies within this, with no search.
 constexpr Spread kFitReach = {0.3, 0.1};
+constexpr double kLeastLead = 0.03;
 constexpr Spread kSlipReach = {2.3, 0.7};
 
 bool Contradicts(const Agreement& agreement) {
   // People can stand in free space, or leave it, but seldom both at once.
+  const double both_ways = agreement.Share(std::min(agreement.intruding, agreement.seen_through));
   return agreement.Share(agreement.matched) < 0.3 &&
-         agreement.Share(std::min(agreement.intruding, agreement.seen_through)) > 0.12;
+         both_ways > std::max(0.03, 0.5 * agreement.Share(agreement.matched));
 }
 
-bool Convinces(const Agreement& agreement) {
-  return agreement.matched > 20 && agreement.Share(agreement.matched) > 0.45 &&
-         agreement.conflicts() < 0.25 * agreement.matched;
+bool Convinces(const Candidate& candidate) {
+  const Agreement& agreement = candidate.agreement;
+  return agreement.matched > 25 && agreement.Share(agreement.matched) > 0.5 &&
+         agreement.conflicts() < 0.12 * agreement.matched && IsFirm(candidate.fit.information);
 }
 
 }  // namespace
@@ -41,12 +44,13 @@ Tracker::Located Tracker::Locate(const Outline& outline, const Pose& predicted,
   }
   const Outline& target = *surroundings_;
   if (std::min(outline.surfels().size(), target.surfels().size()) < kLeastSurfelsToTrack) {
-    return {Outcome::kUnmatched};
+    return {Outcome::kUnmatched, {{predicted}}};
   }
   const Belief prior{predicted, covariance.inverse()};
   const Spread spread = SpreadOf(covariance);
   const Window window{predicted, std::min(3.5 * spread.position, 4.5), 3.5 * spread.yaw};
   std::vector<Candidate> candidates = {TryPose(target, outline, predicted, prior, 0.2)};
+  const double as_predicted = candidates[0].score;
   if (window.position > kFitReach.position || window.yaw > kFitReach.yaw) {
     std::ranges::copy(SearchWindow(target, outline, window, prior), std::back_inserter(candidates));
   }
@@ -55,28 +59,35 @@ Tracker::Located Tracker::Locate(const Outline& outline, const Pose& predicted,
   // Beyond the prior's reach, only a convincing match counts.
   const auto look_further = [&](const Window& wider) {
     for (const Candidate& candidate : SearchWindow(target, outline, wider, prior)) {
-      if (Convinces(candidate.agreement)) candidates.push_back(candidate);
+      if (Convinces(candidate)) candidates.push_back(candidate);
     }
     lead = RankCandidates(candidates);
   };
   const Agreement first = candidates[0].agreement;
   const Agreement& last = last_agreement_;
-  if (first.Share(first.conflicts()) > last.Share(last.conflicts()) + 0.06 ||
-      first.Share(first.matched) < 0.4 * last.Share(last.matched) || Contradicts(first)) {
+  const auto is_adrift = [](const Agreement& now) {
+    return now.conflicts() > now.matched || now.Share(now.matched) < 0.05;
+  };
+  if (first.Share(first.conflicts()) > last.Share(last.conflicts()) + 0.06 || is_adrift(first)) {
     look_further({predicted, kSlipReach.position, kSlipReach.yaw});
-    const Agreement& second = candidates[0].agreement;
     // The report may have jumped while the robot did not, or the robot was turned by hand.
-    if (!Convinces(second) && (Contradicts(second) || Distance(predicted, offset_) > 2)) {
-      look_further({offset_, 1.5, std::numbers::pi});
-    }
+    if (is_adrift(candidates[0].agreement)) look_further({offset_, 1.5, std::numbers::pi});
   }
 
   const Candidate& best = candidates[0];
   last_agreement_ = best.agreement;
-  if (Contradicts(best.agreement)) return {Outcome::kContradicted};
-  const bool matched = lead > 0.03 && best.agreement.matched >= kLeastSurfelsToTrack &&
-                       best.agreement.Share(best.agreement.matched) > 0.15;
-  return {matched ? Outcome::kMatched : Outcome::kUnmatched, best};
+  if (Contradicts(best.agreement)) return {Outcome::kContradicted, {{predicted}}};
+  const bool fits = best.agreement.matched >= kLeastSurfelsToTrack &&
+                    best.agreement.Share(best.agreement.matched) > 0.15;
+  if (fits && lead > kLeastLead) return {Outcome::kMatched, best};
+  // Among several good places, the report may choose only if it is one of them.
+  if (fits &&
+      !Within(best.fit.pose, predicted, window.position + kFitReach.position,
+              window.yaw + kFitReach.yaw) &&
+      as_predicted < best.score - 0.1) {
+    return {Outcome::kContradicted, best};
+  }
+  return {Outcome::kUnmatched, {{predicted}}};
 }
 
 Foothold Tracker::Follow(const Scan& scan) {
@@ -97,7 +108,7 @@ Foothold Tracker::Follow(const Scan& scan) {
   }
 
   const ErrorModel& model = graph_.model(source_);
-  const Pose predicted = Compose(offset_, Between(last.pose, scan.pose));
+  const Pose predicted = Compose(offset_, model.Step(last, reported));
   Matrix3 covariance = Turned(model.StepCovariance(last, reported), offset_.yaw);
   if (model.kind == PoseErrorKind::kUnknown) {
     covariance += FromDeviations(kUnknownStep.position, kUnknownStep.yaw);
@@ -106,12 +117,12 @@ Foothold Tracker::Follow(const Scan& scan) {
   covariance += FromDeviations(0.03, 0.015);
   const auto [outcome, best] = Locate(key.outline, predicted, covariance);
   const bool matched = outcome == Outcome::kMatched;
-  offset_ = matched ? best.fit.pose : predicted;
+  offset_ = best.fit.pose;
 
   const bool is_blank = key.outline.surfels().size() < kLeastSurfelsToTrack;
   const bool shows_news = !matched || best.agreement.Share(best.agreement.matched) < 0.5;
   if (is_near_key(offset_) && (is_blank || !shows_news)) {
-    const Matrix3 seen = matched ? best.fit.information : Matrix3::Zero();
+    const Matrix3& seen = best.fit.information;
     const Matrix3 told = model.StepCovariance(graph_.key(*key_).reported, reported).inverse();
     return {*key_, offset_, (seen + told).inverse(), IsFirm(seen)};
   }

@@ -5,6 +5,8 @@ namespace {
 
 /// So much blur leaves next to nothing of a scan in the map.
 constexpr Spread kAnywhere = {3, 1};
+/// The error that a key shares with its partners, relative to the others that see the same place.
+constexpr Spread kShared = {0.05, 0.002};
 constexpr size_t kMostWitnesses = 12;
 
 /// How uncertain the key is relative to earlier ones that it contradicts, if that could be why. If
@@ -40,6 +42,7 @@ Verdict Judge(const KeyGraph& graph, size_t key) {
   const Matrix3 matched = graph.MatchedInformation(key);
   Verdict verdict{(matched + graph.ReportedInformation(key) + Ignorance()).inverse(),
                   IsFirm(matched)};
+  verdict.covariance += FromDeviations(kShared.position, kShared.yaw);
   if (const std::optional<Spread> dispute = Dispute(graph, key)) {
     verdict.covariance += FromDeviations(std::clamp(dispute->position, 0.3, kAnywhere.position),
                                          std::min(dispute->yaw, kAnywhere.yaw));
