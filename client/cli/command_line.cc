@@ -11,12 +11,26 @@
 
 namespace warpmap::cli {
 
-CommandLine::CommandLine() : app_("Feeds, queries and manages a warpmap server.", "warpmap") {
-  app_.set_version_flag("--version", "warpmap " WARPMAP_VERSION);
-  app_.require_subcommand(0, 1);
-  app_.footer("`warpmap SUBCOMMAND --help` shows its flags and an example.");
+CommandLine::CommandLine(const std::string& program, const std::string& summary)
+    : app_(summary, program) {
+  app_.set_version_flag("--version", program + " " WARPMAP_VERSION);
   if (const char* server = std::getenv("WARPMAP_SERVER")) options_.server = server;
   AddConnectionFlags(app_);
+}
+
+CommandLine::CommandLine()
+    : CommandLine("warpmap", "Feeds, queries and manages a warpmap server.") {
+  app_.require_subcommand(0, 1);
+  app_.footer("`warpmap SUBCOMMAND --help` shows its flags and an example.");
+}
+
+CommandLine::CommandLine(const std::string& program, const std::string& summary,
+                         std::function<Status(const ClientOptions&)> run)
+    : CommandLine(program, summary) {
+  chosen_ = [this, run = std::move(run)]() -> Status {
+    WARPMAP_TRY(FinishOptions());
+    return run(options_);
+  };
 }
 
 CLI::App& CommandLine::Add(const std::string& name, const std::string& summary,
@@ -87,7 +101,7 @@ Status CommandLine::FinishOptions() {
 
 int CommandLine::Run(int argc, char** argv) {
   CLI11_PARSE(app_, argc, argv);
-  if (chosen_) return ExitCode("warpmap", chosen_());
+  if (chosen_) return ExitCode(app_.get_name().c_str(), chosen_());
   std::fputs(app_.help().c_str(), stderr);
   return 1;
 }

@@ -15,6 +15,12 @@ class CommandLine {
  public:
   CommandLine();
 
+  /// For another program, which has no subcommands and connects by itself.
+  CommandLine(const std::string& program, const std::string& summary,
+              std::function<Status(const ClientOptions&)> run);
+
+  CLI::App& app() { return app_; }
+
   /// Adds a subcommand that needs no server. `example` is shown by its --help.
   CLI::App& Add(const std::string& name, const std::string& summary, const std::string& example,
                 std::function<Status()> run);
@@ -38,6 +44,8 @@ class CommandLine {
   int Run(int argc, char** argv);
 
  private:
+  CommandLine(const std::string& program, const std::string& summary);
+
   void AddConnectionFlags(CLI::App& command);
   Status FinishOptions();
 

@@ -14,10 +14,6 @@ void AddReadFlags(CLI::App& command, RecordingFlags& flags) {
       ->type_name("FILE")
       ->excludes("--still", "--pose-topic")
       ->group("Placing the scans");
-  command.add_option("--start", flags.read.start, "Leave out the scans of the first seconds")
-      ->type_name("SECONDS")
-      ->check(InRange(0, 1e9))
-      ->group("Placing the scans");
 }
 
 void AddReplay(CommandLine& line) {
@@ -30,9 +26,7 @@ void AddReplay(CommandLine& line) {
     return command.add_option(flag, value, help)->check(InRange(0, 1e6));
   };
   add("--rate", flags.rate, "Pace by the stamps: 1 is real time, 2 twice as fast [no pace]");
-  add("--min-travel", flags.travel.distance, "Skip scans until the robot moves this many metres");
-  add("--min-turn", flags.travel.angle, "Skip scans until it turns this many radians");
-  add("--max-skip", flags.travel.interval, "But send one after this many seconds");
+  AddTravelFlags(command, flags.travel);
   add("--patience", flags.patience, "Seconds to bear with a server that has gone away [15]");
   command.add_flag("--progress", flags.progress, "Show progress even without a terminal");
 }

@@ -1,5 +1,7 @@
 #include "client/cli/sensor_flags.h"
 
+#include <fmt/core.h>
+
 #include "common/validation.h"
 
 namespace warpmap::cli {
@@ -64,6 +66,9 @@ void AddPlacingFlags(CLI::App& command, ros::ScanOptions& read) {
   command.add_option("--time-offset", read.time_offset, "Add this to each scan's stamp")
       ->type_name("SECONDS")
       ->check(InRange(-1e10, 1e10));
+  command.add_option("--start", read.start, "Leave out the scans of the first seconds")
+      ->type_name("SECONDS")
+      ->check(InRange(0, 1e9));
   command.add_flag("--ignore-sweep", read.ignore_sweep, "Do not undo the motion during a sweep");
 }
 
@@ -103,6 +108,16 @@ void AddSensorFlags(CLI::App& command, ros::ScanOptions& options) {
     add(command, options);
   }
   command.option_defaults()->group("Options");
+}
+
+void AddTravelFlags(CLI::App& command, TravelThreshold& travel) {
+  const auto add = [&](const char* flag, double& value, std::string help) {
+    if (value != 0) help += fmt::format(" [{}]", value);
+    command.add_option(flag, value, help)->check(InRange(0, 1e6));
+  };
+  add("--min-travel", travel.distance, "Skip scans until the robot moves this many metres");
+  add("--min-turn", travel.angle, "Skip scans until it turns this many radians");
+  add("--max-skip", travel.interval, "But send one after this many seconds");
 }
 
 }  // namespace warpmap::cli

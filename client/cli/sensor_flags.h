@@ -8,4 +8,7 @@ namespace warpmap::cli {
 /// The flags that say how messages become scans, in a recording and live.
 void AddSensorFlags(CLI::App& command, ros::ScanOptions& options);
 
+/// The help shows each value of `travel` that is not 0 as a default.
+void AddTravelFlags(CLI::App& command, TravelThreshold& travel);
+
 }  // namespace warpmap::cli
