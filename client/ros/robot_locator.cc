@@ -46,6 +46,24 @@ std::optional<RobotLocator::Placement> RobotLocator::Locate(const std::string& s
   return Placement{Chain(*correction, *robot), Chain(*correction, *sensor)};
 }
 
+bool RobotLocator::HasHeard(const std::string& sensor_frame, const Moment& moment) const {
+  for (const std::string& topic : {setup_.motion_topic, setup_.localiser}) {
+    if (!topic.empty() && !history_.poses().at(topic).poses.Reaches(moment)) return false;
+  }
+  if (!setup_.covariance_topic.empty() &&
+      !history_.poses().at(setup_.covariance_topic).covariances.Reaches(moment)) {
+    return false;
+  }
+  for (const std::string& end : {sensor_frame, setup_.fixed_frame}) {
+    for (const std::string& frame :
+         tree_.Way(setup_.robot_frame, end.empty() ? sensor_frame : end)) {
+      const TransformLog::Child* child = tree_.Find(frame);
+      if (child != nullptr && !child->track().Reaches(moment)) return false;
+    }
+  }
+  return true;
+}
+
 Covariance RobotLocator::CovarianceAt(const Moment& moment) const {
   if (setup_.covariance_topic.empty()) return {};
   const PoseTopic& topic = history_.poses().at(setup_.covariance_topic);

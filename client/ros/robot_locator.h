@@ -22,6 +22,9 @@ class RobotLocator {
   /// The robot by its motion alone, without the setup's localiser.
   std::optional<Rigid> Motion(const Moment& moment, const Moment& corrected) const;
 
+  /// Whether every transform and topic that places the sensor has been heard up to that time.
+  bool HasHeard(const std::string& sensor_frame, const Moment& moment) const;
+
   /// Zero if the setup has none.
   Covariance CovarianceAt(const Moment& moment) const;
 

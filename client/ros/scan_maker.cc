@@ -37,9 +37,10 @@ ScanMaker::ScanMaker(const MessageHistory& history, ScanSetup setup, const ScanO
 
 bool ScanMaker::CanPlace(const SensorMessage& message, const Moment& stamped) {
   const Moment moment = stamped.After(options_.time_offset);
-  return locator_.Locate(message.header.frame, moment, moment) &&
-         locator_.Locate(message.header.frame, moment.After(std::max(SweepSeconds(message), 0.0)),
-                         moment);
+  const Moment end = moment.After(std::max(SweepSeconds(message), 0.0));
+  return locator_.HasHeard(message.header.frame, end) &&
+         locator_.Locate(message.header.frame, moment, moment) &&
+         locator_.Locate(message.header.frame, end, moment);
 }
 
 std::optional<Scan> ScanMaker::Make(SensorMessage message, const Moment& stamped) {

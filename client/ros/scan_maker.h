@@ -20,7 +20,8 @@ class ScanMaker {
             const NoteSink& note);
   ScanMaker(const ScanMaker&) = delete;
 
-  /// Whether the history covers the whole of the message's sweep. Live, it soon may.
+  /// Whether the history covers the whole of the message's sweep, so that nothing still to come
+  /// would place it otherwise. Live, it soon may.
   bool CanPlace(const SensorMessage& message, const Moment& stamped);
 
   /// A scan without a name, or nothing if it is left out; it is then counted.

@@ -159,6 +159,7 @@ class SetupChooser {
 
   /// Each robot has its own odometry frame, even if they all call it the same.
   void NameWorld(const std::string& frame, const std::string& topic) {
+    setup_.pose_frame = frame;
     setup_.world = IsMapFrame(frame) ? frame : fmt::format("{} of /{}", frame, topic);
   }
 
@@ -355,7 +356,8 @@ class SetupChooser {
     const bool untied = !setup_.loose_frame.empty() ||
                         (!setup_.motion_topic.empty() && !IsBaseFrame(setup_.robot_frame) &&
                          setup_.robot_frame != history_.poses().at(setup_.motion_topic).child);
-    if (untied && !options_.mount) {
+    setup_.mount_is_guessed = untied && !options_.mount;
+    if (setup_.mount_is_guessed) {
       Note(
           "warning: tf does not say where {} is on the robot, so it is taken to be at its origin, "
           "facing "

@@ -21,6 +21,8 @@ struct ScanSetup {
   std::string loose_frame;
   std::string localiser;  ///< Its poses correct the motion, which is then odometry.
   std::string covariance_topic;
+  std::string pose_frame;          ///< What the poses are in; empty for a trajectory's.
+  bool mount_is_guessed = false;   ///< Neither tf nor a flag says where the sensor is on the robot.
   std::string world;               ///< The same for sensors whose poses are in one frame.
   std::vector<std::string> notes;  ///< Each choice, and the flag that overrides it.
 

@@ -110,6 +110,12 @@ std::optional<Rigid> Track::At(const Moment& moment, bool holds) const {
                      (stamp - before.stamp) / (after->stamp - before.stamp));
 }
 
+bool Track::Reaches(const Moment& moment) const {
+  if (runs_.size() == 1 && runs_[0].size() == 1 && runs_[0][0].covariance == nullptr) return true;
+  const Run* run = RunOf(moment);
+  return run != nullptr && run->back().stamp >= moment.stamp;
+}
+
 const Track::Sample* Track::Latest(const Moment& moment) const {
   const Run* run = RunOf(moment);
   if (run == nullptr) return nullptr;

@@ -64,6 +64,10 @@ class Track {
   /// each sample stands until the next, however late that comes.
   std::optional<Rigid> At(const Moment& moment, bool holds = false) const;
 
+  /// Whether it has been heard up to that time, so that later samples will not change the answer.
+  /// A static transform, with its one sample, always has.
+  bool Reaches(const Moment& moment) const;
+
   /// The last sample up to that time, or else its run's first. Null if that run has none.
   const Sample* Latest(const Moment& moment) const;
 
