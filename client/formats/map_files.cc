@@ -92,6 +92,23 @@ Result<std::filesystem::path> RosMapWriter::Finish() const {
   return pgm;
 }
 
+std::vector<int8_t> RosOccupancies(const Grid& grid) {
+  const size_t width = grid.frame.width;
+  std::vector<uint8_t> levels(grid.cells.size());
+  Paint(grid, grid.frame, ObstacleLevel, levels);
+  std::vector<int8_t> cells;
+  cells.reserve(levels.size());
+  for (size_t row = grid.frame.height; row-- > 0;) {
+    for (size_t column = 0; column < width; ++column) {
+      const uint8_t pixel = RosPixel(levels, width, row * width + column);
+      cells.push_back(static_cast<int8_t>(pixel == kRosFree       ? 0
+                                          : pixel == kRosOccupied ? 100
+                                                                  : -1));
+    }
+  }
+  return cells;
+}
+
 Result<NpyWriter> NpyWriter::Create(const std::filesystem::path& npy, const GridFrame& frame) {
   // NPY 1.0: a magic number, a version, and a Python literal padded so that the data is aligned.
   constexpr uint16_t kLiteralSize = 118;

@@ -28,6 +28,10 @@ class RosMapWriter {
   std::vector<uint8_t> levels_;
 };
 
+/// The cells of a nav_msgs/OccupancyGrid, from the lowest row: what map_server makes of the files
+/// of RosMapWriter. 0 is free, 100 occupied and -1 unknown.
+std::vector<int8_t> RosOccupancies(const Grid& grid);
+
 /// A NumPy array of rows x columns x (mean, variance, probability), and its placement as JSON.
 /// It holds one band of rows in memory at a time.
 class NpyWriter {

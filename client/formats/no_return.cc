@@ -33,6 +33,12 @@ void NoReturnFinder::Add(std::span<const float> ranges) {
   }
 }
 
+void NoReturnFinder::AddHits(const Scan& scan) {
+  for (const float& range : scan.ranges) {
+    if (Classify(scan, range) == Reading::kHit) Add({&range, 1});
+  }
+}
+
 uint64_t NoReturnFinder::Count(int32_t first_bin, int32_t last_bin) const {
   uint64_t count = 0;
   for (auto bin = bins_.lower_bound(first_bin); bin != bins_.end() && bin->first <= last_bin;
@@ -69,6 +75,11 @@ std::optional<NoReturnFinder::Finding> NoReturnFinder::Find() const {
     }
   }
   return finding;
+}
+
+std::optional<NoReturnFinder::Finding> NoReturnFinder::FindJustUnder(float range_max) const {
+  const std::optional<Finding> spike = Find();
+  return spike && spike->threshold > 0.95F * range_max ? spike : std::nullopt;
 }
 
 void ApplyNoReturn(const std::optional<NoReturnFinder::Finding>& finding, Scan& scan) {

@@ -23,8 +23,14 @@ class NoReturnFinder {
 
   void Add(std::span<const float> ranges);
 
+  /// Only the ranges that the scan itself takes for hits.
+  void AddHits(const Scan& scan);
+
   /// Absent if the ranges show no such spike.
   std::optional<Finding> Find() const;
+
+  /// Only a spike just under a message's own `range_max`, as some ROS drivers write.
+  std::optional<Finding> FindJustUnder(float range_max) const;
 
  private:
   uint64_t Count(int32_t first_bin, int32_t last_bin) const;

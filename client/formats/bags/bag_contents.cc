@@ -15,10 +15,8 @@ constexpr size_t kMostKept = 30'000'000;
 void CountRanges(const Topic& topic, std::string_view bytes, TopicContents& entry) {
   Result<ros::SensorMessage> laser = ros::DecodeSensor(topic, bytes);
   if (!laser) return;
-  Scan& scan = laser->scan;
-  entry.range_max = scan.range_max;
-  std::erase_if(scan.ranges, [&](float range) { return Classify(scan, range) != Reading::kHit; });
-  entry.no_return.Add(scan.ranges);
+  entry.range_max = laser->scan.range_max;
+  entry.no_return.AddHits(laser->scan);
 }
 
 Status Gather(Input& input, BagContents& contents) {

@@ -42,9 +42,8 @@ class SensorReader {
         bag_(std::move(bag)),
         maker_(contents.history, setup, options, sink.on_note) {
     for (const std::string& note : setup.notes) sink.on_note(note);
-    // Some drivers write a value just under their range_max for no return.
-    const auto spike = contents_.no_return.Find();
-    if (spike && spike->threshold > 0.95F * contents_.range_max && !options.range_max) {
+    const auto spike = contents_.no_return.FindJustUnder(contents_.range_max);
+    if (spike && !options.range_max) {
       no_return_ = spike;
       sink.on_note(spike->Describe());
     }
