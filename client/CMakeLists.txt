@@ -51,6 +51,8 @@ warpmap_program(warpmap
 # Parsing flags is no work to speak of, and optimising CLI11 is.
 target_compile_options(warpmap PRIVATE -O1)
 
+add_subdirectory(bridge)
+
 foreach(example live_planner planner robot)
   string(REPLACE _ - name example-${example})
   warpmap_program(${name} SOURCES examples/${example}.cc LINKS warpmap::client)

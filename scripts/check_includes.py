@@ -20,6 +20,7 @@ ALLOWED = {
     "client/ros": "common eigen",
     "client/formats": "common client/ros eigen sqlite",
     "client/cli": "common client/library client/formats client/ros client/sim api",
+    "client/bridge": "common client/library client/formats client/ros client/cli dds",
     "client/examples": "common client/library",
     "server/gp": "common eigen",
     "server/grid": "common",
@@ -42,6 +43,7 @@ OWNERS = [
     (r"warpmap/(result|setting_values)\.h", "results"),
     (r"sqlite3\.h|common/support/sqlite\.h", "sqlite"),
     (r"Eigen/", "eigen"),
+    (r"dds/", "dds"),
 ]
 
 

@@ -54,5 +54,5 @@ build() {
 
 build_programs() {
   install_packages client build
-  build release OFF warpmap-server warpmap warpmap-learn example-live-planner
+  build release OFF warpmap-server warpmap warpmap-learn example-live-planner warpmap_ros2_if_possible
 }

@@ -1,0 +1,19 @@
+add_custom_target(warpmap_ros2_if_possible)
+
+# raw_type.cc uses an interface that changes between Cyclone's minor versions.
+pkg_check_modules(cyclone QUIET IMPORTED_TARGET GLOBAL CycloneDDS>=0.10)
+if(NOT cyclone_FOUND OR cyclone_VERSION VERSION_GREATER_EQUAL 0.11)
+  message(STATUS "warpmap-ros2 is left out: it needs Cyclone DDS 0.10 (cyclonedds-dev)")
+  return()
+endif()
+
+warpmap_library(bridge
+  SOURCES bridge.cc correction_publisher.cc graph.cc grid_publisher.cc outgoing_messages.cc
+          raw_type.cc ros_environment.cc scan_intake.cc scan_sender.cc topic_choice.cc
+  LINKS warpmap_client warpmap_formats PkgConfig::cyclone)
+
+# The shared flags are compiled with main.cc, as each unit with CLI11 in it is slow to build.
+warpmap_program(warpmap-ros2 SOURCES main.cc ../cli/command_line.cc ../cli/sensor_flags.cc
+                LINKS warpmap_bridge CLI11::CLI11 gRPC::gpr)
+target_compile_options(warpmap-ros2 PRIVATE -O0)
+add_dependencies(warpmap_ros2_if_possible warpmap-ros2)

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <warpmap/client.h>
+
+#include <atomic>
+
+#include "client/bridge/options.h"
+
+namespace warpmap::bridge {
+
+/// Carries scans from the ROS graph to the server, and the map back, until `stop` is set or the
+/// server refuses for good.
+Status RunBridge(const ClientOptions& server, const Options& given, const std::atomic<bool>& stop);
+
+}  // namespace warpmap::bridge
