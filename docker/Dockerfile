@@ -15,7 +15,8 @@ USER haproxy
 CMD ["haproxy", "-W", "-db", "-f", "/etc/warpmap/haproxy.cfg"]
 
 FROM ${BASE} AS runtime
-COPY --from=build /source/out/packages/warpmap-server_*.deb /source/out/packages/warpmap-client_*.deb /tmp/
+COPY --from=build /source/out/packages/warpmap-server_*.deb /source/out/packages/warpmap-client_*.deb \
+    /source/out/packages/warpmap-ros2_*.deb /tmp/
 RUN apt-get update && apt-get install -y --no-install-recommends /tmp/*.deb \
     && rm -rf /tmp/*.deb /var/lib/apt/lists/* \
     && useradd --uid 10001 --no-create-home --home-dir /data warpmap \

@@ -1,4 +1,4 @@
-# What `cmake --install` and CPack deliver, in three components: server, client and dev.
+# What `cmake --install` and CPack deliver, in four components: server, client, ros2 and dev.
 
 include(CMakePackageConfigHelpers)
 set(config_folder ${CMAKE_INSTALL_LIBDIR}/cmake/warpmap)
@@ -49,4 +49,12 @@ foreach(pair "server;warpmap-server" "client;warpmap-client" "dev;libwarpmap-dev
   install(FILES ../LICENSE RENAME copyright DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/${package}
           COMPONENT ${component})
 endforeach()
+if(TARGET warpmap-ros2)
+  install(TARGETS warpmap-ros2 COMPONENT ros2)
+  install(FILES ../LICENSE RENAME copyright DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/warpmap-ros2
+          COMPONENT ros2)
+  set(CPACK_DEBIAN_ROS2_DESCRIPTION "The bridge between a ROS 2 graph and a server. It needs no ROS.")
+  # The library's own list of symbols allows 0.8, whose structs differ.
+  set(CPACK_DEBIAN_ROS2_PACKAGE_BREAKS "libddsc0debian (<< 0.10)")
+endif()
 include(CPack)
