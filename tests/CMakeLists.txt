@@ -42,6 +42,11 @@ warpmap_test(map
           server/mapping/robust/obstacle_test.cc server/plan/plan_test.cc
   LINKS warpmap_plan warpmap_scoring)
 
+warpmap_test(align
+  SOURCES server/align/aligner_test.cc server/align/hard_scenes_test.cc
+          server/align/matching_test.cc server/align/pose_solver_test.cc
+  LINKS warpmap_align)
+
 warpmap_test(client
   SOURCES client/formats/carmen_test.cc client/formats/json_lines_test.cc
           client/formats/points_csv_test.cc client/formats/pose_graph_test.cc

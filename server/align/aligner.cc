@@ -170,6 +170,7 @@ AlignReport Aligner::State::Report(std::span<const AlignedScan> aligned) const {
   }
   std::vector<bool> in_stretch(sources.size());
   std::vector<double> moves;
+  const bool any_verified = std::ranges::any_of(aligned, &AlignedScan::verified);
   for (const AlignedScan& scan : aligned) {
     const align::Followed& followed = scans[scan.index];
     const size_t source = graph.key(followed.foothold.key).source;
@@ -177,6 +178,7 @@ AlignReport Aligner::State::Report(std::span<const AlignedScan> aligned) const {
     if (!scan.verified) align::NoteUnverified(sources[source], followed.seq, in_stretch[source]);
     in_stretch[source] = !scan.verified;
     moves.push_back(align::Distance(scan.pose, followed.reported));
+    if (!scan.verified && any_verified) continue;
     const align::Spread frame = align::SpreadOf(align::ToMatrix(scan.frame_covariance));
     report.frame_deviation = std::max(report.frame_deviation, frame.position);
     report.frame_yaw_deviation = std::max(report.frame_yaw_deviation, frame.yaw);
@@ -213,7 +215,7 @@ void Aligner::Add(const Scan& scan, const std::optional<Pose>& start) {
   state_->scans.push_back({foothold, scan.seq, scan.pose});
   if (!foothold.is_key) return;
   if (graph.key(foothold.key).pinned) align::TieToPinned(graph, foothold.key);
-  robot.closer.Settle(foothold.key);
+  robot.closer.Settle(foothold.key, robot.tracker.tolerated());
   state_->Review(robot);
 }
 
@@ -249,12 +251,6 @@ std::vector<AlignedScan> Aligner::Update() {
     aligned.push_back(state.Placed(index, state.told[key].verdict, graph.key(key).drift));
   }
   return aligned;
-}
-
-SourceError Aligner::ErrorOf(const std::string& source) const {
-  const auto robot = state_->robots.find(source);
-  if (robot == state_->robots.end()) return align::ToldError(state_->options, source);
-  return state_->graph.sources()[robot->second.tracker.source()].diagnosis.found;
 }
 
 Result<Alignment> Aligner::Finish(const Progress& progress) {

@@ -48,9 +48,6 @@ class Aligner {
   /// earlier call gave them. Its cost follows those, not the map.
   std::vector<AlignedScan> Update();
 
-  /// What is known so far of a source's errors.
-  SourceError ErrorOf(const std::string& source) const;
-
   /// Refines all poses together, and gives every scan. More scans may follow.
   Result<Alignment> Finish(const Progress& progress);
 

@@ -15,7 +15,7 @@ constexpr Spread kUnknownDrift = {0.15, 0.06};
 constexpr double kLeastUnstatedDrift = 0.07;
 constexpr Spread kUnknownPose = {0.3, 0.1};
 /// Errors below this are as likely the scans' own drift as the source's.
-constexpr double kLeastDrift = 0.1;
+constexpr Spread kLeastDrift = {0.1, 0.012};
 
 double Quantile(std::vector<double> values, double share) {
   if (values.empty()) return 0;
@@ -117,6 +117,7 @@ Matrix3 BiasOf(std::span<const Observation> observations) {
   // Ten metres or radians of unbiased steps, so that a few real ones cannot mislead.
   Matrix3 steps = 10 * Matrix3::Identity();
   Matrix3 errors = Matrix3::Zero();
+  Matrix3 scatter = Matrix3::Zero();
   for (size_t i = 1; i < observations.size(); ++i) {
     if (!observations[i].step) continue;
     const Observation& before = observations[i - 1];
@@ -128,7 +129,10 @@ Matrix3 BiasOf(std::span<const Observation> observations) {
     const double weight = 1 / (1 + Square(error.squaredNorm() / Square(0.2)));
     steps += weight * step * along.transpose();
     errors += weight * error * along.transpose();
+    scatter += (weight * error * along.transpose()).cwiseAbs2();
   }
+  // What chance would explain is no bias.
+  errors = (errors.cwiseAbs2().array() > 6 * scatter.array()).select(errors, 0);
   return errors * steps.inverse();
 }
 
@@ -148,8 +152,10 @@ ErrorModel NominalModel(std::span<const Observation> observations, Stated stated
 struct Measured {
   size_t steps = 0;
   Spread drift;                   ///< Of steps, if they are odometry's.
+  Spread unbiased;                ///< The same, without their bias.
   Spread step;                    ///< Of poses, if steps were all that errs.
   Spread overall;                 ///< Of poses. It includes any bend that the solved poses have.
+  double revisit_lag = 0;         ///< In keys, the median.
   std::optional<Spread> revisit;  ///< Of poses, from places seen twice.
 };
 
@@ -157,38 +163,51 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
                  const ErrorModel& drifting) {
   const std::vector<Vector3> residuals = ResidualsOf(observations);
   SpreadEstimate drift;
+  SpreadEstimate unbiased;
   SpreadEstimate step;
   SpreadEstimate overall;
   SpreadEstimate revisit;
+  std::vector<double> lags;
   for (size_t i = 1; i < observations.size(); ++i) {
     const Observation& now = observations[i];
     if (!now.step) continue;
     const Observation& before = observations[i - 1];
     const Matrix3 nominal = bounded.NominalPose(now.reported);
     const Vector3 residual = StepResidual(before, now);
-    drift.Add(Difference(drifting.Step(before.reported, now.reported),
-                         Between(before.solved, now.solved)),
-              drifting.NominalDrift(before.reported, now.reported));
+    const Matrix3 nominal_drift = drifting.NominalDrift(before.reported, now.reported);
+    // The solved step leans towards the reported one, and the matched step does not.
+    drift.Add(Difference(Between(before.reported.pose, now.reported.pose), *now.step),
+              nominal_drift);
+    unbiased.Add(Difference(drifting.Step(before.reported, now.reported), *now.step),
+                 nominal_drift);
     step.Add(residual, nominal + bounded.NominalPose(before.reported));
     overall.Add(residuals[i], nominal);
     if (now.revisits) {
+      lags.push_back(static_cast<double>(i - *now.revisits));
       revisit.Add(residuals[i] - residuals[*now.revisits],
                   nominal + bounded.NominalPose(observations[*now.revisits].reported));
     }
   }
-  Measured measured{step.count(), drift.Scale(), step.Scale(), overall.Scale()};
+  Measured measured{step.count(), drift.Scale(),   unbiased.Scale(),
+                    step.Scale(), overall.Scale(), Quantile(lags, 0.5)};
   if (revisit.count() >= 2 * kLeastSamples) measured.revisit = revisit.Scale();
   return measured;
 }
 
 bool Drifts(const Measured& measured, const ErrorModel& bounded) {
-  const double overall = measured.overall.position;
+  const Spread& overall = measured.overall;
   // A random walk of n steps strays by n / 6 of a step's variance, and seldom by a quarter of that.
-  const bool strays =
-      Square(overall) > static_cast<double>(measured.steps) * Square(measured.step.position) / 12;
-  const bool closes_loops = measured.revisit && measured.revisit->position < 0.3 * overall;
-  const bool as_stated = bounded.stated == Stated::kPoses && overall < 2;
-  return strays && overall * bounded.typical.position > kLeastDrift && !closes_loops && !as_stated;
+  const double stray = std::sqrt(static_cast<double>(measured.steps) / 12);
+  const auto strays = [&](double Spread::*part) {
+    return overall.*part > stray * measured.step.*part &&
+           overall.*part * bounded.typical.*part > kLeastDrift.*part;
+  };
+  const bool closes_loops =
+      measured.revisit && measured.revisit->position <
+                              0.3 * std::min(overall.position, std::sqrt(measured.revisit_lag) *
+                                                                   measured.step.position);
+  const bool as_stated = bounded.stated == Stated::kPoses && overall.position < 2;
+  return (strays(&Spread::position) || strays(&Spread::yaw)) && !closes_loops && !as_stated;
 }
 
 /// Sets the scale and the correlation of one part of a bounded error. Gives the scale as measured.
@@ -200,11 +219,9 @@ double SizeBounded(const Measured& measured, double Spread::*part, ErrorModel& m
   double& scale = model.scale.*part = found;
   if (model.kind == PoseErrorKind::kJitter) return found;
 
-  // A short run shows only a part of a slow wander, so what is stated counts as a few samples.
-  const double samples = static_cast<double>(measured.steps) * Square(step / found) / 2;
-  if (model.stated == Stated::kPoses && found > 0.2 && found < 1) {
-    scale = std::sqrt((samples * Square(found) + 3) / (samples + 3));
-  }
+  // A short run shows only a part of a slow wander.
+  if (model.stated == Stated::kPoses && found > 0.5) scale = std::max(found, 1.0);
+  if (step < 0.7 * found) scale *= 1.25;
   model.kept.*part = std::min(1 - Square(step / scale), 0.999);
   return found;
 }
@@ -235,10 +252,12 @@ Diagnosis Diagnose(std::span<const Observation> observations, const SourceError&
 
   Spread found = model.scale;
   if (measurable && drifts) {
-    found = model.scale = measured.drift;
+    found = measured.drift;
+    model.scale = measured.unbiased;
     // Real wheels err alike over many steps, so single steps understate their drift.
     if (model.stated == Stated::kNothing)
-      model.scale.position = std::max(found.position, kLeastUnstatedDrift / model.typical.position);
+      model.scale.position =
+          std::max(model.scale.position, kLeastUnstatedDrift / model.typical.position);
   } else if (measurable) {
     found = {SizeBounded(measured, &Spread::position, model),
              SizeBounded(measured, &Spread::yaw, model)};

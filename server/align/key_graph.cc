@@ -14,6 +14,8 @@ constexpr double kManyViews = 15;
 /// these can see: each counts as this much less sure.
 constexpr Spread kDoubtBesidePoses = {0.12, 0.015};
 constexpr Spread kDoubtBesideSteps = {0.035, 0.002};
+/// A break may have been a crowd, so searches start from where the reports say.
+constexpr Spread kAfterFalseBreak = {0.3, 0.08};
 constexpr Spread kAfterBreak = {8, 2};
 /// Bounds the cost of a walk. Keys beyond it are judged through the map's frame.
 constexpr size_t kLongestWalk = 4000;
@@ -74,7 +76,9 @@ void KeyGraph::UpdateSpread(Link& link) const {
   }
   Matrix3 information = link.belief.information;
   // Searches are sized by these, and a step that scans cannot check may be a bad one.
-  if (to.previous == link.from && !to.after_break) {
+  if (to.previous == link.from && to.after_break) {
+    information += FromDeviations(1 / kAfterFalseBreak.position, 1 / kAfterFalseBreak.yaw);
+  } else if (to.previous == link.from) {
     information += model(to.source).StepCovariance(from.reported, to.reported).inverse() / 4;
   }
   link.spread = SpreadOfInformation(information);
@@ -205,7 +209,7 @@ Factor KeyGraph::PosePrior(size_t index) const {
 Factor KeyGraph::StepPrior(size_t index) const {
   const Key& key = keys_[index];
   const Reported& before = keys_[*key.previous].reported;
-  const Pose step = model(key.source).Step(before, key.reported);
+  const Pose step = key.mended_step.value_or(model(key.source).Step(before, key.reported));
   if (key.after_break) {
     return {*key.previous, index, step,
             FromDeviations(1 / kAfterBreak.position, 1 / kAfterBreak.yaw)};

@@ -24,6 +24,8 @@ struct Key {
   bool pinned = false;
   /// Scans contradict the reported step to here, and show no other: the robot may be anywhere.
   bool after_break = false;
+  /// The step to here as scans show it, where the reported one was far off.
+  std::optional<Pose> mended_step{};
   /// For a source's first key: where it is known to be, if its errors drift.
   std::optional<Belief> start{};
 

@@ -15,6 +15,8 @@ constexpr double kNarrowWindow = 1.5;
 constexpr double kViewRadius = 3;
 constexpr double kLostRadius = 40;
 constexpr size_t kAnchorKeys = 16;
+/// A lost robot has no prior to help it, and shows more of what it has seen.
+constexpr size_t kLostKeys = 20;
 constexpr size_t kMovingKeys = 8;
 constexpr size_t kLocallySolvedKeys = 12;
 
@@ -32,12 +34,22 @@ bool IsCredible(const Candidate& candidate, bool is_wide) {
          IsFirm(candidate.fit.information);
 }
 
+/// For joining what a break has parted: buildings repeat themselves, so a likeness is not enough.
+bool IsBeyondDoubt(const Candidate& candidate, const Belief& prior, double tolerated) {
+  const Agreement& a = candidate.agreement;
+  if (!IsFirm(candidate.fit.information)) return false;
+  if (prior.information.isZero(0))
+    return a.ConflictShare() < 0.5 * tolerated && a.Share(a.matched) > 0.75;
+  const bool as_reported = Within(candidate.fit.pose, prior.pose, 0.25, 0.06);
+  return a.Share(a.matched) > 0.4 &&
+         a.ConflictShare() < (as_reported ? tolerated + 0.05 : 0.7 * tolerated);
+}
+
 }  // namespace
 
 std::vector<LoopCloser::Lead> LoopCloser::LeadsNearBy(size_t key) const {
-  const bool lost = graph_.IsLost(key);
   const double radius = WindowFor(SpreadOf(2 * graph_.key(key).drift)) + kViewRadius;
-  std::vector<size_t> near = graph_.places().Near(graph_.pose(key), lost ? kViewRadius : radius);
+  std::vector<size_t> near = graph_.places().Near(graph_.pose(key), radius);
   const std::vector<PlaceIndex::Sharer> sharers = graph_.places().Sharing(key);
   absl::flat_hash_map<size_t, double> shares;
   for (const auto& [other, share] : sharers) {
@@ -54,13 +66,8 @@ std::vector<LoopCloser::Lead> LoopCloser::LeadsNearBy(size_t key) const {
   std::vector<std::pair<double, Lead>> ranked;
   for (size_t i = 0; i < near.size(); ++i) {
     const size_t anchor = near[i];
-    Spread spread = spreads[i];
+    const Spread& spread = spreads[i];
     if (spread.position <= kTight) continue;
-    // A break may have been a crowd, so look first where the reports say.
-    if (graph_.PieceOf(anchor) != graph_.PieceOf(key) && (lost || graph_.IsLost(anchor))) {
-      if (!lost) continue;
-      spread = {0.25, 0.08};
-    }
     const Pose step = graph_.Step(anchor, key);
     const Window window{step, WindowFor(spread), 4 * spread.yaw + 0.02};
     const double apart = Distance(FocusOf(graph_, key), FocusOf(graph_, anchor));
@@ -104,7 +111,8 @@ std::vector<LoopCloser::Lead> LoopCloser::LeadsAnywhere(size_t key) const {
 std::optional<LoopCloser::Closure> LoopCloser::Search(size_t key,
                                                       std::span<const Lead> leads) const {
   if (leads.empty()) return std::nullopt;
-  const Outline moving = graph_.Merged(graph_.TightAround(key, kMovingKeys));
+  const bool lost = graph_.IsLost(key);
+  const Outline moving = graph_.Merged(graph_.TightAround(key, lost ? kLostKeys : kMovingKeys));
   struct Found {
     Closure closure;
     double score;
@@ -113,8 +121,10 @@ std::optional<LoopCloser::Closure> LoopCloser::Search(size_t key,
   };
   std::vector<Found> found;
   for (const Lead& lead : leads) {
-    const Outline target = graph_.Merged(graph_.TightAround(lead.anchor, kAnchorKeys));
-    std::vector<Candidate> candidates = SearchWindow(target, moving, lead.window, lead.prior);
+    const Outline target =
+        graph_.Merged(graph_.TightAround(lead.anchor, lost ? 2 * kLostKeys : kAnchorKeys));
+    std::vector<Candidate> candidates =
+        SearchWindow(target, moving, lead.window, {lead.prior, tolerated_});
     if (candidates.empty()) continue;
     const double ahead = RankCandidates(candidates);
     const Candidate& best = candidates[0];
@@ -122,6 +132,9 @@ std::optional<LoopCloser::Closure> LoopCloser::Search(size_t key,
     const bool is_inside = Within(best.fit.pose, lead.window.centre,
                                   1.2 * lead.window.position + 0.1, 1.2 * lead.window.yaw + 0.02);
     if (!IsCredible(best, is_wide) || !is_inside) continue;
+    const bool joins =
+        (lost || graph_.IsLost(lead.anchor)) && graph_.PieceOf(lead.anchor) != graph_.PieceOf(key);
+    if (joins && !IsBeyondDoubt(best, lead.prior, tolerated_)) continue;
     const bool is_clear = ahead > (is_wide ? 0.25 : 0.1) * std::max(best.score, 0.3);
     found.push_back({{lead.anchor, key, best.fit}, best.score, is_clear, is_wide});
   }
@@ -151,14 +164,16 @@ bool LoopCloser::IsConfirmed(const Closure& closure) {
 }
 
 void LoopCloser::Close(const Closure& closure) {
-  // The correction spreads over the loop, and over what is as near as the loop is long.
+  // The correction spreads over the loop, and over what is as near as the loop is long. A
+  // piece that is joined to another moves as a whole.
   std::vector<size_t> loop;
   double extent = std::numeric_limits<double>::infinity();
+  const bool joins = graph_.PieceOf(closure.anchor) != graph_.PieceOf(closure.key);
   const bool moves =
       !Within(closure.belief.pose, graph_.Step(closure.anchor, closure.key), 0.04, 0.01);
-  if (moves || graph_.IsLost(closure.key)) {
+  if (moves) {
     graph_.Walk(closure.key, [&](const KeyGraph::Reached& reached) {
-      if (reached.key == closure.anchor) extent = 1.2 * reached.spread.position;
+      if (reached.key == closure.anchor && !joins) extent = 1.2 * reached.spread.position;
       loop.push_back(reached.key);
       return reached.spread.position <= extent;
     });
@@ -184,15 +199,18 @@ void LoopCloser::LinkToTightSharers(size_t key) {
   LinkKeys(graph_, key, tight, 0.15);
 }
 
-void LoopCloser::Settle(size_t key) {
+void LoopCloser::Settle(size_t key, double tolerated) {
+  // Between visits, and over several scans, more has changed than from one scan to the next.
+  tolerated_ = 1.5 * tolerated;
   ++keys_seen_;
   keys_lost_ = graph_.IsLost(key) ? keys_lost_ + 1 : 0;
-  if (keys_lost_ == 0) next_wide_search_ = 4;
+  if (keys_lost_ == 0) next_wide_search_ = kLostKeys;
 
   std::optional<Closure> closure = Search(key, LeadsNearBy(key));
   if (!closure && keys_lost_ >= next_wide_search_) {
     closure = Search(key, LeadsAnywhere(key));
-    next_wide_search_ = keys_lost_ + (closure ? 3 : std::min<size_t>(2 + keys_lost_ / 2, 50));
+    next_wide_search_ =
+        keys_lost_ + (closure ? kLostKeys / 2 : std::min<size_t>(2 + keys_lost_ / 2, 50));
   }
   if (closure && IsConfirmed(*closure)) Close(*closure);
   LinkToTightSharers(key);

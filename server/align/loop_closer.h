@@ -10,8 +10,9 @@ class LoopCloser {
  public:
   explicit LoopCloser(KeyGraph& graph) : graph_(graph) {}
 
-  /// `key` is the graph's newest. Solves for the poses that this changes.
-  void Settle(size_t key);
+  /// `key` is the graph's newest. Solves for the poses that this changes. For `tolerated`, see
+  /// Expectation.
+  void Settle(size_t key, double tolerated);
 
  private:
   /// An earlier key near which the new one may be, and where to look, in that key's frame.
@@ -35,6 +36,7 @@ class LoopCloser {
 
   KeyGraph& graph_;
   std::optional<Closure> unconfirmed_;
+  double tolerated_ = 0;
   size_t keys_seen_ = 0;
   size_t keys_lost_ = 0;
   size_t next_wide_search_ = 0;  ///< In keys lost.

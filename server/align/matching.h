@@ -34,6 +34,7 @@ struct Agreement {
   double seen_through = 0;  ///< The target's surfaces in its free space.
 
   double conflicts() const { return intruding + seen_through; }
+  double ConflictShare() const { return Share(conflicts()); }
   double Share(double count) const { return count / std::max(total, 1.0); }
 };
 

@@ -131,17 +131,19 @@ void FindPeaks(const NearnessGrid& grid, std::span<const Surfel> probes, const P
 }  // namespace
 
 Candidate TryPose(const Outline& target, const Outline& moving, const Pose& start,
-                  const Belief& prior, double tolerance) {
+                  const Expectation& expected, double tolerance) {
+  const Belief& prior = expected.prior;
+  const double conflict_weight = std::clamp(0.1 / expected.tolerated, 1.0, 4.0);
   Candidate candidate{Fit(target, moving, start, prior, tolerance)};
   const Agreement& agreement = candidate.agreement = Compare(target, moving, candidate.fit.pose);
   const Vector3 off = Difference(candidate.fit.pose, prior.pose);
-  candidate.score = agreement.Share(agreement.matched - agreement.conflicts()) -
+  candidate.score = agreement.Share(agreement.matched - conflict_weight * agreement.conflicts()) -
                     std::min(0.25, 0.012 * off.dot(prior.information * off));
   return candidate;
 }
 
 std::vector<Candidate> SearchWindow(const Outline& target, const Outline& moving,
-                                    const Window& window, const Belief& prior) {
+                                    const Window& window, const Expectation& expected) {
   const std::vector<Surfel> probes = ProbesOf(moving);
   if (probes.empty() || target.surfels().empty()) return {};
   const double cell = std::clamp(window.position / 15, 0.1, 0.3);
@@ -172,8 +174,9 @@ std::vector<Candidate> SearchWindow(const Outline& target, const Outline& moving
     if (std::ranges::none_of(starts, is_near)) starts.push_back(peak.pose);
   }
   std::vector<Candidate> candidates(starts.size());
-  ParallelFor(starts.size(),
-              [&](size_t i) { candidates[i] = TryPose(target, moving, starts[i], prior, cell); });
+  ParallelFor(starts.size(), [&](size_t i) {
+    candidates[i] = TryPose(target, moving, starts[i], expected, cell);
+  });
   return candidates;
 }
 

@@ -20,13 +20,21 @@ struct Candidate {
   double score = 0;
 };
 
+/// What a right match is like, before the scans are compared.
+struct Expectation {
+  Belief prior{};
+  /// The share of conflicts that right matches here seldom exceed: people, doors and glass cause
+  /// them. Where it is low, a few conflicts tell two similar places apart.
+  double tolerated = 0.1;
+};
+
 /// Fits from `start`, and scores the result.
 Candidate TryPose(const Outline& target, const Outline& moving, const Pose& start,
-                  const Belief& prior, double tolerance);
+                  const Expectation& expected, double tolerance);
 
 /// Correlates the outlines at every pose in the window, and tries the few best peaks.
 std::vector<Candidate> SearchWindow(const Outline& target, const Outline& moving,
-                                    const Window& window, const Belief& prior);
+                                    const Window& window, const Expectation& expected);
 
 /// Moves the best candidate to the front. Gives its lead over the best one that it rules out.
 double RankCandidates(std::vector<Candidate>& candidates);

@@ -15,20 +15,23 @@ constexpr size_t kLeastSurfelsToTrack = 10;
 constexpr Spread kUnknownStep = {0.3, 0.08};
 /// A fit from the predicted pose finds what lies within this, with no search.
 constexpr Spread kFitReach = {0.3, 0.1};
+/// For a match that overrules the report, however busy the place.
+constexpr double kMostConflicts = 0.12;
 constexpr double kLeastLead = 0.03;
 constexpr Spread kSlipReach = {2.3, 0.7};
 
-bool Contradicts(const Agreement& agreement) {
-  // People can stand in free space, or leave it, but seldom both at once.
+bool Contradicts(const Agreement& agreement, double tolerated) {
+  // People can stand in free space, or leave it, but only a crowd does both at once.
   const double both_ways = agreement.Share(std::min(agreement.intruding, agreement.seen_through));
-  return agreement.Share(agreement.matched) < 0.3 &&
-         both_ways > std::max(0.03, 0.5 * agreement.Share(agreement.matched));
+  return agreement.conflicts() > 0.7 * agreement.matched &&
+         both_ways > std::max({0.03, 0.7 * tolerated, 0.3 * agreement.Share(agreement.matched)});
 }
 
-bool Convinces(const Candidate& candidate) {
+bool Convinces(const Candidate& candidate, double tolerated) {
   const Agreement& agreement = candidate.agreement;
   return agreement.matched > 25 && agreement.Share(agreement.matched) > 0.5 &&
-         agreement.conflicts() < 0.12 * agreement.matched && IsFirm(candidate.fit.information);
+         agreement.ConflictShare() <= std::min(tolerated, kMostConflicts) &&
+         IsFirm(candidate.fit.information);
 }
 
 }  // namespace
@@ -46,48 +49,56 @@ Tracker::Located Tracker::Locate(const Outline& outline, const Pose& predicted,
   if (std::min(outline.surfels().size(), target.surfels().size()) < kLeastSurfelsToTrack) {
     return {Outcome::kUnmatched, {{predicted}}};
   }
-  const Belief prior{predicted, covariance.inverse()};
+  const Expectation expected{{predicted, covariance.inverse()}, tolerated()};
   const Spread spread = SpreadOf(covariance);
   const Window window{predicted, std::min(3.5 * spread.position, 4.5), 3.5 * spread.yaw};
-  std::vector<Candidate> candidates = {TryPose(target, outline, predicted, prior, 0.2)};
+  std::vector<Candidate> candidates = {TryPose(target, outline, predicted, expected, 0.2)};
   const double as_predicted = candidates[0].score;
   if (window.position > kFitReach.position || window.yaw > kFitReach.yaw) {
-    std::ranges::copy(SearchWindow(target, outline, window, prior), std::back_inserter(candidates));
+    std::ranges::copy(SearchWindow(target, outline, window, expected),
+                      std::back_inserter(candidates));
   }
   double lead = RankCandidates(candidates);
 
   // Beyond the prior's reach, only a convincing match counts.
-  const auto look_further = [&](const Window& wider) {
-    for (const Candidate& candidate : SearchWindow(target, outline, wider, prior)) {
-      if (Convinces(candidate)) candidates.push_back(candidate);
+  const auto look_further = [&](const Window& wider, double if_conflicts_exceed) {
+    const Agreement& so_far = candidates[0].agreement;
+    if (so_far.ConflictShare() <= if_conflicts_exceed && so_far.Share(so_far.matched) > 0.05)
+      return;
+    for (const Candidate& candidate : SearchWindow(target, outline, wider, expected)) {
+      if (Convinces(candidate, expected.tolerated) &&
+          Within(candidate.fit.pose, wider.centre, 1.5 * wider.position, wider.yaw + 0.1)) {
+        candidates.push_back(candidate);
+      }
     }
     lead = RankCandidates(candidates);
   };
-  const Agreement first = candidates[0].agreement;
-  const Agreement& last = last_agreement_;
-  const auto is_adrift = [](const Agreement& now) {
-    return now.conflicts() > now.matched || now.Share(now.matched) < 0.05;
-  };
-  if (first.Share(first.conflicts()) > last.Share(last.conflicts()) + 0.06 || is_adrift(first)) {
-    look_further({predicted, kSlipReach.position, kSlipReach.yaw});
-    // The report may have jumped while the robot did not, or the robot was turned by hand.
-    if (is_adrift(candidates[0].agreement)) look_further({offset_, 1.5, std::numbers::pi});
-  }
+  look_further({predicted, kSlipReach.position, kSlipReach.yaw}, expected.tolerated);
+  // The report may have jumped while the robot drove on, or the robot was turned by hand. Anything
+  // wilder is a break, and is searched for in the whole map, where its likenesses show.
+  look_further({offset_, 1.5, 0.9}, expected.tolerated + 0.1);
+  look_further({offset_, 0.5, std::numbers::pi}, expected.tolerated + 0.1);
 
   const Candidate& best = candidates[0];
-  last_agreement_ = best.agreement;
-  if (Contradicts(best.agreement)) return {Outcome::kContradicted, {{predicted}}};
-  const bool fits = best.agreement.matched >= kLeastSurfelsToTrack &&
-                    best.agreement.Share(best.agreement.matched) > 0.15;
-  if (fits && lead > kLeastLead) return {Outcome::kMatched, best};
-  // Among several good places, the report may choose only if it is one of them.
-  if (fits &&
-      !Within(best.fit.pose, predicted, window.position + kFitReach.position,
-              window.yaw + kFitReach.yaw) &&
-      as_predicted < best.score - 0.1) {
-    return {Outcome::kContradicted, best};
+  const Agreement& agreement = best.agreement;
+  usual_conflicts_ +=
+      0.05 * (std::min(agreement.ConflictShare(), 2 * expected.tolerated) - usual_conflicts_);
+  const Candidate reported{{predicted}};
+  if (Contradicts(agreement, expected.tolerated)) return {Outcome::kContradicted, reported};
+  if (agreement.matched < kLeastSurfelsToTrack || agreement.Share(agreement.matched) < 0.15) {
+    return {Outcome::kUnmatched, reported};
   }
-  return {Outcome::kUnmatched, {{predicted}}};
+  if (Within(best.fit.pose, predicted, window.position + 0.1, window.yaw + 0.05)) {
+    return lead > kLeastLead ? Located{Outcome::kMatched, best}
+                             : Located{Outcome::kUnmatched, reported};
+  }
+  // The report is wrong, so the scans alone must be clear.
+  if (agreement.ConflictShare() > expected.tolerated + 0.03)
+    return {Outcome::kContradicted, reported};
+  if (!Convinces(best, expected.tolerated + 0.03)) return {Outcome::kUnmatched, reported};
+  if (lead > kLeastLead) return {Outcome::kOverruled, best};
+  if (as_predicted > best.score - 0.1) return {Outcome::kUnmatched, reported};
+  return {Outcome::kContradicted, best};
 }
 
 Foothold Tracker::Follow(const Scan& scan) {
@@ -116,7 +127,8 @@ Foothold Tracker::Follow(const Scan& scan) {
   // Real steps err with heavier tails than their spread says.
   covariance += FromDeviations(0.03, 0.015);
   const auto [outcome, best] = Locate(key.outline, predicted, covariance);
-  const bool matched = outcome == Outcome::kMatched;
+  const bool matched = outcome == Outcome::kMatched || outcome == Outcome::kOverruled;
+  if (outcome == Outcome::kOverruled) overruled_ = true;
   offset_ = best.fit.pose;
 
   const bool is_blank = key.outline.surfels().size() < kLeastSurfelsToTrack;
@@ -127,6 +139,7 @@ Foothold Tracker::Follow(const Scan& scan) {
     return {*key_, offset_, (seen + told).inverse(), IsFirm(seen)};
   }
   key.after_break = outcome == Outcome::kContradicted;
+  if (std::exchange(overruled_, false) || key.after_break) key.mended_step = offset_;
   const size_t previous = *key_;
   const Foothold foothold = AddKey(std::move(key), Compose(graph_.pose(previous), offset_));
   if (matched) LinkToSurroundings(foothold.key);
@@ -150,6 +163,8 @@ void Tracker::LinkToSurroundings(size_t key) {
     }
   }
   LinkKeys(graph_, key, partners, kFinestTolerance);
+  // What settles it may be a small thing, which only the others have seen.
+  if (!IsFirm(graph_.MatchedInformation(key))) LinkKeys(graph_, key, members_, kFinestTolerance);
 }
 
 }  // namespace warpmap::align

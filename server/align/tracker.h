@@ -25,10 +25,14 @@ class Tracker {
   /// To be called when the keys around the latest have moved relative to it.
   void Refresh() { surroundings_.reset(); }
 
+  /// See Expectation.
+  double tolerated() const { return 2.5 * usual_conflicts_ + 0.015; }
+
   size_t source() const { return source_; }
 
  private:
-  enum class Outcome { kMatched, kUnmatched, kContradicted };
+  /// kOverruled is a match far from where the report says.
+  enum class Outcome { kMatched, kOverruled, kUnmatched, kContradicted };
   struct Located {
     Outcome outcome;
     Candidate best;
@@ -44,7 +48,8 @@ class Tracker {
   std::optional<size_t> key_;
   Pose offset_{};  ///< Of the last scan.
   Reported last_{};
-  Agreement last_agreement_{};
+  bool overruled_ = false;         ///< Since the key.
+  double usual_conflicts_ = 0.03;  ///< A running mean of their share.
   std::vector<size_t> members_;
   std::optional<Outline> surroundings_;  ///< Of `members_`, in the key's frame.
 };

@@ -10,13 +10,14 @@ constexpr Spread kShared = {0.05, 0.002};
 constexpr size_t kMostWitnesses = 12;
 
 /// How uncertain the key is relative to earlier ones that it contradicts, if that could be why. If
-/// they are tight to it, it is the world that has changed.
+/// they are tight to it, it is the world that has changed, unless walls have both come and gone.
 std::optional<Spread> Dispute(const KeyGraph& graph, size_t key) {
   std::vector<size_t> near = graph.places().Near(graph.pose(key), 2);
   std::erase_if(near, [&](size_t other) {
     return other == key || (other > key && !graph.key(other).pinned) || graph.IsLost(other);
   });
   std::vector<size_t> rivals;
+  size_t against_both_ways = 0;
   const size_t count = std::min(near.size(), kMostWitnesses);
   for (size_t i = 0; i < count; ++i) {
     const size_t other = near[i * near.size() / count];
@@ -25,9 +26,12 @@ std::optional<Spread> Dispute(const KeyGraph& graph, size_t key) {
     if (agreement.Share(agreement.conflicts()) > 0.25 &&
         agreement.conflicts() > agreement.matched) {
       rivals.push_back(other);
+      if (agreement.Share(std::min(agreement.intruding, agreement.seen_through)) > 0.15)
+        ++against_both_ways;
     }
   }
   std::optional<Spread> dispute;
+  if (against_both_ways >= 2 && 3 * against_both_ways >= count) dispute = Spread{kTight, 0.05};
   for (const Spread& spread : graph.SpreadsTo(key, rivals)) {
     if (spread.position > (dispute ? dispute->position : kTight)) dispute = spread;
   }

@@ -1,0 +1,160 @@
+#include "common/support/parallel.h"
+#include "tests/server/align/trial.h"
+
+namespace warpmap::test {
+namespace {
+
+Route Wandering(Route route, double deviation, uint64_t seed) {
+  constexpr double kKept = 0.9;
+  Random random(seed);
+  const auto draw = [&](double share) {
+    const double x = random.Normal(share * deviation);
+    const double y = random.Normal(share * deviation);
+    return align::Vector3(x, y, random.Normal(share * deviation / 6));
+  };
+  align::Vector3 error = draw(1);
+  for (sim::SimulatedScan& scan : route) {
+    error = kKept * error + draw(std::sqrt(1 - kKept * kKept));
+    scan.scan.pose = align::Shifted(scan.true_pose, error);
+    scan.scan.covariance = CovarianceFromDeviations(deviation, deviation, deviation / 6);
+  }
+  return route;
+}
+
+TEST(Aligner, FindsJitterAndItsSizeWithNoCovariance) {
+  const Trial trial(Unstated(OfficeRoute({.jitter = {0.2, 0.2, 0.04}})));
+  EXPECT_EQ(trial.source().error.kind, PoseErrorKind::kJitter);
+  EXPECT_NEAR(trial.source().error.position_deviation, 0.2, 0.03);
+  EXPECT_NEAR(trial.source().error.yaw_deviation, 0.04, 0.008);
+  EXPECT_EQ(trial.source().found_over_stated, 0);
+  EXPECT_LT(trial.WorstVerifiedError(), 0.2) << "twice the deviation that counts as verified";
+  EXPECT_LT(trial.MeanError(), 0.03);
+  EXPECT_LT(trial.result.report.unverified, trial.route.size() / 20);
+  EXPECT_NEAR(trial.result.report.median_move, 0.2 * 1.177, 0.04) << "Rayleigh's median";
+}
+
+TEST(Aligner, FindsOdometryAndClosesItsLoopWithNoCovariance) {
+  const Route route = Unstated(OfficeRoute({.drift = {0.05, 0.03, 0.05}}));
+  ASSERT_GT(align::Distance(route.back().scan.pose, route.back().true_pose), 2);
+  const Trial trial(route);
+  EXPECT_EQ(trial.source().error.kind, PoseErrorKind::kOdometry);
+  EXPECT_NEAR(trial.source().error.position_deviation, 0.05, 0.015);
+  EXPECT_LT(trial.WorstError(), 0.15);
+  EXPECT_LT(trial.result.report.unverified, route.size() / 20);
+}
+
+TEST(Aligner, FindsWander) {
+  const Trial trial(Unstated(Wandering(OfficeRoute({}), 0.2, 1)));
+  EXPECT_EQ(trial.source().error.kind, PoseErrorKind::kWander);
+  EXPECT_NEAR(trial.source().error.position_deviation, 0.2, 0.06);
+  EXPECT_LT(trial.WorstVerifiedError(), 0.25);
+}
+
+TEST(Aligner, LeavesTruePosesWhereTheyAre) {
+  EXPECT_LT(Trial(OfficeRoute({}, 200)).WorstError(), 0.02);
+}
+
+TEST(Aligner, TellsCovariancesThatAreTooSmallOrTooLarge) {
+  for (const double factor : {0.2, 10.0}) {
+    Route route = OfficeRoute({.jitter = {0.1, 0.1, 0.02}}, 150);
+    for (sim::SimulatedScan& scan : route) {
+      for (double& entry : scan.scan.covariance) entry *= factor * factor;
+    }
+    const Trial trial(route);
+    EXPECT_NEAR(trial.source().found_over_stated * factor, 1, 0.2);
+    EXPECT_LT(trial.WorstError(), 0.1);
+  }
+}
+
+TEST(Aligner, TheTruthLiesWithinTheStatedEllipse) {
+  constexpr uint64_t kSeeds = 4;
+  std::array<double, 4> covered{};
+  for (uint64_t seed = 1; seed <= kSeeds; ++seed) {
+    const Route drifting = OfficeRoute({.seed = seed, .drift = kWheels}, 250);
+    const std::array routes = {OfficeRoute({.seed = seed, .jitter = {0.3, 0.3, 0.05}}, 250),
+                               Wandering(drifting, 0.2, seed), drifting, Unstated(drifting)};
+    for (size_t kind = 0; kind < routes.size(); ++kind) {
+      const Trial trial(routes[kind]);
+      covered[kind] += trial.Covered() / kSeeds;
+      EXPECT_LT(trial.result.report.frame_deviation, 0.35) << "any huge ellipse would hold it";
+    }
+  }
+  for (const double share : covered) EXPECT_GE(share, 0.9);
+}
+
+TEST(Aligner, GivesTheSameOnAnyThreadCount) {
+  const Route route = OfficeRoute({.jitter = {0.1, 0.1, 0.02}, .drift = kWheels}, 120);
+  SetThreadCount(1);
+  const Trial alone(route);
+  SetThreadCount(0);
+  const Trial shared(route);
+  for (size_t i = 0; i < route.size(); ++i) {
+    ASSERT_EQ(alone.result.scans[i].pose, shared.result.scans[i].pose);
+    ASSERT_EQ(alone.result.scans[i].covariance, shared.result.scans[i].covariance);
+  }
+}
+
+TEST(Aligner, CarriesTheScansBetweenKeys) {
+  const Route route =
+      sim::SimulateLap({sim::MakeOffice(1).solids, {{1.5, 6.25}, {9, 6.25}}},
+                       {.lidar = kSmallLidar, .step = 0.03, .jitter = {0.05, 0.05, 0.01}});
+  const Trial trial(route);
+  for (size_t i = 1; i < route.size(); ++i) {
+    const Pose step = Between(trial.result.scans[i - 1].pose, trial.result.scans[i].pose);
+    ASSERT_LT(align::Distance(step, Between(route[i - 1].true_pose, route[i].true_pose)), 0.04)
+        << i;
+  }
+}
+
+TEST(Aligner, HonoursTheMount) {
+  const Pose mount = {0.3, -0.1, 2.0};
+  Route route = OfficeRoute({.drift = kWheels}, 120);
+  for (sim::SimulatedScan& scan : route) {
+    scan.scan.mount = mount;
+    scan.scan.pose = Compose(scan.scan.pose, Between(mount, {}));
+    scan.true_pose = Compose(scan.true_pose, Between(mount, {}));
+  }
+  EXPECT_LT(Trial(Unstated(route)).WorstError(), 0.08);
+}
+
+TEST(Aligner, JoinsASecondRobotToAPinnedOne) {
+  Route route = OfficeRoute({.source = "surveyed"}, 100);
+  for (sim::SimulatedScan scan : Unstated(OfficeRoute({.source = "late", .drift = kWheels}, 100))) {
+    scan.scan.pose = Compose({0.6, -0.4, 0.08}, scan.scan.pose);
+    route.push_back(scan);
+  }
+  const Trial trial(route, {{{"surveyed", PoseErrorKind::kPinned}}});
+  EXPECT_EQ(trial.WorstError(0, 100), 0);
+  EXPECT_LT(trial.WorstError(100), 0.05);
+}
+
+TEST(Aligner, UpdatesEndWhereFinishingDoes) {
+  const Route route = Unstated(OfficeRoute({.drift = kWheels}));
+  Aligner aligner({});
+  std::vector<Pose> poses(route.size());
+  size_t said = 0;
+  for (const sim::SimulatedScan& scan : route) {
+    aligner.Add(scan.scan);
+    for (const AlignedScan& aligned : aligner.Update()) {
+      poses.at(aligned.index) = aligned.pose;
+      ++said;
+    }
+  }
+  EXPECT_TRUE(aligner.Update().empty());
+  EXPECT_LT(said, 6 * route.size());
+  const Trial finished(route);
+  for (const AlignedScan& scan : finished.result.scans) {
+    ASSERT_LT(align::Distance(scan.pose, poses[scan.index]), 0.1) << scan.index;
+  }
+}
+
+TEST(Aligner, StopsWhenProgressFails) {
+  Aligner aligner({});
+  for (const sim::SimulatedScan& scan : OfficeRoute({}, 10)) aligner.Add(scan.scan);
+  const auto result = aligner.Finish([](double) { return Error{ErrorCode::kCancelled, "stop"}; });
+  ASSERT_FALSE(result);
+  EXPECT_EQ(result.error().code, ErrorCode::kCancelled);
+}
+
+}  // namespace
+}  // namespace warpmap::test
