@@ -106,6 +106,7 @@ warpmap_test(keeping
   LINKS warpmap_map_import PNG::PNG)
 
 add_subdirectory(bench)
+add_subdirectory(client/bridge)
 add_subdirectory(soak)
 
 # Only the fuzz preset links these, but every build compiles them, so that they cannot rot.
