@@ -1,8 +1,9 @@
 find_package(benchmark REQUIRED)
 pkg_check_modules(octomap REQUIRED IMPORTED_TARGET octomap)
 warpmap_program(warpmap-bench
-  SOURCES age_bench.cc bench_main.cc engine_bench.cc load_bench.cc replay_bench.cc
-  LINKS warpmap_scoring warpmap_test_support warpmap_wire benchmark::benchmark PkgConfig::octomap)
+  SOURCES age_bench.cc align_bench.cc bench_main.cc engine_bench.cc load_bench.cc replay_bench.cc
+  LINKS warpmap_align warpmap_scoring warpmap_test_support warpmap_wire benchmark::benchmark
+        PkgConfig::octomap)
 add_dependencies(warpmap-bench warpmap warpmap-server)
 # OctoMap is a template, so it is compiled here, and must get the optimisation that the engine does.
 target_compile_options(warpmap-bench PRIVATE -O3)

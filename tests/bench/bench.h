@@ -39,6 +39,7 @@ void RunEngine(Workload& workload);
 void RunPaperMethods(const Workload& workload);
 void RunReplay(Workload& workload);
 void RunLoad(Workload& workload);
+void RunAlign(Workload& workload);
 void RunAge(Workload& workload);
 
 std::string Milliseconds(double seconds);

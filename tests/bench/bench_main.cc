@@ -53,6 +53,7 @@ int Main(int argc, char** argv) {
   if (wanted("paper")) RunPaperMethods(workload);
   if (wanted("replay")) RunReplay(workload);
   if (wanted("load")) RunLoad(workload);
+  if (wanted("align")) RunAlign(workload);
   if (wanted("age")) RunAge(workload);
   workload.targets.Print();
   return 0;
