@@ -3,7 +3,17 @@
 find_package(Threads REQUIRED)
 find_package(fmt REQUIRED)
 find_package(Protobuf REQUIRED)
-find_package(gRPC CONFIG REQUIRED)
+
+# Debian 11 and Ubuntu 22.04 describe their gRPC only to pkg-config.
+find_package(gRPC CONFIG QUIET)
+if(gRPC_FOUND OR WARPMAP_BUILD_PROGRAMS)
+  find_package(gRPC CONFIG REQUIRED)
+  set(WARPMAP_GRPC gRPC::grpc++)
+else()
+  find_package(PkgConfig REQUIRED)
+  pkg_check_modules(warpmap_grpc REQUIRED IMPORTED_TARGET grpc++)
+  set(WARPMAP_GRPC PkgConfig::warpmap_grpc)
+endif()
 
 if(WARPMAP_BUILD_PROGRAMS)
   find_package(PkgConfig REQUIRED)

@@ -26,6 +26,13 @@ function(warpmap_configure target)
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wno-missing-field-initializers
                          $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>
                          $<$<BOOL:${WARPMAP_WERROR}>:-Werror>)
+  # The gRPC that has no CMake package has locks of its own, and brings no Abseil to build with.
+  if(NOT gRPC_FOUND)
+    target_compile_definitions(${target} PRIVATE WARPMAP_NO_ABSEIL)
+  endif()
+  if(fmt_VERSION VERSION_LESS 8)
+    target_compile_options(${target} PRIVATE -include${PROJECT_SOURCE_DIR}/common/support/old_fmt.h)
+  endif()
   set_target_properties(${target} PROPERTIES UNITY_BUILD ${WARPMAP_UNITY_BUILD}
                         UNITY_BUILD_BATCH_SIZE 0)
 endfunction()

@@ -103,7 +103,7 @@ void Encode(const Scan& scan, v1::Scan* out) {
   out->set_seq(scan.seq);
   out->set_stamp(scan.stamp);
   Encode(scan.pose, out->mutable_pose());
-  out->mutable_covariance()->Assign(scan.covariance.begin(), scan.covariance.end());
+  *out->mutable_covariance() = {scan.covariance.begin(), scan.covariance.end()};
   Encode(scan.mount, out->mutable_mount());
   if (scan.height) out->mutable_height()->set_metres(*scan.height);
   v1::LaserScan* laser = out->mutable_laser();
@@ -112,7 +112,7 @@ void Encode(const Scan& scan, v1::Scan* out) {
   laser->set_angle_increment(scan.angle_increment);
   laser->set_range_min(scan.range_min);
   laser->set_range_max(scan.range_max);
-  laser->mutable_ranges()->Assign(scan.ranges.begin(), scan.ranges.end());
+  *laser->mutable_ranges() = {scan.ranges.begin(), scan.ranges.end()};
 }
 
 std::optional<Fault> CheckShape(const v1::Scan& scan) {
@@ -164,7 +164,7 @@ void Encode(const Correction& correction, v1::PoseCorrection* out) {
   out->set_seq(correction.seq);
   Encode(correction.pose, out->mutable_pose());
   if (const auto& covariance = correction.covariance) {
-    out->mutable_covariance()->Assign(covariance->begin(), covariance->end());
+    *out->mutable_covariance() = {covariance->begin(), covariance->end()};
   }
 }
 

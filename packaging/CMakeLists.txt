@@ -9,7 +9,9 @@ foreach(name client common proto wire)
 endforeach()
 install(EXPORT warpmap-targets NAMESPACE warpmap:: DESTINATION ${config_folder} COMPONENT dev)
 write_basic_package_version_file(warpmap-config-version.cmake COMPATIBILITY AnyNewerVersion)
-install(FILES warpmap-config.cmake ${CMAKE_CURRENT_BINARY_DIR}/warpmap-config-version.cmake
+configure_file(warpmap-config.cmake.in warpmap-config.cmake @ONLY)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/warpmap-config.cmake
+              ${CMAKE_CURRENT_BINARY_DIR}/warpmap-config-version.cmake
         DESTINATION ${config_folder} COMPONENT dev)
 install(DIRECTORY ../client/include/ ../common/include/ TYPE INCLUDE COMPONENT dev)
 install(DIRECTORY ../proto/warpmap DESTINATION ${CMAKE_INSTALL_DATADIR}/warpmap/proto COMPONENT dev)

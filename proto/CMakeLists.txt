@@ -18,7 +18,7 @@ add_custom_command(
   VERBATIM)
 add_custom_target(warpmap_generated_sources DEPENDS ${generated})
 
-warpmap_library(proto SOURCES ${generated} LINKS gRPC::grpc++ protobuf::libprotobuf)
+warpmap_library(proto SOURCES ${generated} LINKS ${WARPMAP_GRPC} protobuf::libprotobuf)
 add_dependencies(warpmap_proto warpmap_generated_sources)
 target_include_directories(warpmap_proto SYSTEM PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}>)
 

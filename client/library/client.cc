@@ -62,10 +62,12 @@ Status Client::CheckHealth(const ClientOptions& options) {
   bool done = false;
   queue.Next(&tag, &done);
   WARPMAP_TRY(connection->Explain(status));
-  grpc::Slice bytes;
+  std::vector<grpc::Slice> slices;
+  WARPMAP_TRY(connection->Explain(answer.Valid() ? answer.Dump(&slices) : grpc::Status::OK));
+  std::string bytes;
+  for (const grpc::Slice& slice : slices) bytes.append(slice.begin(), slice.end());
   constexpr std::string_view kServing = "\x08\x01";
-  if (answer.DumpToSingleSlice(&bytes).ok() && std::string(bytes.begin(), bytes.end()) == kServing)
-    return {};
+  if (bytes == kServing) return {};
   return MakeError(ErrorCode::kUnavailable, "{} is not serving", options.server);
 }
 

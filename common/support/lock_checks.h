@@ -1,6 +1,8 @@
 #pragma once
 
+#ifndef WARPMAP_NO_ABSEIL
 #include <absl/synchronization/mutex.h>
+#endif
 
 #include <mutex>
 
@@ -10,8 +12,10 @@ namespace warpmap {
 /// lock, and to abort if it suspects a cycle. This stops that for the whole process. Only the
 /// first call acts, so a host that wants the checks can turn them on again.
 inline void TurnOffLockOrderChecks() {
+#ifndef WARPMAP_NO_ABSEIL
   static std::once_flag once;
   std::call_once(once, absl::SetMutexDeadlockDetectionMode, absl::OnDeadlockCycle::kIgnore);
+#endif
 }
 
 }  // namespace warpmap

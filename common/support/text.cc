@@ -101,7 +101,10 @@ std::vector<std::string_view> Words(std::string_view text) {
   return words;
 }
 
+// GCC 10 cannot parse a double this way, and the client library, which it builds, never does.
+#if !defined(_GLIBCXX_RELEASE) || _GLIBCXX_RELEASE >= 11
 std::optional<double> ParseDouble(std::string_view text) { return ParseWhole<double>(text); }
+#endif
 
 std::optional<int64_t> ParseInteger(std::string_view text) { return ParseWhole<int64_t>(text); }
 

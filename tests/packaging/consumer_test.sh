@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Builds a robot's program outside the checkout, as a user would, and runs it against a server.
-#   consumer_test.sh installed|fetched BUILD_FOLDER
+#   consumer_test.sh installed|fetched BUILD_FOLDER [BIN_FOLDER]
+# BIN_FOLDER has the programs, if the build is of the library alone.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 build=$2
@@ -11,7 +12,7 @@ cd "$work"
 if [[ $1 == installed ]]; then
   cmake --install "$build" --prefix "$work/prefix" >/dev/null
   test -f prefix/share/warpmap/proto/warpmap/v1/scan_service.proto
-  bin=$work/prefix/bin
+  bin=${3:-$work/prefix/bin}
   get_warpmap='find_package(warpmap 0.1 REQUIRED)'
 else
   # A repository of the files as they are now, committed or not.
@@ -19,7 +20,7 @@ else
   cp -r "$root"/{CMakeLists.txt,client,cmake,common,experiments,packaging,proto,server,tests} repository
   git -C repository add .
   git -C repository -c user.name=test -c user.email=test@example.com commit --quiet --message test
-  bin=$build/bin
+  bin=${3:-$build/bin}
   get_warpmap="include(FetchContent)
 FetchContent_Declare(warpmap GIT_REPOSITORY file://$work/repository GIT_TAG main)
 FetchContent_MakeAvailable(warpmap)"
@@ -27,7 +28,7 @@ fi
 
 cp "$root/client/examples/robot.cc" .
 cat >CMakeLists.txt <<CMAKE
-cmake_minimum_required(VERSION 3.25)
+cmake_minimum_required(VERSION 3.18)
 project(robot CXX)
 $get_warpmap
 add_executable(robot robot.cc)
@@ -39,7 +40,7 @@ for package in benchmark CLI11 Eigen3 GTest nanoflann PNG simdjson spdlog SQLite
   hidden+=("-DCMAKE_DISABLE_FIND_PACKAGE_$package=ON")
 done
 cmake -S . -B build -G Ninja --no-warn-unused-cli -DCMAKE_PREFIX_PATH="$work/prefix" "${hidden[@]}" >/dev/null
-cmake --build build --parallel 2
+cmake --build build --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-2}"
 test "$(find build -type f -executable -not -path '*/CMakeFiles/*' -not -path '*-src/*')" = build/robot
 
 mkfifo ready
