@@ -21,12 +21,15 @@ import time
 import unittest
 from pathlib import Path
 
-from selenium import webdriver
-from selenium.webdriver.chrome.service import Service
-from selenium.webdriver.common.action_chains import ActionChains
-from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
-from selenium.webdriver.common.by import By
-from selenium.webdriver.support.ui import Select
+try:
+    from selenium import webdriver
+    from selenium.webdriver.chrome.service import Service
+    from selenium.webdriver.common.action_chains import ActionChains
+    from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
+    from selenium.webdriver.common.by import By
+    from selenium.webdriver.support.ui import Select
+except ImportError:
+    webdriver = None
 
 BIN = Path(sys.argv.pop(1))
 KILLIAN = Path(os.environ.get("WARPMAP_DATA", "")) / "graphs/killian.g2o.gz"
@@ -214,6 +217,10 @@ def browser_lacks_its_sandbox():
 class Viewer(ServerTest):
     @classmethod
     def setUpClass(cls):
+        if not (webdriver and shutil.which("chromium") and shutil.which("chromedriver")):
+            print("Skipping the viewer: it needs chromium, chromedriver and Selenium 4.",
+                  flush=True)
+            raise unittest.SkipTest("no browser")
         if browser_lacks_its_sandbox():
             print("Skipping the viewer: Chromium cannot make its sandbox here.", flush=True)
             raise unittest.SkipTest("no sandbox")
