@@ -64,7 +64,9 @@ map_recording() {
 
 tell_story() {
   local pace=() everything=(--region "-3,-3,33,23" --zoom 2)
-  plan() { "$bin/example-live-planner" "$WARPMAP_SERVER" 1.5 6.25 27.5 17.5 0 >"$out/route.csv"; }
+  local planner=$bin/example-live-planner
+  if [[ ! -e $planner ]]; then planner=$bin/../libexec/warpmap/example-live-planner; fi # Installed.
+  plan() { "$planner" "$WARPMAP_SERVER" 1.5 6.25 27.5 17.5 0 >"$out/route.csv"; }
   if $watched; then pace=(--rate 6); fi
   warpmap simulate "$scratch/scans.jsonl" --pose-noise 0,0,0 --drift 0.03,0.003,0.005 >/dev/null
   pause 3
