@@ -89,6 +89,11 @@ endforeach()
 add_test(NAME Packaging.Defaults COMMAND ${WARPMAP_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/packaging/defaults_test.py
                                          ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
 
+add_test(NAME Packaging.Archive COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/packaging/archive_test.sh ${PROJECT_BINARY_DIR})
+add_test(NAME Packaging.Run COMMAND ${WARPMAP_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/packaging/run_test.py)
+warpmap_program(outage-user SOURCES packaging/outage_user.cc LINKS warpmap::client)
+target_compile_options(outage-user PRIVATE -O0)
+
 add_library(power_cut MODULE support/power_cut.cc)
 warpmap_configure(power_cut)
 
