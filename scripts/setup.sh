@@ -64,11 +64,12 @@ This command needs Debian 12 or 13. docs/deployment.md says what works elsewhere
     --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-install_browser() {
-  if can_supply browser; then
-    install_packages browser
+# install_optional SECTION TESTS: for packages without which those tests skip.
+install_optional() {
+  if can_supply "$1"; then
+    install_packages "$1"
   else
-    echo "This system's package sources have no $unavailable, so the viewer's tests may skip."
+    echo "This system's package sources have no $unavailable, so $2 may skip."
   fi
 }
 

@@ -81,6 +81,11 @@ class Run(unittest.TestCase):
         self.assertNotRegex(self.calls, "apt-get install .*chromium")
         self.assertIn("ctest", self.calls)
 
+    def test_the_tests_go_on_without_fast_dds(self):
+        done = self.run_without("libfastrtps-dev", "test")
+        self.assertIn("have no libfastrtps-dev, so the bridge's tests", done.stdout)
+        self.assertIn("ctest", self.calls)
+
     def test_the_tests_get_a_browser_where_there_is_one(self):
         self.run_without("nothing", "test")
         self.assertRegex(self.calls, "apt-get install .*chromium")
