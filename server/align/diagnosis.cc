@@ -13,6 +13,8 @@ constexpr size_t kLeastSamples = 8;
 /// Per metre of travel, until scans tell: worse than most wheels.
 constexpr Spread kUnknownDrift = {0.15, 0.06};
 constexpr double kLeastUnstatedDrift = 0.07;
+/// Scans cannot tell smaller errors from none.
+constexpr Spread kFinestSeen = {0.003, 0.0005};
 constexpr Spread kUnknownPose = {0.3, 0.1};
 /// Errors below this are as likely the scans' own drift as the source's.
 constexpr Spread kLeastDrift = {0.1, 0.012};
@@ -175,11 +177,14 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
     const Matrix3 nominal = bounded.NominalPose(now.reported);
     const Vector3 residual = StepResidual(before, now);
     const Matrix3 nominal_drift = drifting.NominalDrift(before.reported, now.reported);
-    // The solved step leans towards the reported one, and the matched step does not.
-    drift.Add(Difference(Between(before.reported.pose, now.reported.pose), *now.step),
-              nominal_drift);
-    unbiased.Add(Difference(drifting.Step(before.reported, now.reported), *now.step),
-                 nominal_drift);
+    // The solved step leans towards the reported one, and the matched step has noise of its own. The
+    // product of the two misses estimates the reported step's variance (Desroziers et al. 2005).
+    const Pose solved = Between(before.solved, now.solved);
+    const auto miss = [&](const Pose& step) -> Vector3 {
+      return Difference(step, solved).cwiseProduct(Difference(step, *now.step)).cwiseMax(0).cwiseSqrt();
+    };
+    drift.Add(miss(Between(before.reported.pose, now.reported.pose)), nominal_drift);
+    unbiased.Add(miss(drifting.Step(before.reported, now.reported)), nominal_drift);
     step.Add(residual, nominal + bounded.NominalPose(before.reported));
     overall.Add(residuals[i], nominal);
     if (now.revisits) {
@@ -270,6 +275,8 @@ Diagnosis Diagnose(std::span<const Observation> observations, const SourceError&
     model.scale = {model.scale.position * caution, model.scale.yaw * caution};
   }
 
+  found = {std::max(found.position, kFinestSeen.position / model.typical.position),
+           std::max(found.yaw, kFinestSeen.yaw / model.typical.yaw)};
   Diagnosis diagnosis{model, told};
   diagnosis.found.kind = kind;
   if (measurable && model.stated != Stated::kNothing) diagnosis.found_over_stated = found.position;
