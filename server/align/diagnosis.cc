@@ -177,11 +177,14 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
     const Matrix3 nominal = bounded.NominalPose(now.reported);
     const Vector3 residual = StepResidual(before, now);
     const Matrix3 nominal_drift = drifting.NominalDrift(before.reported, now.reported);
-    // The solved step leans towards the reported one, and the matched step has noise of its own. The
-    // product of the two misses estimates the reported step's variance (Desroziers et al. 2005).
+    // The solved step leans towards the reported one, and the matched step has its own noise. The
+    // two misses' product estimates the reported step's variance (Desroziers et al. 2005).
     const Pose solved = Between(before.solved, now.solved);
     const auto miss = [&](const Pose& step) -> Vector3 {
-      return Difference(step, solved).cwiseProduct(Difference(step, *now.step)).cwiseMax(0).cwiseSqrt();
+      return Difference(step, solved)
+          .cwiseProduct(Difference(step, *now.step))
+          .cwiseMax(0)
+          .cwiseSqrt();
     };
     drift.Add(miss(Between(before.reported.pose, now.reported.pose)), nominal_drift);
     unbiased.Add(miss(drifting.Step(before.reported, now.reported)), nominal_drift);
@@ -226,7 +229,8 @@ double SizeBounded(const Measured& measured, double Spread::*part, ErrorModel& m
 
   // A short run shows only a part of a slow wander.
   if (model.stated == Stated::kPoses && found > 0.5) scale = std::max(found, 1.0);
-  if (step < 0.7 * found) scale *= 1.25;
+  const double independent = static_cast<double>(measured.steps) * Square(step / found) / 2;
+  scale *= 1 + std::min(1.5 / independent, 0.4);
   model.kept.*part = std::min(1 - Square(step / scale), 0.999);
   return found;
 }

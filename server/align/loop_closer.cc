@@ -39,7 +39,7 @@ bool IsBeyondDoubt(const Candidate& candidate, const Belief& prior, double toler
   const Agreement& a = candidate.agreement;
   if (!IsFirm(candidate.fit.information)) return false;
   if (prior.information.isZero(0))
-    return a.ConflictShare() < 0.5 * tolerated && a.Share(a.matched) > 0.75;
+    return a.ConflictShare() < std::min(0.03 + 0.7 * tolerated, 0.12) && a.Share(a.matched) > 0.6;
   const bool as_reported = Within(candidate.fit.pose, prior.pose, 0.25, 0.06);
   return a.Share(a.matched) > 0.4 &&
          a.ConflictShare() < (as_reported ? tolerated + 0.05 : 0.7 * tolerated);

@@ -12,7 +12,7 @@ constexpr double kSurfelInformation = 1 / (6 * 0.012 * 0.012);
 constexpr Spread kBestMatch = {0.012, 0.0007};
 /// Noisy normals seem to resist any motion by about this share of what fixed points would.
 constexpr double kNormalNoise = 0.006;
-constexpr double kNearRange = 12;
+constexpr double kNearRange = 9;
 constexpr double kLeastSurfels = 6;
 constexpr size_t kMostCompared = 400;
 constexpr float kLeastHorizon = 0.3F;

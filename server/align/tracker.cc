@@ -8,7 +8,9 @@
 namespace warpmap::align {
 namespace {
 
-constexpr Spread kKeySpacing = {0.4, 0.35};
+constexpr Spread kKeySpacing = {0.65, 0.5};
+/// A scan this far from the last is a key in any case, as its source has few.
+constexpr Spread kStride = {0.3, 0.3};
 constexpr size_t kSurroundingKeys = 12;
 constexpr size_t kLeastSurfelsToTrack = 10;
 /// Until its errors are known, a source is searched for as if its steps erred by this much.
@@ -17,6 +19,7 @@ constexpr Spread kUnknownStep = {0.3, 0.08};
 constexpr Spread kFitReach = {0.3, 0.1};
 /// For a match that overrules the report, however busy the place.
 constexpr double kMostConflicts = 0.12;
+constexpr size_t kLongestStall = 20;  // Scans.
 constexpr double kLeastLead = 0.03;
 constexpr Spread kSlipReach = {2.3, 0.7};
 
@@ -66,7 +69,7 @@ Tracker::Located Tracker::Locate(const Outline& outline, const Pose& predicted,
     if (so_far.ConflictShare() <= if_conflicts_exceed && so_far.Share(so_far.matched) > 0.05)
       return;
     for (const Candidate& candidate : SearchWindow(target, outline, wider, expected)) {
-      if (Convinces(candidate, expected.tolerated) &&
+      if (Convinces(candidate, expected.tolerated + 0.015) &&
           Within(candidate.fit.pose, wider.centre, 1.5 * wider.position, wider.yaw + 0.1)) {
         candidates.push_back(candidate);
       }
@@ -101,6 +104,33 @@ Tracker::Located Tracker::Locate(const Outline& outline, const Pose& predicted,
   return {Outcome::kContradicted, best};
 }
 
+Tracker::Located Tracker::Advance(const Outline& outline, const Reported& last,
+                                  const Reported& reported) {
+  const ErrorModel& model = graph_.model(source_);
+  const Pose step = model.Step(last, reported);
+  const Pose predicted = Compose(offset_, step);
+  Matrix3 covariance = Turned(model.StepCovariance(last, reported), offset_.yaw);
+  if (model.kind == PoseErrorKind::kUnknown) {
+    covariance += FromDeviations(kUnknownStep.position, kUnknownStep.yaw);
+  }
+  // Real steps err with heavier tails than their spread says.
+  covariance += FromDeviations(0.03, 0.015);
+  Located located = Locate(outline, predicted, covariance);
+  if (scans_to_catch_up_ > 0) {
+    // Odometry that has stalled makes up for it in one step.
+    --scans_to_catch_up_;
+    unmended_ = Compose(unmended_, step);
+    if (located.outcome != Outcome::kMatched && located.outcome != Outcome::kOverruled) {
+      const Located caught_up = Locate(outline, unmended_, 4 * covariance);
+      if (caught_up.outcome == Outcome::kMatched) located = {Outcome::kOverruled, caught_up.best};
+    }
+  } else if (located.outcome == Outcome::kOverruled) {
+    scans_to_catch_up_ = kLongestStall;
+    unmended_ = predicted;
+  }
+  return located;
+}
+
 Foothold Tracker::Follow(const Scan& scan) {
   const Reported reported{scan.pose, ToMatrix(scan.covariance)};
   const Reported last = std::exchange(last_, reported);
@@ -119,21 +149,15 @@ Foothold Tracker::Follow(const Scan& scan) {
   }
 
   const ErrorModel& model = graph_.model(source_);
-  const Pose predicted = Compose(offset_, model.Step(last, reported));
-  Matrix3 covariance = Turned(model.StepCovariance(last, reported), offset_.yaw);
-  if (model.kind == PoseErrorKind::kUnknown) {
-    covariance += FromDeviations(kUnknownStep.position, kUnknownStep.yaw);
-  }
-  // Real steps err with heavier tails than their spread says.
-  covariance += FromDeviations(0.03, 0.015);
-  const auto [outcome, best] = Locate(key.outline, predicted, covariance);
+  const auto [outcome, best] = Advance(key.outline, last, reported);
   const bool matched = outcome == Outcome::kMatched || outcome == Outcome::kOverruled;
   if (outcome == Outcome::kOverruled) overruled_ = true;
+  const bool is_stride = !Within(offset_, best.fit.pose, kStride.position, kStride.yaw);
   offset_ = best.fit.pose;
 
   const bool is_blank = key.outline.surfels().size() < kLeastSurfelsToTrack;
   const bool shows_news = !matched || best.agreement.Share(best.agreement.matched) < 0.5;
-  if (is_near_key(offset_) && (is_blank || !shows_news)) {
+  if (is_near_key(offset_) && !is_stride && (is_blank || !shows_news)) {
     const Matrix3& seen = best.fit.information;
     const Matrix3 told = model.StepCovariance(graph_.key(*key_).reported, reported).inverse();
     return {*key_, offset_, (seen + told).inverse(), IsFirm(seen)};
@@ -148,6 +172,7 @@ Foothold Tracker::Follow(const Scan& scan) {
 
 Foothold Tracker::AddKey(Key key, const Pose& pose) {
   key_ = graph_.AddKey(std::move(key), pose);
+  unmended_ = Between(offset_, unmended_);
   offset_ = {};
   Refresh();
   return {.key = *key_, .is_key = true};

@@ -39,6 +39,8 @@ class Tracker {
   };
 
   Located Locate(const Outline& outline, const Pose& predicted, const Matrix3& covariance);
+  /// Locates the next scan by the step between two reports.
+  Located Advance(const Outline& outline, const Reported& last, const Reported& reported);
   Foothold AddKey(Key key, const Pose& pose);
   void LinkToSurroundings(size_t key);
 
@@ -48,7 +50,9 @@ class Tracker {
   std::optional<size_t> key_;
   Pose offset_{};  ///< Of the last scan.
   Reported last_{};
-  bool overruled_ = false;         ///< Since the key.
+  bool overruled_ = false;  ///< Since the key.
+  Pose unmended_{};         ///< Where the reports alone have led since one was overruled.
+  size_t scans_to_catch_up_ = 0;
   double usual_conflicts_ = 0.03;  ///< A running mean of their share.
   std::vector<size_t> members_;
   std::optional<Outline> surroundings_;  ///< Of `members_`, in the key's frame.

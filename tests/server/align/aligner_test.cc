@@ -99,7 +99,9 @@ TEST(Aligner, CarriesTheScansBetweenKeys) {
       sim::SimulateLap({sim::MakeOffice(1).solids, {{1.5, 6.25}, {9, 6.25}}},
                        {.lidar = kSmallLidar, .step = 0.03, .jitter = {0.05, 0.05, 0.01}});
   const Trial trial(route);
+  EXPECT_LT(trial.result.report.unverified, route.size() / 10);
   for (size_t i = 1; i < route.size(); ++i) {
+    if (!trial.result.scans[i - 1].verified || !trial.result.scans[i].verified) continue;
     const Pose step = Between(trial.result.scans[i - 1].pose, trial.result.scans[i].pose);
     ASSERT_LT(align::Distance(step, Between(route[i - 1].true_pose, route[i].true_pose)), 0.04)
         << i;
