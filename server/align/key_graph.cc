@@ -12,8 +12,8 @@ namespace {
 constexpr double kManyViews = 15;
 /// Many links at one place share their errors, and would outvote the reported poses on errors that
 /// these can see: each counts as this much less sure.
-constexpr Spread kDoubtBesidePoses = {0.112, 0.006};
-constexpr Spread kDoubtBesideSteps = {0.04, 0.002};
+constexpr Spread kDoubtBesidePoses = {0.12, 0.006};
+constexpr Spread kDoubtBesideSteps = {0.045, 0.002};
 /// A break may have been a crowd, so searches start from where the reports say.
 constexpr Spread kAfterFalseBreak = {0.3, 0.08};
 constexpr Spread kAfterBreak = {8, 2};

@@ -10,7 +10,7 @@ namespace {
 
 constexpr Spread kKeySpacing = {0.65, 0.5};
 /// A scan this far from the last is a key in any case, as its source has few.
-constexpr Spread kStride = {0.3, 0.3};
+constexpr Spread kStride = {0.25, 0.25};
 constexpr size_t kSurroundingKeys = 12;
 constexpr size_t kLeastSurfelsToTrack = 10;
 /// Until its errors are known, a source is searched for as if its steps erred by this much.
