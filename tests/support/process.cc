@@ -5,6 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <csignal>
 #include <stdexcept>
 #include <thread>
 
@@ -21,6 +22,7 @@ Process::Process(const Words& command) {
   pid_ = vfork();  // NOLINT(clang-analyzer-security.insecureAPI.vfork)
   if (pid_ == 0) {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
+    signal(SIGINT, SIG_DFL);  // A shell has its background jobs ignore it, and we may be one.
     dup2(open("/dev/null", O_RDONLY), STDIN_FILENO);
     dup2(open(out_path.c_str(), O_WRONLY), STDOUT_FILENO);
     dup2(open(err_path.c_str(), O_WRONLY), STDERR_FILENO);
