@@ -77,7 +77,7 @@ Matrix3 ErrorModel::PoseInformation(const Reported& reported, bool is_first) con
 }
 
 Matrix3 ErrorModel::StepInformation(const Reported& from, const Reported& to) const {
-  const Matrix3 information = StepCovariance(from, to).inverse();
+  Matrix3 information = StepCovariance(from, to).inverse();
   if (!bounded()) return information;
   const auto weight = [](double rho) { return std::sqrt(2 * rho / (1 + rho)); };
   return Scaled(information, weight(kept.position), weight(kept.yaw));

@@ -89,7 +89,7 @@ class KeyGraph {
 
   /// The information on a key's pose, in the map's frame, if all others were known.
   Matrix3 MatchedInformation(size_t key) const;
-  Matrix3 ReportedInformation(size_t key) const;
+  Matrix3 ReportedInformation(size_t index) const;
 
   /// Renews every key's redundancy.
   void CountViews();

@@ -9,8 +9,10 @@ namespace warpmap::align {
 namespace {
 
 constexpr Spread kKeySpacing = {0.65, 0.5};
-/// A scan this far from the last is a key in any case, as its source has few.
-constexpr Spread kStride = {0.25, 0.25};
+/// A scan this far from the last is a key in any case, as its source has few: metres, or radians.
+/// Where errors are bounded, each key's report adds to what is known, so more are worth having.
+constexpr double kStride = 0.35;
+constexpr double kBoundedStride = 0.25;
 constexpr size_t kSurroundingKeys = 12;
 constexpr size_t kLeastSurfelsToTrack = 10;
 /// Until its errors are known, a source is searched for as if its steps erred by this much.
@@ -152,7 +154,8 @@ Foothold Tracker::Follow(const Scan& scan) {
   const auto [outcome, best] = Advance(key.outline, last, reported);
   const bool matched = outcome == Outcome::kMatched || outcome == Outcome::kOverruled;
   if (outcome == Outcome::kOverruled) overruled_ = true;
-  const bool is_stride = !Within(offset_, best.fit.pose, kStride.position, kStride.yaw);
+  const double stride = model.bounded() ? kBoundedStride : kStride;
+  const bool is_stride = !Within(offset_, best.fit.pose, stride, stride);
   offset_ = best.fit.pose;
 
   const bool is_blank = key.outline.surfels().size() < kLeastSurfelsToTrack;
@@ -165,7 +168,7 @@ Foothold Tracker::Follow(const Scan& scan) {
   key.after_break = outcome == Outcome::kContradicted;
   if (std::exchange(overruled_, false) || key.after_break) key.mended_step = offset_;
   const size_t previous = *key_;
-  const Foothold foothold = AddKey(std::move(key), Compose(graph_.pose(previous), offset_));
+  Foothold foothold = AddKey(std::move(key), Compose(graph_.pose(previous), offset_));
   if (matched) LinkToSurroundings(foothold.key);
   return foothold;
 }
