@@ -178,7 +178,7 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
     const Vector3 residual = StepResidual(before, now);
     const Matrix3 nominal_drift = drifting.NominalDrift(before.reported, now.reported);
     // The solved step leans towards the reported one, and the matched step has its own noise. The
-    // two misses' product estimates the reported step's variance (Desroziers et al. 2005).
+    // two misses' product estimates the reported step's variance.
     const Pose solved = Between(before.solved, now.solved);
     const auto miss = [&](const Pose& step) -> Vector3 {
       return Difference(step, solved)
