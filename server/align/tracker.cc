@@ -22,6 +22,7 @@ constexpr Spread kFitReach = {0.3, 0.1};
 /// For a match that overrules the report, however busy the place.
 constexpr double kMostConflicts = 0.12;
 constexpr size_t kLongestStall = 20;  // Scans.
+constexpr double kBusy = 0.25;
 constexpr double kLeastLead = 0.03;
 constexpr Spread kSlipReach = {2.3, 0.7};
 
@@ -89,17 +90,22 @@ Tracker::Located Tracker::Locate(const Outline& outline, const Pose& predicted,
   usual_conflicts_ +=
       0.05 * (std::min(agreement.ConflictShare(), 2 * expected.tolerated) - usual_conflicts_);
   const Candidate reported{{predicted}};
-  if (Contradicts(agreement, expected.tolerated)) return {Outcome::kContradicted, reported};
+  // Where conflicts are the rule, as in a crowd or over uneven ground, they prove nothing.
+  const Outcome if_in_conflict =
+      expected.tolerated < kBusy ? Outcome::kContradicted : Outcome::kUnmatched;
+  const bool as_reported =
+      Within(best.fit.pose, predicted, window.position + 0.1, window.yaw + 0.05);
+  const bool confirms = as_reported && agreement.matched > 50 && IsFirm(best.fit.information);
+  if (Contradicts(agreement, expected.tolerated) && !confirms) return {if_in_conflict, reported};
   if (agreement.matched < kLeastSurfelsToTrack || agreement.Share(agreement.matched) < 0.15) {
     return {Outcome::kUnmatched, reported};
   }
-  if (Within(best.fit.pose, predicted, window.position + 0.1, window.yaw + 0.05)) {
+  if (as_reported) {
     return lead > kLeastLead ? Located{Outcome::kMatched, best}
                              : Located{Outcome::kUnmatched, reported};
   }
   // The report is wrong, so the scans alone must be clear.
-  if (agreement.ConflictShare() > expected.tolerated + 0.03)
-    return {Outcome::kContradicted, reported};
+  if (agreement.ConflictShare() > expected.tolerated + 0.03) return {if_in_conflict, reported};
   if (!Convinces(best, expected.tolerated + 0.03)) return {Outcome::kUnmatched, reported};
   if (lead > kLeastLead) return {Outcome::kOverruled, best};
   if (as_predicted > best.score - 0.1) return {Outcome::kUnmatched, reported};

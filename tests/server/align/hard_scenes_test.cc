@@ -124,6 +124,24 @@ TEST(HardScene, ACrowdIsNotFollowed) {
   EXPECT_LT(trial.result.report.unverified, route.size() / 5);
 }
 
+TEST(HardScene, GroundThatComesAndGoesIsNotTrusted) {
+  // A pitching laser sees the ground as a wall, now ahead and now behind.
+  const sim::World office = sim::MakeOffice(1);
+  Route route = Unstated(OfficeRoute({.drift = kWheels}, 150));
+  Random random(2);
+  for (size_t i = 40; i < 110; ++i) {
+    const double ahead = random.Uniform(0.6, 2.5) * (i % 2 == 0 ? 1 : -0.4);
+    sim::Solid ground = sim::Box({ahead - 0.05, -9}, {ahead + 0.05, 9});
+    for (Point& corner : ground.corners) corner = Transform(route[i].true_pose, corner);
+    sim::World pitched = office;
+    pitched.solids.push_back(ground);
+    route[i].scan.ranges = sim::Sense(pitched, kSmallLidar, route[i].true_pose, random).ranges;
+  }
+  const Trial trial(route);
+  EXPECT_LT(trial.WorstError(0, 40), 0.1);
+  EXPECT_EQ(trial.ConfidentlyWrong(0.5), 0U);
+}
+
 TEST(HardScene, AWheelSlipIsUndone) {
   Route route = OfficeRoute({.drift = kWheels}, 200);
   Misreport(route, 60, {2, 0, 0});
