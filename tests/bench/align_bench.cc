@@ -94,7 +94,8 @@ std::vector<Scan> DriveAFleet(size_t scans_each) {
   std::vector<Scan> scans(kRobots * scans_each);
   for (size_t robot = 0; robot < kRobots; ++robot) {
     sim::World office = sim::MakeOffice(1);
-    std::ranges::rotate(office.tour, office.tour.begin() + static_cast<ptrdiff_t>(6 * robot));
+    std::vector<Point>& tour = office.tour;
+    std::rotate(tour.begin(), tour.begin() + static_cast<ptrdiff_t>(6 * robot), tour.end());
     sim::Simulation simulation(office, {.seed = robot + 1,
                                         .source = fmt::format("robot{}", robot),
                                         .lidar = {.beams = 1080},
