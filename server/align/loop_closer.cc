@@ -116,8 +116,7 @@ std::optional<LoopCloser::Closure> LoopCloser::Search(size_t key,
   struct Found {
     Closure closure;
     double score;
-    bool is_usable;
-    bool is_wide;
+    bool is_clear;
   };
   std::vector<Found> found;
   for (const Lead& lead : leads) {
@@ -136,7 +135,7 @@ std::optional<LoopCloser::Closure> LoopCloser::Search(size_t key,
         (lost || graph_.IsLost(lead.anchor)) && graph_.PieceOf(lead.anchor) != graph_.PieceOf(key);
     if (joins && !IsBeyondDoubt(best, lead.prior, tolerated_)) continue;
     const bool is_clear = ahead > (is_wide ? 0.25 : 0.1) * std::max(best.score, 0.3);
-    found.push_back({{lead.anchor, key, best.fit}, best.score, is_clear, is_wide});
+    found.push_back({{lead.anchor, key, best.fit}, best.score, is_clear});
   }
   if (found.empty()) return std::nullopt;
 
@@ -148,7 +147,7 @@ std::optional<LoopCloser::Closure> LoopCloser::Search(size_t key,
     return other.score > 0.75 * best.score &&
            !Within(place(other.closure), place(best.closure), kNarrowWindow, 0.5);
   };
-  if (!best.is_usable || std::ranges::any_of(found, is_elsewhere)) return std::nullopt;
+  if (!best.is_clear || std::ranges::any_of(found, is_elsewhere)) return std::nullopt;
   return best.closure;
 }
 

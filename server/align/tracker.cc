@@ -183,7 +183,7 @@ Foothold Tracker::AddKey(Key key, const Pose& pose) {
   key_ = graph_.AddKey(std::move(key), pose);
   unmended_ = Between(offset_, unmended_);
   offset_ = {};
-  Refresh();
+  surroundings_.reset();
   return {.key = *key_, .is_key = true};
 }
 

@@ -22,9 +22,6 @@ class Tracker {
 
   Foothold Follow(const Scan& scan);
 
-  /// To be called when the keys around the latest have moved relative to it.
-  void Refresh() { surroundings_.reset(); }
-
   /// See Expectation.
   double tolerated() const { return 2.5 * usual_conflicts_ + 0.015; }
 
