@@ -42,16 +42,6 @@ struct Told {
   Verdict verdict;
 };
 
-SourceError ToldError(const AlignOptions& options, const std::string& source) {
-  auto named = std::ranges::find(options.errors, source, &SourceError::source);
-  if (named == options.errors.end()) {
-    named = std::ranges::find(options.errors, "", &SourceError::source);
-  }
-  SourceError error = named == options.errors.end() ? SourceError{} : *named;
-  error.source = source;
-  return error;
-}
-
 /// Links a pinned key to those around it, so that they are matched against as one.
 void TieToPinned(KeyGraph& graph, size_t key) {
   constexpr size_t kMostTies = 8;
@@ -100,6 +90,16 @@ void NoteUnverified(SourceAlignment& source, uint64_t seq, bool continues) {
 }  // namespace
 }  // namespace align
 
+SourceError ToldError(const AlignOptions& options, const std::string& source) {
+  auto named = std::ranges::find(options.errors, source, &SourceError::source);
+  if (named == options.errors.end()) {
+    named = std::ranges::find(options.errors, "", &SourceError::source);
+  }
+  SourceError error = named == options.errors.end() ? SourceError{} : *named;
+  error.source = source;
+  return error;
+}
+
 struct Aligner::State {
   AlignOptions options;
   align::KeyGraph graph;
@@ -129,7 +129,7 @@ align::Robot& Aligner::State::RobotOf(const Scan& scan, const std::optional<Pose
   }
   if (!start) covariance += align::ToMatrix(scan.covariance);
   const align::Belief belief{start.value_or(scan.pose), covariance.inverse()};
-  return robots.try_emplace(scan.source, graph, align::ToldError(options, scan.source), belief)
+  return robots.try_emplace(scan.source, graph, ToldError(options, scan.source), belief)
       .first->second;
 }
 

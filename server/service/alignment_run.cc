@@ -12,15 +12,6 @@
 namespace warpmap {
 namespace {
 
-PoseErrorKind StatedKind(const AlignOptions& options, std::string_view source) {
-  PoseErrorKind kind = PoseErrorKind::kUnknown;
-  for (const SourceError& error : options.errors) {
-    if (error.source == source) return error.kind;
-    if (error.source.empty()) kind = error.kind;
-  }
-  return kind;
-}
-
 /// Where a source's oldest scan lies if it goes on from retired ones, which can no longer move.
 Result<std::optional<Pose>> KnownPlace(const Scan& scan, const MapEditor::Start& start) {
   const auto& sources = start.view->journal.alignment.sources;
@@ -81,7 +72,8 @@ Status AlignmentRun::Add(const StoredScan& stored, const MapEditor::Start& start
   auto source = sources_.find(scan.source);
   if (source == sources_.end()) {
     WARPMAP_ASSIGN(known_place, KnownPlace(scan, start));
-    source = sources_.emplace(scan.source, FedSource{StatedKind(options_, scan.source), {}}).first;
+    source =
+        sources_.emplace(scan.source, FedSource{ToldError(options_, scan.source).kind, {}}).first;
   }
   aligner_.Add(scan, known_place);
   source->second.scans.push_back(scans_.size());
