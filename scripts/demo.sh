@@ -75,14 +75,14 @@ tell_story() {
   warpmap replay --progress "${pace[@]}" "$scratch/scans.jsonl"
   warpmap export "$out/before.png" "${everything[@]}" --trajectory
   step "A planner asks about the far wall and a spot before it, then for a route across"
-  warpmap query --point 27.5,20 --point 27.5,19.3
+  warpmap query --point 27.5,19.9 --point 27.5,19.3
   plan || true
   pause 4
 
   step "Aligning the scans with each other closes the loop, and repairs the map"
   warpmap align --progress
   step "The planner asks again"
-  warpmap query --point 27.5,20 --point 27.5,19.3
+  warpmap query --point 27.5,19.9 --point 27.5,19.3
   plan
   warpmap check --radius 0.25 "$out/route.csv"
   warpmap export "$out/map.png" "${everything[@]}" --path "$out/route.csv"
