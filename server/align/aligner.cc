@@ -6,6 +6,7 @@
 
 #include "common/support/errors.h"
 #include "common/support/parallel.h"
+#include "server/align/evenly_spaced.h"
 #include "server/align/loop_closer.h"
 #include "server/align/refinement.h"
 #include "server/align/tracker.h"
@@ -47,9 +48,7 @@ void TieToPinned(KeyGraph& graph, size_t key) {
   constexpr size_t kMostTies = 8;
   std::vector<size_t> near = graph.places().Near(graph.pose(key), 1.5 * kFixedSquare);
   std::erase_if(near, [&](size_t other) { return other == key || !graph.key(other).pinned; });
-  const size_t count = std::min(near.size(), kMostTies);
-  for (size_t i = 0; i < count; ++i) {
-    const size_t other = near[i * near.size() / count];
+  for (const size_t other : EvenlySpaced(near, kMostTies)) {
     graph.SetLink(other, key, {graph.Step(other, key)});
   }
 }

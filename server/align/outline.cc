@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <tuple>
 
+#include "server/align/evenly_spaced.h"
 #include "server/align/planar.h"
 
 namespace warpmap::align {
@@ -109,10 +110,9 @@ std::vector<Surfel> SurfelsOf(const Scan& scan) {
     }
   }
   const Placement to_robot(scan.mount);
-  const size_t count = std::min(chosen.size(), kMostSurfels);
   std::vector<Surfel> surfels;
-  for (size_t i = 0; i < count; ++i) {
-    if (const auto surfel = SurfelAt(hits, chosen[i * chosen.size() / count])) {
+  for (const size_t hit : EvenlySpaced(chosen, kMostSurfels)) {
+    if (const auto surfel = SurfelAt(hits, hit)) {
       surfels.push_back(to_robot(*surfel));
     }
   }

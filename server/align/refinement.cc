@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/support/parallel.h"
+#include "server/align/evenly_spaced.h"
 
 namespace warpmap::align {
 namespace {
@@ -46,9 +47,7 @@ std::vector<size_t> ChoosePartners(std::span<const PlaceIndex::Sharer> sharers, 
   }
   if (good.size() <= count) return good;
   std::ranges::sort(good);
-  std::vector<size_t> chosen;
-  for (size_t i = 0; i < count; ++i) chosen.push_back(good[i * good.size() / count]);
-  return chosen;
+  return EvenlySpaced(good, count);
 }
 
 void AddPartners(KeyGraph& graph) {

@@ -4,6 +4,7 @@
 #include <numbers>
 
 #include "common/support/parallel.h"
+#include "server/align/evenly_spaced.h"
 
 namespace warpmap::align {
 namespace {
@@ -83,9 +84,7 @@ struct Peak {
 /// A sample of the surfels, nearest first.
 std::vector<Surfel> ProbesOf(const Outline& outline) {
   std::vector<Surfel> probes;
-  const size_t count = std::min(outline.surfels().size(), kMostProbes);
-  for (size_t i = 0; i < count; ++i) {
-    const Surfel& surfel = outline.surfels()[i * outline.surfels().size() / count];
+  for (const Surfel& surfel : EvenlySpaced(outline.surfels(), kMostProbes)) {
     if (Distance(surfel, Point{}) < kFurthestProbe) probes.push_back(surfel);
   }
   std::ranges::sort(probes, {}, [](const Surfel& s) { return s.x * s.x + s.y * s.y; });

@@ -1,5 +1,7 @@
 #include "server/align/verdict.h"
 
+#include "server/align/evenly_spaced.h"
+
 namespace warpmap::align {
 namespace {
 
@@ -18,9 +20,8 @@ std::optional<Spread> Dispute(const KeyGraph& graph, size_t key) {
   });
   std::vector<size_t> rivals;
   size_t against_both_ways = 0;
-  const size_t count = std::min(near.size(), kMostWitnesses);
-  for (size_t i = 0; i < count; ++i) {
-    const size_t other = near[i * near.size() / count];
+  const std::vector<size_t> witnesses = EvenlySpaced(near, kMostWitnesses);
+  for (const size_t other : witnesses) {
     const Agreement agreement =
         Compare(graph.key(other).outline, graph.key(key).outline, graph.Step(other, key));
     if (agreement.Share(agreement.conflicts()) > 0.25 &&
@@ -31,7 +32,8 @@ std::optional<Spread> Dispute(const KeyGraph& graph, size_t key) {
     }
   }
   std::optional<Spread> dispute;
-  if (against_both_ways >= 2 && 3 * against_both_ways >= count) dispute = Spread{kTight, 0.05};
+  if (against_both_ways >= 2 && 3 * against_both_ways >= witnesses.size())
+    dispute = Spread{kTight, 0.05};
   for (const Spread& spread : graph.SpreadsTo(key, rivals)) {
     if (spread.position > (dispute ? dispute->position : kTight)) dispute = spread;
   }
