@@ -13,9 +13,12 @@ std::pair<int32_t, int32_t> TilesReached(double position, float reach) {
           static_cast<int32_t>(FloorToInteger(position + reach - 0.5) >> kTileShift)};
 }
 
+/// Samples in a row that reach a tile. Neighbours mostly reach the same ones, so sorting such runs
+/// costs a fraction of sorting the samples.
 struct Membership {
   TileKey tile;
-  uint32_t sample;
+  uint32_t first;
+  uint32_t end;
 };
 
 /// A stable counting sort by one coordinate. Its range is at most the scan's width in tiles.
@@ -38,27 +41,40 @@ TiledSamples::TiledSamples(double origin_x, double origin_y, std::vector<gp::Sam
                            std::span<const Reach> reaches)
     : origin_x_(origin_x), origin_y_(origin_y), samples_(std::move(samples)) {
   std::vector<Membership> entries;
-  entries.reserve(4 * samples_.size());
-  for (uint32_t i = 0; i < samples_.size(); ++i) {
-    const auto [first_x, last_x] = TilesReached(origin_x + samples_[i].x, reaches[i].x);
-    const auto [first_y, last_y] = TilesReached(origin_y + samples_[i].y, reaches[i].y);
-    for (int32_t x = first_x; x <= last_x; ++x) {
-      for (int32_t y = first_y; y <= last_y; ++y) entries.push_back({{x, y}, i});
+  entries.reserve(2 * samples_.size());
+  const auto box_of = [&](uint32_t i) {
+    return std::pair(TilesReached(origin_x + samples_[i].x, reaches[i].x),
+                     TilesReached(origin_y + samples_[i].y, reaches[i].y));
+  };
+  std::vector<decltype(box_of(0))> boxes(samples_.size());
+  for (uint32_t i = 0; i < boxes.size(); ++i) boxes[i] = box_of(i);
+  size_t members = 0;
+  for (uint32_t first = 0, end = 0; first < boxes.size(); first = end) {
+    while (end < boxes.size() && boxes[end] == boxes[first]) ++end;
+    const auto [columns, rows] = boxes[first];
+    for (int32_t x = columns.first; x <= columns.second; ++x) {
+      for (int32_t y = rows.first; y <= rows.second; ++y) {
+        entries.push_back({{x, y}, first, end});
+        members += end - first;
+      }
     }
   }
   if (entries.empty()) return;
   std::vector<Membership> by_row(entries.size());
   SortBy(&TileKey::y, entries, by_row);
   SortBy(&TileKey::x, by_row, entries);
-  members_.resize(entries.size());
-  for (uint32_t i = 0; i < entries.size(); ++i) {
-    if (i == 0 || entries[i].tile != entries[i - 1].tile) {
-      tiles_.push_back(entries[i].tile);
-      starts_.push_back(i);
+  members_.resize(members);
+  tiles_.reserve(entries.size());
+  starts_.reserve(entries.size() + 1);
+  uint32_t next = 0;
+  for (const Membership& entry : entries) {
+    if (tiles_.empty() || entry.tile != tiles_.back()) {
+      tiles_.push_back(entry.tile);
+      starts_.push_back(next);
     }
-    members_[i] = entries[i].sample;
+    for (uint32_t sample = entry.first; sample < entry.end; ++sample) members_[next++] = sample;
   }
-  starts_.push_back(static_cast<uint32_t>(members_.size()));
+  starts_.push_back(next);
 }
 
 std::span<gp::Sample> TiledSamples::Gather(size_t index, std::span<gp::Sample> buffer) const {

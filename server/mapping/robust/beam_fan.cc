@@ -50,6 +50,7 @@ class TileCover {
 
   std::vector<TileKey> Keys(TileKey home) const {
     std::vector<TileKey> keys;
+    keys.reserve(std::count(covered_.begin(), covered_.end(), 1));
     int32_t x = home.x + first_.x;
     for (size_t column = 0; column < covered_.size(); column += height_, ++x) {
       for (int32_t y = 0; y < height_; ++y) {
@@ -144,6 +145,7 @@ std::vector<TileKey> BeamFan::Tiles(const SensorPose& sensor) const {
   std::complex<double> edge = std::complex<double>(middle_cos, middle_sin) *
                               std::polar(1.0, -half * static_cast<double>(passed.size() - 2) / 2);
   std::vector<FanCorner> corners;
+  corners.reserve(2 * (passed.size() / stride + 1));
   for (size_t first = 1; first < passed.size(); first += stride) {
     float length = 0;
     for (size_t i = first; i < std::min(first + stride, passed.size()); ++i) {

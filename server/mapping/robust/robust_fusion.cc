@@ -1,6 +1,7 @@
 #include "server/mapping/robust/robust_fusion.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <numbers>
 
@@ -100,6 +101,20 @@ float Between(float value, float low, float high) { return std::min(std::max(val
 /// 0 up to 0, and soon 1. Not at once, so that rounding cannot turn a whole vote.
 float Step(float value) { return Between(8 * value, 0, 1); }
 
+/// Calls `visit` for the cells that pass `test`. A branch for each cell would often be
+/// mispredicted.
+template <typename Test, typename Visit>
+HWY_INLINE void ForCellsWhere(Test test, Visit visit) {
+  std::array<uint8_t, kTileCells> passes;
+  for (size_t i = 0; i < kTileCells; ++i) passes[i] = test(i) ? 1 : 0;
+  constexpr uint64_t kBytesToBits = 0x0102040810204080;
+  uint64_t cells = 0;
+  for (const uint64_t row : std::bit_cast<std::array<uint64_t, kTileSide>>(passes)) {
+    cells = cells >> 8U | (row * kBytesToBits & uint64_t{0xFF} << 56U);
+  }
+  for (; cells != 0; cells &= cells - 1) visit(std::countr_zero(cells));
+}
+
 /// atan2(), to 1e-5, by Abramowitz and Stegun 1964, eq. 4.4.47.
 HWY_INLINE float Bearing(float y, float x) {
   constexpr float kPi = std::numbers::pi_v<float>;
@@ -110,6 +125,11 @@ HWY_INLINE float Bearing(float y, float x) {
       t * (0.9998660F + s * (-0.3302995F + s * (0.1801410F + s * (-0.0851330F + s * 0.0208351F))));
   angle = std::abs(y) > std::abs(x) ? kPi / 2 - angle : angle;
   return std::copysign(x < 0 ? kPi - angle : angle, y);
+}
+
+const gp::Patch& FieldOf(const TileSighting& sighting) {
+  static constexpr gp::Patch kNoHits = {Filled(0), Filled(1e12F), {}};
+  return sighting.field == nullptr ? kNoHits : *sighting.field;
 }
 
 /// What the beams did at each cell.
@@ -170,9 +190,12 @@ Passage TraceBeams(const TileSighting& sighting, const HitMarks& marks,
   }
   // A beam that grazes a wall has not looked where the wall stands.
   const float margin = static_cast<float>(settings.sampling.shadow_margin) * kShadowShare;
-  for (size_t i = 0; i < kTileCells; ++i) {
-    if (marks.width[i] != HitMarks::kWide || passage.witness[i] == 0) continue;
-    if (sighting.field != nullptr && sighting.field->mean[i] > kSpeakingField) continue;
+  const CellValues& field = FieldOf(sighting).mean;
+  const auto may_graze = [&](size_t i) {
+    const float witness = marks.width[i] == HitMarks::kWide ? passage.witness[i] : 0;
+    return (field[i] > kSpeakingField ? 0 : witness) != 0;
+  };
+  ForCellsWhere(may_graze, [&](int i) {
     const float across = margin * per_radian / std::max(passage.range[i], 1.0F);
     float clear = 1;
     for (const float side : {places[i] - across, places[i] + across}) {
@@ -180,13 +203,12 @@ Passage TraceBeams(const TileSighting& sighting, const HitMarks& marks,
       if (beside > 0) clear *= Step(beside * per_cell - passage.range[i]);
     }
     passage.witness[i] *= clear;
-  }
+  });
   return passage;
 }
 
 Votes CastVotes(const TileSighting& sighting, const Passage& passage, const MapSettings& settings) {
-  static constexpr gp::Patch kNoHits = {Filled(0), Filled(1e12F), {}};
-  const gp::Patch& hits = sighting.field == nullptr ? kNoHits : *sighting.field;
+  const gp::Patch& hits = FieldOf(sighting);
   const RobustParams& params = settings.robust;
   const float detail = DetailInCells(settings.resolution);
   const float per_area = 1 / (detail * detail);
@@ -235,8 +257,8 @@ void MarkHits(const TileSighting& sighting, const Votes& votes, double resolutio
     return static_cast<int8_t>(Between(cells * steps + std::copysign(0.5F, cells), -127, 127));
   };
   HitMarks& marks = layer.hits;
-  for (int i = 0; i < static_cast<int>(kTileCells); ++i) {
-    if (votes.value[i] <= 0 || votes.weight[i] <= 0) continue;
+  const auto is_hit = [&](size_t i) { return std::min(votes.value[i], votes.weight[i]) > 0; };
+  ForCellsWhere(is_hit, [&](int i) {
     const Hit& hit = sighting.hits[sighting.field->nearest[i]];
     uint8_t& width = marks.width[i];
     if (width == HitMarks::kNone || layer.mean[i] < -0.5F) {
@@ -250,7 +272,7 @@ void MarkHits(const TileSighting& sighting, const Votes& votes, double resolutio
     } else if (width == HitMarks::kWide) {
       marks.dx[i] = marks.dy[i] = 0;
     }
-  }
+  });
 }
 
 /// Fuses the votes as a weighted mean, in which the prior weighs 1.
