@@ -54,9 +54,9 @@ warpmap_library(service
         Threads::Threads)
 
 warpmap_library(rpc
-  SOURCES rpc/ack_writer.cc rpc/alignment_service.cc rpc/call_checks.cc rpc/map_service.cc
-          rpc/planning_service.cc rpc/query_service.cc rpc/rpc_server.cc rpc/scan_intake.cc
-          rpc/scan_service.cc
+  SOURCES rpc/alignment_service.cc rpc/call_checks.cc rpc/map_service.cc
+          rpc/planning_service.cc rpc/query_service.cc rpc/rpc_server.cc rpc/scan_call.cc
+          rpc/scan_intake.cc rpc/scan_service.cc
   LINKS warpmap_plan warpmap_service warpmap_wire absl::synchronization gRPC::grpc++_reflection)
 
 add_subdirectory(web)

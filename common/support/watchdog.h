@@ -14,6 +14,7 @@ namespace warpmap {
 class Watchdog {
  public:
   static constexpr int kMissedBeats = 4;
+  static constexpr int kTicksPerBeat = 4;
 
   /// `interrupt` must make the waits return. It is called at most once, on a thread of its own.
   Watchdog(std::chrono::duration<double> heartbeat, std::function<void()> interrupt)
@@ -47,8 +48,6 @@ class Watchdog {
   }
 
  private:
-  static constexpr int kTicksPerBeat = 4;
-
   // Ticks are counted instead of reading a clock, so a pause of this process counts as one.
   void Run() {
     std::unique_lock lock(mutex_);

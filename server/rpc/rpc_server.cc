@@ -36,7 +36,7 @@ void Configure(grpc::ServerBuilder& builder, const Limits& limits) {
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
-  // Each open call has a thread; the spare ones serve single requests.
+  // Each open call but a scan stream has a thread; the spare ones serve single requests.
   constexpr int kSpareThreads = 256;
   builder.SetResourceQuota(
       grpc::ResourceQuota().SetMaxThreads(static_cast<int>(limits.max_streams) + kSpareThreads));
@@ -46,8 +46,9 @@ class GrpcServer final : public RpcServer {
  public:
   GrpcServer(Registry& registry, const Access& access)
       : checks_(registry, access),
-        services_{MakeScanService(checks_), MakeQueryService(checks_), MakePlanningService(checks_),
-                  MakeMapService(checks_), MakeAlignmentService(checks_)} {}
+        scans_(MakeScanService(checks_)),
+        services_{MakeQueryService(checks_), MakePlanningService(checks_), MakeMapService(checks_),
+                  MakeAlignmentService(checks_)} {}
 
   ~GrpcServer() override {
     if (!server_) return;
@@ -67,6 +68,9 @@ class GrpcServer final : public RpcServer {
     builder.AddListeningPort(target, Credentials(access), &port_);
     Configure(builder, checks_.limits());
     for (const auto& service : services_) builder.RegisterService(service.get());
+    builder.RegisterService(scans_.get());
+    // Not "frequently polled", or the other calls would wait for its thread to read them.
+    scan_queue_ = builder.AddCompletionQueue(false);
     server_ = builder.BuildAndStart();
     if (!server_) {
       return MakeError(ErrorCode::kUnavailable,
@@ -75,6 +79,7 @@ class GrpcServer final : public RpcServer {
                        Escaped(target),
                        access.has_tls() ? ", or the TLS key does not fit the certificate" : "");
     }
+    intake_.emplace(checks_, *scans_, *scan_queue_);
     for (const char* name :
          {"warpmap.v1.ScanService", "warpmap.v1.QueryService", "warpmap.v1.PlanningService",
           "warpmap.v1.MapService", "warpmap.v1.AlignmentService"}) {
@@ -87,9 +92,12 @@ class GrpcServer final : public RpcServer {
 
  private:
   CallChecks checks_;
-  std::array<std::unique_ptr<grpc::Service>, 5> services_;
+  std::unique_ptr<ScanServiceBase> scans_;
+  std::array<std::unique_ptr<grpc::Service>, 4> services_;
   int port_ = 0;
+  std::unique_ptr<grpc::ServerCompletionQueue> scan_queue_;
   std::unique_ptr<grpc::Server> server_;
+  std::optional<ScanIntake> intake_;
 };
 
 }  // namespace

@@ -1,20 +1,11 @@
-#include "warpmap/v1/scan_service.grpc.pb.h"
-
-#include "server/rpc/scan_intake.h"
 #include "server/rpc/services.h"
 
 namespace warpmap::rpc {
 namespace {
 
-class ScanService final : public v1::ScanService::Service {
+class ScanService final : public ScanServiceBase {
  public:
   explicit ScanService(CallChecks& checks) : checks_(checks) {}
-
-  grpc::Status StreamScans(
-      grpc::ServerContext* context,
-      grpc::ServerReaderWriter<v1::StreamScansResponse, v1::StreamScansRequest>* stream) override {
-    return Handle([&] { return TakeScans(checks_, *context, *stream); });
-  }
 
   grpc::Status GetNextSeq(grpc::ServerContext* context, const v1::GetNextSeqRequest* request,
                           v1::GetNextSeqResponse* response) override {
@@ -138,7 +129,7 @@ class ScanService final : public v1::ScanService::Service {
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakeScanService(CallChecks& checks) {
+std::unique_ptr<ScanServiceBase> MakeScanService(CallChecks& checks) {
   return std::make_unique<ScanService>(checks);
 }
 

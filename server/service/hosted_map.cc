@@ -44,23 +44,18 @@ Result<std::shared_ptr<const MapView>> HostedMap::AwaitChange(
   return view_;
 }
 
-std::future<Result<ScanAck>> HostedMap::Submit(Scan scan) {
-  if (const auto fault = CheckScan(scan, limits_.scan))
-    return Reject(scan.source, scan.seq, *fault);
-  std::promise<Result<ScanAck>> promise;
-  auto future = promise.get_future();
-  Enqueue(QueuedScan{std::move(scan), std::move(promise)});
-  return future;
+bool HostedMap::Submit(Scan scan, Answer answer) {
+  const std::optional<Fault> fault = CheckScan(scan, limits_.scan);
+  if (!fault) return Enqueue(QueuedScan{std::move(scan), std::move(answer)});
+  answer(Reject(scan.source, scan.seq, *fault));
+  return true;
 }
 
-std::future<Result<ScanAck>> HostedMap::Reject(const std::string& source, uint64_t seq,
-                                               const Fault& fault) const {
+ScanAck HostedMap::Reject(const std::string& source, uint64_t seq, const Fault& fault) const {
   ScanAck ack = Rejection(source, seq, fault);
   ack.version = view()->version();
   metrics_.CountScan(ack, {});
-  std::promise<Result<ScanAck>> promise;
-  promise.set_value(std::move(ack));
-  return promise.get_future();
+  return ack;
 }
 
 Status HostedMap::Change(std::function<Status(MapWriter&)> change) {
@@ -127,7 +122,6 @@ void HostedMap::Close(const Error& reason) {
       queue_.clear();
     }
     has_jobs_.notify_all();
-    has_room_.notify_all();
     view_changed_.notify_all();
     closing_.notify_all();
     if (writer_) writer_->Interrupt();
@@ -137,26 +131,24 @@ void HostedMap::Close(const Error& reason) {
   });
 }
 
-void HostedMap::Enqueue(Job job) {
+bool HostedMap::Enqueue(Job job) {
   std::unique_lock lock(queue_mutex_);
+  if (closed_) return Fail(job, *closed_), true;
   if (const auto* queued = std::get_if<QueuedScan>(&job)) {
-    // Claimed again after each wait, as the claims are dropped whenever the queue runs empty.
-    has_room_.wait(lock, [&] {
-      uint64_t& next = queued_next_seq_[queued->scan.source];
-      next = std::max(next, queued->scan.seq + 1);
-      return closed_ || queue_.size() < static_cast<size_t>(limits_.queued_scans);
-    });
+    uint64_t& next = queued_next_seq_[queued->scan.source];
+    next = std::max(next, queued->scan.seq + 1);
   }
-  if (closed_) return Fail(job, *closed_);
   queue_.push_back(std::move(job));
+  const bool has_room = std::cmp_less(queue_.size(), limits_.queued_scans);
   lock.unlock();
   has_jobs_.notify_one();
+  return has_room;
 }
 
 void HostedMap::Fail(Job& job, const Error& error) {
   if (auto* change = std::get_if<QueuedChange>(&job)) return change->done.set_value(error);
   metrics_.CountFailedScan();
-  std::get<QueuedScan>(job).ack.set_value(error);
+  std::get<QueuedScan>(job).answer(error);
 }
 
 void HostedMap::Work() {
@@ -189,7 +181,6 @@ std::vector<HostedMap::Job> HostedMap::TakeJobs() {
     queue_.pop_front();
     if (queued == nullptr) break;
   }
-  has_room_.notify_all();
   return jobs;
 }
 
@@ -203,12 +194,12 @@ void HostedMap::Ingest(std::vector<Job>& jobs) {
     return {};
   });
   if (!status) spdlog::error("map {}: scans refused: {}", view()->name, status.error().message);
-  // Last first, so that a stream which waits for its oldest wakes once, and finds them all.
+  // Last first, so that a stream which waits for its oldest finds them all, and sends them as one.
   for (size_t i = jobs.size(); i-- > 0;) {
     if (status) {
       auto& queued = std::get<QueuedScan>(jobs[i]);
       metrics_.CountScan(acks[i], queued.arrival);
-      queued.ack.set_value(std::move(acks[i]));
+      queued.answer(std::move(acks[i]));
     } else {
       Fail(jobs[i], status.error());
     }

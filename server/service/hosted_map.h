@@ -31,13 +31,16 @@ class HostedMap {
   Result<std::shared_ptr<const MapView>> AwaitChange(uint64_t known,
                                                      std::chrono::milliseconds patience) const;
 
-  /// Checks a scan and queues it, waiting while the queue is full. An error in the result, unlike
-  /// a rejection, is not the scan's fault.
-  std::future<Result<ScanAck>> Submit(Scan scan);
+  /// Takes a scan's answer, on any thread, and must not wait. An error, unlike a rejection, is not
+  /// the scan's fault.
+  using Answer = std::function<void(Result<ScanAck>)>;
+
+  /// Checks a scan and queues it. Returns false if the queue is now full: the caller must then
+  /// submit no more until it has had an answer.
+  bool Submit(Scan scan, Answer answer);
 
   /// The answer to a scan with a fault that the caller found.
-  std::future<Result<ScanAck>> Reject(const std::string& source, uint64_t seq,
-                                      const Fault& fault) const;
+  ScanAck Reject(const std::string& source, uint64_t seq, const Fault& fault) const;
 
   /// Runs `change` in its turn, and waits until it has.
   Status Change(std::function<Status(MapWriter&)> change);
@@ -64,7 +67,7 @@ class HostedMap {
  private:
   struct QueuedScan {
     Scan scan;
-    std::promise<Result<ScanAck>> ack;
+    Answer answer;
     Metrics::Clock::time_point arrival = Metrics::Clock::now();
   };
   struct QueuedChange {
@@ -76,7 +79,8 @@ class HostedMap {
   HostedMap(const MapFolder& folder, const Limits& limits, Metrics& metrics)
       : folder_(folder), limits_(limits), metrics_(metrics), snapshot_(folder.snapshot()) {}
 
-  void Enqueue(Job job);
+  /// Returns whether there is room for more.
+  bool Enqueue(Job job);
   void Fail(Job& job, const Error& error);
   void Work();
   void Maintain();
@@ -95,7 +99,6 @@ class HostedMap {
 
   mutable std::mutex queue_mutex_;
   std::condition_variable has_jobs_;
-  std::condition_variable has_room_;
   std::deque<Job> queue_;
   std::map<std::string, uint64_t> queued_next_seq_;
   std::optional<Error> closed_;  ///< Written under both mutexes, so either allows reading.
