@@ -55,6 +55,7 @@ class ScanStream::Engine {
     request->mutable_scan()->set_seq(seq);
     travel_.NoteSent(source, scan);
     buffer_.push_back(std::move(request));
+    lock.unlock();  // Or the writer would wake only to wait for it.
     has_work_.notify_all();
     return SendReceipt{seq};
   }
@@ -168,8 +169,11 @@ class ScanStream::Engine {
       const bool idle = !has_work_.wait_for(lock, connection_->heartbeat(), has_news);
       if (!writing_) break;
       const std::shared_ptr<const Request> request = idle ? beat : buffer_[written_++];
+      grpc::WriteOptions options;
+      // A backlog goes out in few packets, and its last scan flushes it.
+      if (written_ < buffer_.size()) options.set_buffer_hint();
       lock.unlock();
-      if (!stream.Write(*request)) return;
+      if (!stream.Write(*request, options)) return;
     }
     stream.WritesDone();
   }
