@@ -100,6 +100,7 @@ Status Serve(const ServerSettings& settings, bool rebuild) {
   std::printf("listening on %s:%d\n", address.host.c_str(), server->port());
   if (viewer) std::printf("viewer on %s\n", viewer->url().c_str());
   std::fflush(stdout);
+  ParallelFor(2, [](size_t) {});  // Or the first scan would wait for the workers to start.
 
   while (!AwaitStop(settings.snapshot_interval)) registry->SaveSnapshots();
   spdlog::info("stopping");
