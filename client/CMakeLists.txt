@@ -47,7 +47,9 @@ warpmap_library(commands
 warpmap_program(warpmap
   SOURCES cli/command_line.cc cli/main.cc cli/map_flags.cc cli/query_flags.cc cli/scan_flags.cc
           cli/sensor_flags.cc
-  LINKS warpmap_commands CLI11::CLI11 gRPC::gpr)
+  # The archives must come after all that uses them, and before the shared libraries.
+  LINKS warpmap_commands warpmap_client warpmap_wire warpmap_proto ${WARPMAP_STATIC_GRPC}
+        CLI11::CLI11 gRPC::gpr)
 # Parsing flags is no work to speak of, and optimising CLI11 is.
 target_compile_options(warpmap PRIVATE -O1)
 

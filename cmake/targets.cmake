@@ -17,7 +17,7 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 # compiled together. Names in anonymous namespaces must therefore differ within a target.
 option(WARPMAP_UNITY_BUILD "Compile each target's files together" ON)
 
-option(WARPMAP_TUNED "Give the engine -O3 in a release build" ON)
+option(WARPMAP_TUNED "Give the engine -O3 in a release build, and the command a static gRPC" ON)
 
 function(warpmap_configure target)
   target_compile_features(${target} PUBLIC cxx_std_20)

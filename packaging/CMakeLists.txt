@@ -51,6 +51,12 @@ foreach(pair "server;warpmap-server" "client;warpmap-client" "dev;libwarpmap-dev
   install(FILES ../LICENSE RENAME copyright DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/${package}
           COMPONENT ${component})
 endforeach()
+if(WARPMAP_STATIC_GRPC)
+  foreach(package libabsl-dev libgrpc-dev libprotobuf-dev)
+    install(FILES /usr/share/doc/${package}/copyright RENAME ${package}.copyright OPTIONAL
+            DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/warpmap-client COMPONENT client)
+  endforeach()
+endif()
 if(TARGET warpmap-ros2)
   install(TARGETS warpmap-ros2 COMPONENT ros2)
   install(FILES ../LICENSE RENAME copyright DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/warpmap-ros2
