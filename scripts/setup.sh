@@ -92,6 +92,21 @@ build_programs() {
   build release OFF warpmap-server warpmap warpmap-learn example-live-planner warpmap_ros2_if_possible
 }
 
+# Sets WARPMAP_RELEASED_SERVER, unless the user has, for the benchmark to compare with.
+build_released_server() {
+  local commit=35bc541 folder
+  folder=$root/out/release-$commit
+  if [[ -n ${WARPMAP_RELEASED_SERVER:-} ]]; then return; fi
+  if ! git -C "$root" cat-file -e "$commit" 2>/dev/null; then
+    echo "This checkout's history lacks the release $commit, so nothing is compared with it."
+    return
+  fi
+  mkdir -p "$folder"
+  git -C "$root" archive "$commit" | tar --extract --directory "$folder"
+  root=$folder build release OFF warpmap-server
+  export WARPMAP_RELEASED_SERVER=$folder/build/bin/warpmap-server
+}
+
 # Whether the programs can be built on this system. If not, $obstacle says why.
 can_build_programs() {
   local log

@@ -15,11 +15,16 @@ namespace warpmap::bench {
 double MedianSeconds(const std::function<void()>& work, int repetitions = 5,
                      const std::function<void()>& prepare = nullptr);
 
+/// Each measurement's median, taken in turns, as a shared machine's speed drifts within a second.
+std::vector<double> MediansInTurns(int turns, const std::vector<std::function<double()>>& measures);
+
 /// The ratios that have targets, for one table at the end.
 class Targets {
  public:
   void AtMost(const std::string& measure, const std::string& detail, double value, double most);
   void AtLeast(const std::string& measure, const std::string& detail, double value, double least);
+  /// For a ratio of two times.
+  void AtMost(const std::string& measure, double seconds, double compared_to, double most);
   void Print() const;
 
  private:
@@ -31,13 +36,15 @@ struct Workload {
   std::vector<Scan> log;
   std::vector<Scan> outdoor_log;  ///< Empty where the real logs are absent.
   experiments::HeldOutCase clean;
-  double octomap_seconds = 0;  ///< For `clean`; set by RunEngine().
   Targets targets;
 };
 
+void RunAccuracy(const Workload& workload);
 void RunEngine(Workload& workload);
+void RunClouds(Workload& workload);
 void RunPaperMethods(const Workload& workload);
 void RunReplay(Workload& workload);
+void RunMemory(Workload& workload);
 void RunLoad(Workload& workload);
 void RunAlign(Workload& workload);
 void RunAge(Workload& workload);

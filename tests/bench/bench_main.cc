@@ -49,9 +49,12 @@ int Main(int argc, char** argv) {
     return argc == 1 || std::find(argv + 1, argv + argc, part) != argv + argc;
   };
   Workload workload = LoadWorkload();
-  if (wanted("engine") || wanted("replay")) RunEngine(workload);
+  if (wanted("accuracy")) RunAccuracy(workload);
+  if (wanted("engine")) RunEngine(workload);
+  if (wanted("engine")) RunClouds(workload);
   if (wanted("paper")) RunPaperMethods(workload);
   if (wanted("replay")) RunReplay(workload);
+  if (wanted("memory")) RunMemory(workload);
   if (wanted("load")) RunLoad(workload);
   if (wanted("align")) RunAlign(workload);
   if (wanted("age")) RunAge(workload);
@@ -75,6 +78,20 @@ double MedianSeconds(const std::function<void()>& work, int repetitions,
   return collector.seconds.at(collector.seconds.size() / 2);
 }
 
+std::vector<double> MediansInTurns(int turns,
+                                   const std::vector<std::function<double()>>& measures) {
+  std::vector<std::vector<double>> taken(measures.size());
+  for (int turn = 0; turn < turns; ++turn) {
+    for (size_t i = 0; i < measures.size(); ++i) taken[i].push_back(measures[i]());
+  }
+  std::vector<double> medians;
+  for (std::vector<double>& values : taken) {
+    std::sort(values.begin(), values.end());
+    medians.push_back(values.at(values.size() / 2));
+  }
+  return medians;
+}
+
 std::string Milliseconds(double seconds) {
   return fmt::format("{:.{}f} ms", 1000 * seconds, seconds < 1e-3 ? 3 : seconds < 0.01 ? 1 : 0);
 }
@@ -83,6 +100,11 @@ void Targets::AtMost(const std::string& measure, const std::string& detail, doub
                      double most) {
   rows_.push_back({measure, detail, fmt::format("{:.2f}", value), fmt::format("at most {}", most),
                    value <= most ? "met" : "**missed**"});
+}
+
+void Targets::AtMost(const std::string& measure, double seconds, double compared_to, double most) {
+  AtMost(measure, Milliseconds(seconds) + " / " + Milliseconds(compared_to), seconds / compared_to,
+         most);
 }
 
 void Targets::AtLeast(const std::string& measure, const std::string& detail, double value,

@@ -1,4 +1,5 @@
 #include <benchmark/benchmark.h>
+#include <hwy/targets.h>
 
 #include "common/support/parallel.h"
 #include "experiments/log_odds_grid.h"
@@ -36,45 +37,46 @@ std::vector<float> Ask(const Peer& peer, std::span<const Point> points) {
   return probabilities;
 }
 
-struct Timings {
-  double warpmap = 0;
-  double octomap = 0;
-};
-
 /// Prints a row for each of the three mappers, all on one thread.
-Timings CompareMappers(const std::string& name, const HeldOutCase& held, double resolution,
-                       int repetitions) {
+void CompareMappers(const std::string& name, const HeldOutCase& held, double resolution,
+                    int repetitions) {
   const MapSettings settings = {{.resolution = resolution}};
   const std::vector<Point>& points = held.truth.points;
-  Timings timings;
   TileMap tiles;
-  timings.warpmap = TimeFolding(settings, held.scans, 1, repetitions, tiles);
-  PrintScore(name, "warpmap", timings.warpmap,
+  const double ours = TimeFolding(settings, held.scans, 1, repetitions, tiles);
+  PrintScore(name, "warpmap", ours,
              experiments::Probabilities(QueryPoints(tiles, settings, points)), held.truth);
   OctomapPeer octomap(held.scans, resolution);
-  timings.octomap = octomap.TimeInsertion(repetitions);
-  PrintScore("", "OctoMap", timings.octomap, Ask(octomap, points), held.truth);
+  const double theirs = octomap.TimeInsertion(repetitions);
+  PrintScore("", "OctoMap", theirs, Ask(octomap, points), held.truth);
   experiments::LogOddsGrid grid(held.scans, resolution, true);
   const double seconds = experiments::Time([&] {
     for (const Scan& scan : held.scans) grid.Add(scan);
   });
   PrintScore("", "2D grid", seconds, Ask(grid, points), held.truth);
-  return timings;
 }
 
-std::string Against(double ours, double theirs) {
-  return Milliseconds(ours) + " / " + Milliseconds(theirs);
-}
-
-/// Takes two measurements in turns, as a shared machine's speed drifts within a second.
-std::pair<double, double> MeansInTurns(int turns, const std::function<double()>& first,
-                                       const std::function<double()>& second) {
-  std::pair<double, double> means;
-  for (int turn = 0; turn < turns; ++turn) {
-    means.first += first() / turns;
-    means.second += second() / turns;
-  }
-  return means;
+/// Against OctoMap, with the SIMD instructions that are now allowed.
+void CompareEngines(Workload& workload) {
+  const int64_t allowed = hwy::SupportedTargets();
+  const int64_t best = allowed & -allowed;
+  const bool wide = best == HWY_AVX3 || best == HWY_AVX3_DL;
+  const std::span<const Scan> scans = workload.clean.scans;
+  OctomapPeer octomap(scans, 0.1);
+  OctomapPeer fine_octomap(scans, 0.05);
+  TileMap tiles;
+  const std::vector<double> seconds =
+      MediansInTurns(9, {[&] { return octomap.TimeInsertion(1); },
+                         [&] { return TimeFolding({}, scans, 1, 3, tiles); },
+                         [&] { return TimeFolding({}, scans, 2, 3, tiles); },
+                         [&] { return fine_octomap.TimeInsertion(1); },
+                         [&] { return TimeFolding({{.resolution = 0.05}}, scans, 1, 3, tiles); }});
+  const auto row = [&](const char* what) {
+    return fmt::format("{}, {} / OctoMap", what, wide ? "AVX-512" : hwy::TargetName(best));
+  };
+  workload.targets.AtMost(row("engine, one thread"), seconds[1], seconds[0], wide ? 0.18 : 0.24);
+  workload.targets.AtMost(row("engine, two threads"), seconds[2], seconds[0], wide ? 0.10 : 0.13);
+  workload.targets.AtMost(row("0.05 m, one thread"), seconds[4], seconds[3], 0.18);
 }
 
 void CompareLookups(Workload& workload, const TileMap& tiles) {
@@ -94,8 +96,10 @@ void CompareLookups(Workload& workload, const TileMap& tiles) {
       benchmark::DoNotOptimize(QueryPoints(tiles, {}, std::span(points).subspan(i, count)));
     }
   };
-  const auto [theirs, ours] = MeansInTurns(
-      50, [&] { return experiments::Time(search); }, [&] { return experiments::Time(query); });
+  const std::vector<double> seconds = MediansInTurns(
+      51, {[&] { return experiments::Time(search); }, [&] { return experiments::Time(query); }});
+  const double theirs = seconds[0];
+  const double ours = seconds[1];
   const double millions = static_cast<double>(points.size()) / 1e6;
   workload.targets.AtLeast(
       "point lookups / OctoMap's `search`",
@@ -108,31 +112,25 @@ const std::vector<std::string> kScoreColumns = {
 
 }  // namespace
 
-void RunEngine(Workload& workload) {
+void RunAccuracy(const Workload& workload) {
   experiments::PrintTableHead("Accuracy and time on one thread", kScoreColumns);
-  std::vector<Timings> timings;
   for (const experiments::NoiseProfile& noise : experiments::NoiseProfiles()) {
-    timings.push_back(
-        CompareMappers(std::string(noise.name), HoldOut(workload.log, noise), 0.1, 5));
+    CompareMappers(std::string(noise.name), HoldOut(workload.log, noise), 0.1, 5);
   }
   CompareMappers("clean, 0.05 m", workload.clean, 0.05, 1);
   if (!workload.outdoor_log.empty()) {
     CompareMappers("campus, clean", HoldOut(workload.outdoor_log, experiments::NoiseProfiles()[0]),
                    0.1, 1);
   }
+}
 
-  const auto [one_thread, octomap] = timings[0];
-  workload.octomap_seconds = octomap;
-  Targets& targets = workload.targets;
-  TileMap tiles;
-  const double two_threads = TimeFolding({}, workload.clean.scans, 2, 5, tiles);
-  targets.AtMost("engine, one thread / OctoMap", Against(one_thread, octomap), one_thread / octomap,
-                 0.8);
-  targets.AtMost("engine, two threads / OctoMap", Against(two_threads, octomap),
-                 two_threads / octomap, 0.5);
-  targets.AtMost("`severe` / `clean`", Against(timings[2].warpmap, one_thread),
-                 timings[2].warpmap / one_thread, 2);
-  CompareLookups(workload, tiles);
+void RunEngine(Workload& workload) {
+  CompareEngines(workload);
+  if ((hwy::SupportedTargets() & HWY_AVX3) != 0) {
+    hwy::SetSupportedTargetsForTest(HWY_AVX2);
+    CompareEngines(workload);
+    hwy::SetSupportedTargetsForTest(0);
+  }
 
   std::vector<Scan> tenfold;
   for (int copy = 0; copy < 10; ++copy) {
@@ -141,11 +139,16 @@ void RunEngine(Workload& workload) {
       tenfold.push_back(std::move(scan));
     }
   }
-  const auto [once, per_copy] = MeansInTurns(
-      3, [&] { return TimeFolding({}, workload.clean.scans, 1, 9, tiles); },
-      [&] { return TimeFolding({}, tenfold, 1, 1, tiles) / 10; });
-  targets.AtMost("time per scan, ten times the scans and area / once", Against(per_copy, once),
-                 per_copy / once, 1.3);
+  const HeldOutCase severe = HoldOut(workload.log, experiments::NoiseProfiles()[2]);
+  TileMap tiles;
+  const std::vector<double> seconds =
+      MediansInTurns(5, {[&] { return TimeFolding({}, tenfold, 1, 1, tiles) / 10; },
+                         [&] { return TimeFolding({}, severe.scans, 1, 3, tiles); },
+                         [&] { return TimeFolding({}, workload.clean.scans, 1, 3, tiles); }});
+  workload.targets.AtMost("time per scan, ten times the scans and area / once", seconds[0],
+                          seconds[2], 1.3);
+  workload.targets.AtMost("`severe` / `clean`", seconds[1], seconds[2], 2);
+  CompareLookups(workload, tiles);
 }
 
 void RunPaperMethods(const Workload& workload) {

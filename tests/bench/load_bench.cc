@@ -39,8 +39,7 @@ void CompareWithHealthCheck(Workload& workload, const test::Server& server) {
   }
   const double query = Quantile(queries, 0.5);
   const double health = Quantile(checks, 0.5);
-  workload.targets.AtMost("one-point query / a health check",
-                          Milliseconds(query) + " / " + Milliseconds(health), query / health, 1.3);
+  workload.targets.AtMost("one-point query / a health check", query, health, 1.3);
 }
 
 /// The 99th percentile of 4,000 queries of 1,000 points, a millisecond apart.
@@ -54,6 +53,59 @@ double SlowQuery(const Client& client) {
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
   return Quantile(seconds, 0.99);
+}
+
+/// A server program, and how many robots it has been seen to keep up with.
+struct Contender {
+  std::string name;
+  std::string program;
+  size_t most_robots = 0;
+  bool swamped = false;
+};
+
+double CpuSeconds(pid_t process) {
+  clockid_t clock = 0;
+  timespec used{};
+  if (clock_getcpuclockid(process, &clock) != 0 || clock_gettime(clock, &used) != 0) return NAN;
+  return static_cast<double>(used.tv_sec) + static_cast<double>(used.tv_nsec) * 1e-9;
+}
+
+void TryFleet(Contender& contender, std::span<const Scan> lap, size_t robots) {
+  constexpr double kLateAck = 0.1;  // Seconds.
+  sync();  // So that the last round's files are not being written during this one.
+  test::Server server({}, contender.program);
+  const double at_start = CpuSeconds(server.process().pid());
+  Fleet fleet(server, lap, robots);
+  std::this_thread::sleep_for(std::chrono::seconds(5));
+  const std::vector<double> delays = fleet.Stop();
+  const bool keeps_up = Quantile(delays, 0.99) < kLateAck;
+  experiments::PrintRow({std::to_string(robots), contender.name,
+                         Milliseconds(Quantile(delays, 0.5)), Milliseconds(Quantile(delays, 0.99)),
+                         Milliseconds((CpuSeconds(server.process().pid()) - at_start) /
+                                      static_cast<double>(delays.size())),
+                         keeps_up ? "yes" : "no"});
+  if (keeps_up) contender.most_robots = robots;
+  contender.swamped = Quantile(delays, 0.5) > kLateAck;
+}
+
+void CountRobots(Workload& workload, std::span<const Scan> lap) {
+  std::vector<Contender> contenders = {{"this", test::Program("warpmap-server")}};
+  if (const char* released = std::getenv("WARPMAP_RELEASED_SERVER"))
+    contenders.push_back({"released", released});
+  experiments::PrintTableHead(
+      "Robots of 1,080 beams at 40 Hz on one map, for 5 s",
+      {"robots", "server", "median acknowledgement", "p99", "server's CPU a scan", "keeps up"});
+  for (size_t robots = 16; robots <= 512; robots += robots / 8) {
+    for (Contender& contender : contenders) {
+      if (!contender.swamped) TryFleet(contender, lap, robots);
+    }
+  }
+  if (contenders.size() == 1) return;
+  const size_t ours = contenders[0].most_robots;
+  const size_t theirs = contenders[1].most_robots;
+  workload.targets.AtLeast(
+      "robots kept up with / by the released server", fmt::format("{} / {}", ours, theirs),
+      theirs == 0 ? NAN : static_cast<double>(ours) / static_cast<double>(theirs), 2);
 }
 
 }  // namespace
@@ -72,23 +124,9 @@ void RunLoad(Workload& workload) {
     Fleet fleet(server, lap, 4);
     const double loaded = SlowQuery(server.Connect());
     fleet.Stop();
-    workload.targets.AtMost("p99 of a 1,000-point query, four robots / idle",
-                            Milliseconds(loaded) + " / " + Milliseconds(idle), loaded / idle, 3);
+    workload.targets.AtMost("p99 of a 1,000-point query, four robots / idle", loaded, idle, 3);
   }
-
-  experiments::PrintTableHead("Robots of 1,080 beams at 40 Hz on one map, for 5 s",
-                              {"robots", "median acknowledgement", "p99", "keeps up"});
-  for (const size_t robots : {4, 16, 24, 28, 32, 36, 40, 48, 64, 96, 128, 192, 256}) {
-    sync();  // So that the last round's files are not being written during this one.
-    const test::Server server;
-    Fleet fleet(server, lap, robots);
-    std::this_thread::sleep_for(std::chrono::seconds(5));
-    const std::vector<double> delays = fleet.Stop();
-    const bool keeps_up = Quantile(delays, 0.99) < 0.1;
-    experiments::PrintRow({std::to_string(robots), Milliseconds(Quantile(delays, 0.5)),
-                           Milliseconds(Quantile(delays, 0.99)), keeps_up ? "yes" : "no"});
-    if (Quantile(delays, 0.5) > 0.1) break;
-  }
+  CountRobots(workload, lap);
 }
 
 }  // namespace warpmap::bench

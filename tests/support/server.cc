@@ -5,11 +5,13 @@
 
 namespace warpmap::test {
 
-Server::Server(Words flags) : flags_(std::move(flags)) { Start(); }
+Server::Server(Words flags, std::string program)
+    : flags_(std::move(flags)), program_(std::move(program)) {
+  Start();
+}
 
 Words Server::Command(const Words& flags) const {
-  return Words{Program("warpmap-server"), "--listen", address_, "--http", "off", "--data", data()} +
-         flags_ + flags;
+  return Words{program_, "--listen", address_, "--http", "off", "--data", data()} + flags_ + flags;
 }
 
 void Server::Start(const Words& flags, const Words& launcher) {

@@ -12,7 +12,7 @@ namespace warpmap::test {
 /// A real warpmap-server on a free loopback port, with a data folder of its own.
 class Server {
  public:
-  explicit Server(Words flags = {});
+  explicit Server(Words flags = {}, std::string program = Program("warpmap-server"));
 
   /// Starts it again on the same port and data. `launcher` runs it, as `env` or `prlimit` would.
   void Start(const Words& flags = {}, const Words& launcher = {});
@@ -35,6 +35,7 @@ class Server {
 
  private:
   Words flags_;
+  std::string program_;
   std::string address_ = "127.0.0.1:0";
   std::unique_ptr<Process> process_;
 };
