@@ -15,20 +15,25 @@ struct SettingFlag {
   const char* setting;
   const char* type;
   const char* help;
+  const char* group = "Options";
 };
 
+constexpr const char* kAccess = "Access";
 constexpr std::array<SettingFlag, 11> kSettingFlags = {{
     {"--listen", "listen", "HOST:PORT", "gRPC address; port 0 picks one [127.0.0.1:50051]"},
     {"--http", "http", "HOST:PORT|off", "Viewer and metrics address [127.0.0.1:8080]"},
     {"--data", "data", "DIR", "Where the maps are kept [warpmap-data]"},
     {"--resolution", "resolution", "M", "Cell size of new maps in metres [0.1]"},
-    {"--method", "method", "NAME", "robust, gpom, wgpom, gek, gesm, wek or wesm [robust]"},
     {"--threads", "threads", "N", "Threads for inference [one per core]"},
-    {"--token-file", "access.token_file", "FILE", "Read-write tokens, one a line"},
-    {"--read-token-file", "access.read_token_file", "FILE", "Read-only tokens, one a line"},
-    {"--tls-cert", "access.tls_cert", "FILE", "The server's certificate chain, in PEM"},
-    {"--tls-key", "access.tls_key", "FILE", "The server's private key, in PEM"},
-    {"--client-ca", "access.client_ca", "FILE", "Demand client certificates signed by this"},
+    {"--token-file", "access.token_file", "FILE", "Read-write tokens, one a line", kAccess},
+    {"--read-token-file", "access.read_token_file", "FILE", "Read-only tokens, one a line",
+     kAccess},
+    {"--tls-cert", "access.tls_cert", "FILE", "The server's certificate chain, in PEM", kAccess},
+    {"--tls-key", "access.tls_key", "FILE", "The server's private key, in PEM", kAccess},
+    {"--client-ca", "access.client_ca", "FILE", "Demand client certificates signed by this",
+     kAccess},
+    {"--method", "method", "NAME", "gpom, wgpom, gek, gesm, wek or wesm [robust]",
+     "To try the paper's methods"},
 }};
 
 struct ServerFlags {
@@ -63,14 +68,17 @@ int Main(int argc, char** argv) {
     app.add_option_function<std::string>(
            flag.flag, [&](const std::string& value) { flags.values[flag.setting] = value; },
            flag.help)
-        ->type_name(flag.type);
+        ->type_name(flag.type)
+        ->group(flag.group);
   }
   app.add_flag_callback(
-      "--insecure", [&] { flags.values["access.insecure"] = "true"; },
-      "Listen beyond loopback without checking who calls");
+         "--insecure", [&] { flags.values["access.insecure"] = "true"; },
+         "Listen beyond loopback without checking who calls")
+      ->group(kAccess);
   app.add_option("--config", flags.config, "A TOML settings file; flags win over it")
       ->type_name("FILE");
-  app.add_option("--set", flags.assignments, "Any setting; may be repeated")
+  app.add_option("--set", flags.assignments,
+                 "Any setting, such as align.live=true or retention.max_scans=10000")
       ->type_name("NAME=VALUE")
       ->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
   app.add_flag("--rebuild", flags.rebuild,

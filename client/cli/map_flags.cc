@@ -18,17 +18,24 @@ void AddWithSettings(CommandLine& line, const std::string& name, const std::stri
   auto& flags = line.NewFlags<SettingsFlags>();
   CLI::App& command = line.AddRemote(name, summary, example,
                                      [&flags, run](const Client& c) { return run(c, flags); });
-  command.add_option("--config", flags.config, "A TOML file of map settings")->type_name("FILE");
-  command.add_option("--set", flags.assignments, "Any map setting; may be repeated")
-      ->type_name("NAME=VALUE");
-  for (const std::string setting : {"resolution", "method"}) {
-    command.add_option_function<std::string>(
+  const auto add_shorthand = [&](const std::string& setting, const std::string& help) {
+    return command.add_option_function<std::string>(
         "--" + setting,
         [&flags, setting](const std::string& value) {
           flags.assignments.push_back(std::string(setting).append("=").append(value));
         },
-        "The same as --set " + setting + "=...");
-  }
+        help);
+  };
+  command
+      .add_option("--set", flags.assignments,
+                  "Any map setting, such as align.live=true or retention.max_scans=10000")
+      ->type_name("NAME=VALUE");
+  command.add_option("--config", flags.config, "A TOML file of map settings")->type_name("FILE");
+  // After --set, over which they win.
+  add_shorthand("resolution", "Cell size in metres")->type_name("M");
+  add_shorthand("method", "gpom, wgpom, gek, gesm, wek or wesm; robust is the default")
+      ->type_name("NAME")
+      ->group("To try the paper's methods");
 }
 
 void AddWithFile(CommandLine& line, const std::string& name, const std::string& summary,
