@@ -3,6 +3,7 @@
 #include <grpcpp/generic/generic_stub.h>
 
 #include <future>
+#include <thread>
 
 #include "common/wire.h"
 #include "tests/support/results.h"
@@ -60,6 +61,52 @@ TEST(Protocol, GarbageHarmsNothing) {
     EXPECT_TRUE(!answer || answer->empty()) << method;
   }
   EXPECT_EQ(Must(server.Connect().Info()).version, 0);
+}
+
+TEST(Protocol, AScanRequestThatCannotBeParsedIsNotPassedOverInSilence) {
+  const Server server;
+  EXPECT_TRUE(Fails(CallWithBytes(server, "/warpmap.v1.ScanService/StreamScans", "\xFF\xFF"),
+                    ErrorCode::kInvalidArgument, "no StreamScansRequest"));
+}
+
+TEST(Protocol, StreamsCancelledAtAnyPointKeepWhatWasAcknowledged) {
+  Server server({"--resolution", "0.25", "--set", "limits.queued_scans=1"});
+  const auto stub = v1::ScanService::NewStub(RawChannel(server));
+  std::array<size_t, 4> acknowledged{};
+  const auto come_and_go = [&](size_t robot) {
+    const Drive drive = OfficeDrive(60, "robot" + std::to_string(robot));
+    Random random(robot);
+    for (int call = 0; call < 40; ++call) {
+      grpc::ClientContext context;
+      const auto stream = stub->StreamScans(&context);
+      const size_t first = acknowledged[robot];
+      const auto sent = static_cast<size_t>(random.Uniform(0, 5));
+      v1::StreamScansRequest request;
+      for (size_t i = first; i < std::min(first + sent, drive.scans.size()); ++i) {
+        wire::Encode(drive.scans[i], request.mutable_scan());
+        ASSERT_TRUE(stream->Write(request));
+      }
+      if (v1::StreamScansResponse ack; request.has_scan() && call % 2 == 0) {
+        ASSERT_TRUE(stream->Read(&ack));
+        EXPECT_EQ(ack.seq(), drive.scans[acknowledged[robot]++].seq);
+      }
+      context.TryCancel();
+      static_cast<void>(stream->Finish());
+    }
+  };
+  {
+    std::vector<std::jthread> robots;
+    for (size_t robot = 0; robot < acknowledged.size(); ++robot)
+      robots.emplace_back(come_and_go, robot);
+  }
+  EXPECT_EQ(server.Stop().code, 0);
+  server.Start();
+  const MapInfo info = Must(server.Connect().Info());
+  ASSERT_EQ(info.sources.size(), acknowledged.size());
+  for (size_t robot = 0; robot < acknowledged.size(); ++robot) {
+    EXPECT_GE(info.sources[robot].scans, acknowledged[robot]);
+    EXPECT_EQ(info.sources[robot].scans, info.sources[robot].next_seq);  // No gaps.
+  }
 }
 
 TEST(Protocol, AMessageThatLacksAPartIsRejectedInItsAcknowledgement) {
