@@ -42,6 +42,7 @@ warpmap_library(sim SOURCES sim/simulation.cc sim/world.cc LINKS warpmap_common)
 warpmap_library(commands
   SOURCES cli/align.cc cli/align_hint.cc cli/edit.cc cli/export.cc cli/inspect.cc cli/maps.cc
           cli/planning.cc cli/progress.cc cli/query.cc cli/replay.cc cli/simulate.cc
+          cli/twin_hint.cc
   LINKS warpmap_client warpmap_map_import warpmap_settings warpmap_sim nlohmann_json::nlohmann_json)
 
 warpmap_program(warpmap

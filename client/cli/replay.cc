@@ -6,6 +6,7 @@
 #include "client/cli/commands.h"
 #include "client/cli/pacer.h"
 #include "client/cli/progress.h"
+#include "client/cli/twin_hint.h"
 #include "common/support/errors.h"
 
 namespace warpmap::cli {
@@ -128,6 +129,7 @@ Status Replay(const Client& client, const ReplayFlags& flags) {
                                         .retry_when_exhausted = false}));
   Pacer pacer;
   AlignHint hint;
+  TwinHint twins;
   std::optional<Clock::time_point> first_scan;
   Status sending;
   const auto send = [&](const formats::RecordedScan& record) -> Status {
@@ -137,6 +139,7 @@ Status Replay(const Client& client, const ReplayFlags& flags) {
       std::this_thread::sleep_until(*first_scan + std::chrono::duration<double>(due));
     }
     hint.Add(record);
+    twins.Add(record);
     ledger->Expect(record.place, recording.Progress());
     const Result<SendReceipt> sent =
         Persist(stream, [&] { return stream.Send(record.scan, patience); });
@@ -171,7 +174,7 @@ Status Replay(const Client& client, const ReplayFlags& flags) {
                "another map with --covariance-scale; 0 takes the poses as exact.\n");
   }
   WARPMAP_TRY(sending);
-  if (stats.accepted > 0) fmt::print(stderr, "{}", hint.Advice(client));
+  if (stats.accepted > 0) fmt::print(stderr, "{}{}", twins.Advice(client), hint.Advice(client));
   WARPMAP_TRY(reading);
   return failures == 0 ? Status() : Invalid("{}: scans rejected: {}", recording.name(), failures);
 }

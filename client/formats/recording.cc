@@ -85,6 +85,7 @@ class Finisher {
         sink_.on_note(fmt::format("source: {} (--source overrides)", invented));
       }
       scan.source = invented;
+      record.source_is_invented = true;
     }
     uint64_t& next_seq = next_seq_[scan.source];
     if (!record.has_seq) scan.seq = next_seq;

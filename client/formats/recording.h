@@ -27,6 +27,7 @@ struct RecordedScan {
   std::string place;            ///< Where it stands, for messages: "scans.jsonl:41".
   std::string channel{};        ///< Tells it from the other lasers of its file.
   bool one_of_several = false;  ///< Whether any of those is being read too.
+  bool source_is_invented = false;
 };
 
 /// Where a reader sends what it finds. An error from a function stops the reading.

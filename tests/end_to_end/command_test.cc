@@ -26,6 +26,20 @@ TEST(Command, ReplayingAgainAddsNothing) {
   EXPECT_EQ(info["method"], "robust");
 }
 
+TEST(Command, ReplayWarnsWhenOtherFlagsAddARecordingTwice) {
+  const Server server;
+  const std::string scans =
+      R"({"stamp":0,"pose":[0,0,0],"angle_min":0,"angle_increment":0.1,"range_min":0,"range_max":9,"ranges":[2,2]}
+{"stamp":2,"pose":[1,0,0],"angle_min":0,"angle_increment":0.1,"range_min":0,"range_max":9,"ranges":[1,1]}
+)";
+  const std::string file = server.files.Write("run.jsonl", scans);
+  const auto warns = HasSubstr("count twice");
+  EXPECT_THAT(server.Cli({"replay", file}).err, testing::Not(warns));
+  EXPECT_THAT(server.Cli({"replay", server.files.Write("run-2.jsonl", scans)}).err,
+              testing::Not(warns));
+  EXPECT_THAT(server.Cli({"replay", file, "--start", "1"}).err, warns);
+}
+
 TEST(Command, ReplayNamesEachBadLineKeepsTheRestAndFails) {
   const Server server;
   std::vector<Scan> scans = OfficeDrive(4).scans;
