@@ -4,13 +4,15 @@
 # it always uses the shared ones, which the system's security updates reach.
 
 set(WARPMAP_STATIC_GRPC "")
-pkg_check_modules(re2 QUIET re2)
-pkg_check_modules(grpc QUIET grpc++ protobuf)
-if(NOT WARPMAP_TUNED OR NOT grpc_FOUND OR NOT re2_FOUND OR re2_LIBRARIES MATCHES absl)
+# Prefixed, as these are cached and gRPC's own find modules read re2_FOUND.
+pkg_check_modules(static_re2 QUIET re2)
+pkg_check_modules(static_grpc QUIET grpc++ protobuf)
+if(NOT WARPMAP_TUNED OR NOT static_grpc_FOUND OR NOT static_re2_FOUND
+   OR static_re2_LIBRARIES MATCHES absl)
   return()
 endif()
 
-set(archives ${grpc_LINK_LIBRARIES})
+set(archives ${static_grpc_LINK_LIBRARIES})
 list(FILTER archives INCLUDE REGEX "/lib(absl_|address_sorting|gpr|grpc|protobuf|upb)")
 list(TRANSFORM archives REPLACE "\\.so$" ".a")
 foreach(archive IN LISTS archives)
