@@ -26,7 +26,7 @@ TEST(Command, ReplayingAgainAddsNothing) {
   EXPECT_EQ(info["method"], "robust");
 }
 
-TEST(Command, ReplayWarnsWhenOtherFlagsAddARecordingTwice) {
+TEST(Command, ReplayWarnsOfARecordingThatMayBeInTheMapTwice) {
   const Server server;
   const std::string scans =
       R"({"stamp":0,"pose":[0,0,0],"angle_min":0,"angle_increment":0.1,"range_min":0,"range_max":9,"ranges":[2,2]}
@@ -37,7 +37,9 @@ TEST(Command, ReplayWarnsWhenOtherFlagsAddARecordingTwice) {
   EXPECT_THAT(server.Cli({"replay", file}).err, testing::Not(warns));
   EXPECT_THAT(server.Cli({"replay", server.files.Write("run-2.jsonl", scans)}).err,
               testing::Not(warns));
-  EXPECT_THAT(server.Cli({"replay", file, "--start", "1"}).err, warns);
+  // What --start does to a bag.
+  server.files.Write("run.jsonl", scans.substr(scans.find('\n') + 1));
+  EXPECT_THAT(server.Cli({"replay", file}).err, warns);
 }
 
 TEST(Command, ReplayNamesEachBadLineKeepsTheRestAndFails) {
