@@ -25,8 +25,9 @@ warpmap_library(map
 
 warpmap_library(align
   SOURCES align/aligner.cc align/diagnosis.cc align/error_model.cc align/key_graph.cc
-          align/loop_closer.cc align/matching.cc align/outline.cc align/place_index.cc
-          align/pose_solver.cc align/refinement.cc align/search.cc align/tracker.cc align/verdict.cc
+          align/loop_closer.cc align/matching.cc align/misplacement.cc align/outline.cc
+          align/place_index.cc align/pose_solver.cc align/refinement.cc align/search.cc
+          align/tracker.cc align/verdict.cc
   LINKS warpmap_common warpmap_parallel absl::flat_hash_map Eigen3::Eigen nanoflann::nanoflann)
 
 # Nothing reads errno or the floating-point flags, and keeping them stops loops from vectorising.

@@ -8,6 +8,7 @@
 #include "common/support/parallel.h"
 #include "server/align/evenly_spaced.h"
 #include "server/align/loop_closer.h"
+#include "server/align/misplacement.h"
 #include "server/align/refinement.h"
 #include "server/align/tracker.h"
 #include "server/align/verdict.h"
@@ -41,6 +42,7 @@ struct Followed {
 struct Told {
   Pose pose;
   Verdict verdict;
+  bool lost;
 };
 
 /// Links a pinned key to those around it, so that they are matched against as one.
@@ -111,6 +113,8 @@ struct Aligner::State {
   size_t scans_told = 0;
 
   align::Robot& RobotOf(const Scan& scan, const std::optional<Pose>& start);
+  void CutOffIfMisplaced(size_t source);
+  void CheckPlacements();
   void Review(align::Robot& robot);
   AlignedScan Placed(size_t index, const align::Verdict& verdict,
                      const align::Matrix3& frame) const;
@@ -132,14 +136,33 @@ align::Robot& Aligner::State::RobotOf(const Scan& scan, const std::optional<Pose
       .first->second;
 }
 
+void Aligner::State::CutOffIfMisplaced(size_t source) {
+  if (!align::IsMisplaced(graph, source)) return;
+  graph.CutOff(source);
+  graph.Solve(graph.AllKeys(), 6);
+  for (auto& [name, robot] : robots) robot.tracker.ForgetSurroundings();
+}
+
+void Aligner::State::CheckPlacements() {
+  for (auto& [name, robot] : robots) {
+    CutOffIfMisplaced(robot.tracker.source());
+    const std::span<const size_t> keys = graph.sources()[robot.tracker.source()].keys;
+    if (!graph.IsLost(keys[0])) continue;
+    robot.closer.Recover(keys);
+    CutOffIfMisplaced(robot.tracker.source());
+  }
+}
+
 /// The work on all keys comes at growing intervals, so that its cost for each stays the same.
 void Aligner::State::Review(align::Robot& robot) {
   const size_t source = robot.tracker.source();
   if (const size_t keys = graph.sources()[source].keys.size(); keys >= robot.next_diagnosis) {
     graph.Rediagnose(source, align::kDiagnosedKeys);
+    CutOffIfMisplaced(source);
     robot.next_diagnosis = keys + std::min<size_t>(1 + keys / 8, 64);
   }
   if (graph.size() < next_review) return;
+  CheckPlacements();
   graph.Solve(graph.AllKeys(), 3);
   next_review = graph.size() + graph.size() / 5 + 1;
   is_reviewed = true;
@@ -230,16 +253,17 @@ std::vector<AlignedScan> Aligner::Update() {
   for (const size_t key : graph.TakeSolved()) {
     if (key >= keys_told) break;
     align::Told& told = state.told[key];
-    const bool moved = !align::Within(told.pose, graph.pose(key), 0.015, 0.003);
+    const bool moved =
+        !align::Within(told.pose, graph.pose(key), 0.015, 0.003) || told.lost != graph.IsLost(key);
     if (!moved && told.verdict.verified) continue;
     const align::Verdict verdict = align::Judge(graph, key);
     if (!moved && verdict.covariance.trace() > told.verdict.covariance.trace() / 2) continue;
-    told = {graph.pose(key), verdict};
+    told = {graph.pose(key), verdict, graph.IsLost(key)};
     std::ranges::copy_if(state.scans_of_key[key], std::back_inserter(changed),
                          [&](size_t index) { return index < state.scans_told; });
   }
   for (size_t key = keys_told; key < graph.size(); ++key) {
-    state.told.push_back({graph.pose(key), align::Judge(graph, key)});
+    state.told.push_back({graph.pose(key), align::Judge(graph, key), graph.IsLost(key)});
   }
   std::ranges::sort(changed);
   while (state.scans_told < state.scans.size()) changed.push_back(state.scans_told++);
@@ -259,6 +283,7 @@ Result<Alignment> Aligner::Finish(const Progress& progress) {
       graph.Rediagnose(source, SIZE_MAX);
     }
   };
+  state_->CheckPlacements();
   rediagnose();
   graph.Solve(graph.AllKeys(), 6);
   for (size_t round = 0; round < align::kTolerances.size(); ++round) {

@@ -22,6 +22,13 @@ constexpr size_t kLongestWalk = 4000;
 /// Keys further apart in their source than this see the same place on separate visits.
 constexpr size_t kLeastRevisitLag = 30;
 
+/// The belief in the first pose, in the frame of the second.
+Belief Reversed(const Belief& belief) {
+  const Pose back = Between(belief.pose, {});
+  const Matrix3 slope = StepError(back, {}, belief.pose).by_from;
+  return {back, slope.transpose() * belief.information * slope};
+}
+
 }  // namespace
 
 size_t KeyGraph::AddSource(const SourceError& told) {
@@ -55,6 +62,7 @@ const Link* KeyGraph::FindLink(size_t a, size_t b) const {
 }
 
 void KeyGraph::SetLink(size_t from, size_t to, const Belief& belief) {
+  if (from > to) return SetLink(to, from, Reversed(belief));
   const Link* known = FindLink(from, to);
   const size_t index = known != nullptr ? known - links_.data() : links_.size();
   if (known == nullptr) {
@@ -124,6 +132,29 @@ void KeyGraph::Join(size_t a, size_t b) {
   const size_t second = std::max(PieceOf(a), PieceOf(b));
   piece_[second] = first;
   if (anchored_[second]) anchored_[first] = true;
+}
+
+void KeyGraph::CutOff(size_t source) {
+  const auto is_own = [&](size_t key) { return keys_[key].source == source; };
+  std::erase_if(links_, [&](const Link& link) { return is_own(link.from) != is_own(link.to); });
+  for (Key& key : keys_) key.links.clear();
+  for (size_t i = 0; i < links_.size(); ++i) {
+    for (const size_t key : {links_[i].from, links_[i].to}) keys_[key].links.push_back(i);
+  }
+
+  absl::flat_hash_map<std::pair<size_t, bool>, size_t> first_of_part;
+  std::vector<size_t> pieces;
+  std::vector<bool> anchored;
+  for (size_t key = 0; key < size(); ++key) {
+    pieces.push_back(first_of_part.try_emplace({PieceOf(key), is_own(key)}, key).first->second);
+    anchored.push_back(!is_own(key) && !IsLost(key));
+  }
+  piece_ = std::move(pieces);
+  anchored_ = std::move(anchored);
+
+  keys_[sources_[source].keys[0]].start->information =
+      FromDeviations(1 / kAfterBreak.position, 1 / kAfterBreak.yaw);
+  for (size_t key = 0; key < size(); ++key) UpdateDrift(key);
 }
 
 void KeyGraph::Walk(size_t start, const std::function<bool(const Reached&)>& visit) const {

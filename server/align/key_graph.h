@@ -64,13 +64,17 @@ class KeyGraph {
   size_t AddSource(const SourceError& told);
   size_t AddKey(Key key, const Pose& pose);
 
-  /// Replaces any link between the two. `belief` is of `to`, which is the later.
+  /// Replaces any link between the two. `belief` is of `to`, in the frame of `from`.
   void SetLink(size_t from, size_t to, const Belief& belief);
 
   /// Records that scans have shown where these two are relative to each other.
   void Join(size_t a, size_t b);
 
-  /// Whether the key comes after a break, and nothing has joined it to the rest since.
+  /// Unties a source from all others and from its start, and leaves it lost.
+  void CutOff(size_t source);
+
+  /// Whether the key comes after a break or was cut off, and nothing has joined it to the rest
+  /// since.
   bool IsLost(size_t key) const { return !anchored_[PieceOf(key)]; }
   size_t PieceOf(size_t key) const;
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numbers>
 
+#include "server/align/evenly_spaced.h"
 #include "server/align/refinement.h"
 
 namespace warpmap::align {
@@ -196,6 +197,15 @@ void LoopCloser::LinkToTightSharers(size_t key) {
     if (spreads[i].position <= kTight) tight.push_back(partners[i]);
   }
   LinkKeys(graph_, key, tight, 0.15);
+}
+
+void LoopCloser::Recover(std::span<const size_t> keys) {
+  constexpr size_t kMostTries = 12;
+  for (const size_t key : EvenlySpaced(keys, kMostTries)) {
+    if (!graph_.IsLost(key)) continue;
+    const std::optional<Closure> closure = Search(key, LeadsAnywhere(key));
+    if (closure && IsConfirmed(*closure)) Close(*closure);
+  }
 }
 
 void LoopCloser::Settle(size_t key, double tolerated) {

@@ -14,6 +14,10 @@ class LoopCloser {
   /// Expectation.
   void Settle(size_t key, double tolerated);
 
+  /// Searches the whole map for where these keys lie, as far as they are lost. For keys that were
+  /// made before the others saw their ground.
+  void Recover(std::span<const size_t> keys);
+
  private:
   /// An earlier key near which the new one may be, and where to look, in that key's frame.
   struct Lead {

@@ -35,6 +35,8 @@ struct Agreement {
 
   double conflicts() const { return intruding + seen_through; }
   double ConflictShare() const { return Share(conflicts()); }
+  /// Whether the two can hardly show the same place as it is.
+  bool clashes() const { return ConflictShare() > 0.25 && conflicts() > matched; }
   double Share(double count) const { return count / std::max(total, 1.0); }
 };
 

@@ -27,6 +27,9 @@ class Tracker {
 
   size_t source() const { return source_; }
 
+  /// For when the graph has lost links.
+  void ForgetSurroundings() { surroundings_.reset(); }
+
  private:
   /// kOverruled is a match far from where the report says.
   enum class Outcome { kMatched, kOverruled, kUnmatched, kContradicted };

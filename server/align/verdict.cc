@@ -24,8 +24,7 @@ std::optional<Spread> Dispute(const KeyGraph& graph, size_t key) {
   for (const size_t other : witnesses) {
     const Agreement agreement =
         Compare(graph.key(other).outline, graph.key(key).outline, graph.Step(other, key));
-    if (agreement.Share(agreement.conflicts()) > 0.25 &&
-        agreement.conflicts() > agreement.matched) {
+    if (agreement.clashes()) {
       rivals.push_back(other);
       if (agreement.Share(std::min(agreement.intruding, agreement.seen_through)) > 0.15)
         ++against_both_ways;

@@ -200,6 +200,53 @@ TEST(HardScene, RobotsThatNeverMeetKeepTheirOwnFrames) {
   EXPECT_GT(trial.result.report.frame_deviation, 0.4) << "nothing ties b to a";
 }
 
+/// Robot a tours the office. Robot b drives a part of that tour, and reports in another frame.
+Route WithMisplacedRobot(const Pose& frame, const OdometryNoise& drift, bool at_once) {
+  Route route = OfficeRoute({.source = "a", .drift = drift}, 340);
+  const Route tour = OfficeRoute({.source = "b", .drift = drift}, 320);
+  constexpr size_t kFirst = 176;
+  for (size_t i = kFirst; i < tour.size(); ++i) {
+    sim::SimulatedScan scan = tour[i];
+    scan.scan.pose = Compose(Compose(frame, tour[kFirst].true_pose),
+                             Between(tour[kFirst].scan.pose, scan.scan.pose));
+    route.insert(
+        at_once ? route.begin() + static_cast<ptrdiff_t>(2 * (i - kFirst) + 1) : route.end(), scan);
+  }
+  return Unstated(route);
+}
+
+TEST(HardScene, ARobotThatStartsFarFromWhereItSaysIsFound) {
+  // At once, it has finished before the other sees its ground.
+  for (const bool at_once : {false, true}) {
+    const Trial trial(WithMisplacedRobot({-8, 1, 0.1}, kWheels, at_once));
+    EXPECT_LT(trial.WorstError(), 0.2) << at_once;
+    EXPECT_LT(trial.result.report.unverified, 20U) << at_once;
+  }
+}
+
+TEST(HardScene, ARobotOfAnotherBuildingInTheSamePlaceIsLostAndBendsNothing) {
+  Route route = OfficeRoute({.source = "a", .drift = kWheels}, 200);
+  const size_t first = route.size();
+  for (sim::SimulatedScan scan : Lap(IdenticalRooms(), {.source = "b", .drift = kWheels})) {
+    scan.scan.pose.y += 3;
+    route.push_back(scan);
+  }
+  const Trial trial(Unstated(route));
+  EXPECT_LT(trial.WorstError(0, first), 0.1);
+  EXPECT_EQ(trial.result.report.sources.at(1).unverified, route.size() - first);
+  EXPECT_GT(trial.Blur(first), 2);
+}
+
+TEST(HardScene, NewFurnitureDoesNotMakeALaterRobotLost) {
+  sim::World world = sim::MakeOffice(1);
+  Route route = Lap(world, {.source = "a", .drift = kWheels}, 300);
+  for (const double x : {0.3, 5.3, 10.3}) world.solids.push_back(sim::Box({x, 0.2}, {x + 4, 1.2}));
+  std::ranges::copy(Lap(world, {.source = "b", .drift = kWheels}, 300), std::back_inserter(route));
+  const Trial trial(Unstated(route));
+  EXPECT_LT(trial.WorstError(), 0.15);
+  EXPECT_LT(trial.result.report.unverified, 60U);
+}
+
 TEST(HardScene, ScansWithNoHitsKeepTheirPosesAndDoubt) {
   Route route = OfficeRoute({.jitter = {0.2, 0.2, 0.04}}, 40);
   for (sim::SimulatedScan& scan : route) std::ranges::fill(scan.scan.ranges, INFINITY);
