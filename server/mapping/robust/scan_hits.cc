@@ -93,7 +93,7 @@ class HitFinder {
     if (least <= kWidestThin && Passes(first - 1, range) && Passes(last + 1, scan_.ranges[last])) {
       hit.most_width = WidthMark(least + 2 * gap);
       // The beams stop at its face.
-      const float deeper = (1 + kThinnest / 3 / range) / 2;
+      const float deeper = (1 + kThinnest / 3 / std::max(range, 1e-6F)) / 2;
       hit.middle_x = (ends_[first].x + ends_[last].x) * deeper;
       hit.middle_y = (ends_[first].y + ends_[last].y) * deeper;
     }

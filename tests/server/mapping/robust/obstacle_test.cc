@@ -5,6 +5,7 @@
 
 #include <numbers>
 
+#include "server/mapping/robust/scan_hits.h"
 #include "server/plan/paths.h"
 #include "tests/support/local_map.h"
 #include "tests/support/scenes.h"
@@ -226,6 +227,15 @@ TEST(Wall, IsAtMostAQuarterMetreThickAndItsDoorLetsARobotThrough) {
     }
     EXPECT_TRUE(open) << seed;
   }
+}
+
+TEST(Obstacle, OneAtAVanishingRangeLiesAtTheSensor) {
+  const MapSettings settings = *ResolveSettings({});
+  const Scan scan{.angle_increment = 0.01, .range_max = 8, .ranges = {1e-41F}};
+  const std::vector<Hit> hits = FindHits(scan, LocateSensor(scan, settings.resolution), settings);
+  ASSERT_EQ(hits.size(), 1U);
+  EXPECT_NEAR(hits[0].middle_x, 0, 0.2);
+  EXPECT_NEAR(hits[0].middle_y, 0, 0.2);
 }
 
 TEST(BeamFan, ItsTilesHoldEveryCellThatAnySensorLooksThrough) {
