@@ -2,7 +2,6 @@
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/generic_stub.h>
 
-#include <future>
 #include <thread>
 
 #include "common/wire.h"
@@ -28,12 +27,16 @@ Result<std::string> CallWithBytes(const Server& server, const std::string& metho
   const grpc::ByteBuffer in(&slice, 1);
   grpc::ByteBuffer out;
   grpc::ClientContext context;
-  std::promise<grpc::Status> done;
-  grpc::GenericStub(RawChannel(server))
-      .UnaryCall(&context, method, {}, &in, &out,
-                 [&](const grpc::Status& s) { done.set_value(s); });
-  if (const grpc::Status status = done.get_future().get(); !status.ok())
-    return wire::Decode(status);
+  grpc::CompletionQueue queue;
+  grpc::GenericStub stub(RawChannel(server));
+  const auto call = stub.PrepareUnaryCall(&context, method, in, &queue);
+  grpc::Status status;
+  call->StartCall();
+  call->Finish(&out, &status, &status);
+  void* tag = nullptr;
+  bool ok = false;
+  EXPECT_TRUE(queue.Next(&tag, &ok));
+  if (!status.ok()) return wire::Decode(status);
   grpc::Slice whole;
   static_cast<void>(out.DumpToSingleSlice(&whole));
   return std::string(whole.begin(), whole.end());
