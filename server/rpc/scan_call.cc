@@ -4,6 +4,7 @@
 #include <grpcpp/impl/codegen/proto_utils.h>
 
 #include "common/support/watchdog.h"
+#include "server/service/catching.h"
 
 namespace warpmap::rpc {
 namespace {
@@ -15,15 +16,6 @@ ScanCall::Event* Await(ScanCall::Event& event) {
   event.awaited = true;
   event.ticks = 0;
   return &event;
-}
-
-template <typename Work>
-auto Catching(Work work) -> decltype(work()) {
-  try {
-    return work();
-  } catch (const std::exception& exception) {
-    return MakeError(ErrorCode::kResourceExhausted, "the server ran short: {}", exception.what());
-  }
 }
 
 }  // namespace

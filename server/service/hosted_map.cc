@@ -5,6 +5,7 @@
 
 #include "common/support/errors.h"
 #include "server/service/admission.h"
+#include "server/service/catching.h"
 
 namespace warpmap {
 namespace {
@@ -211,12 +212,7 @@ Status HostedMap::Apply(const std::function<Status(MapWriter&)>& change) {
     return Error{ErrorCode::kResourceExhausted,
                  "the server ran out of memory, and takes no change to this map until it restarts"};
   }
-  Status status;
-  try {
-    status = change(*writer_);
-  } catch (const std::exception& exception) {
-    status = MakeError(ErrorCode::kResourceExhausted, "the server ran short: {}", exception.what());
-  }
+  Status status = Catching([&] { return change(*writer_); });
   std::shared_ptr<const MapView> previous = writer_->view();
   {
     // The previous version is freed outside the lock, where no reader waits for that.

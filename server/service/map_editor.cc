@@ -8,6 +8,7 @@
 #include "common/support/errors.h"
 #include "common/support/text.h"
 #include "server/grid/resampling.h"
+#include "server/service/catching.h"
 #include "server/service/hosted_map.h"
 
 namespace warpmap {
@@ -163,7 +164,7 @@ Status MapEditor::Alone(const Interruption& caller,
     static_cast<void>(
         map_.Change([](MapWriter& writer) { return writer.RefuseScans(false), Status(); }));
   };
-  try {
+  return Catching([&]() -> Status {
     std::shared_ptr<const MapView> view;
     TileHistory history;
     TileMap base;
@@ -175,9 +176,7 @@ Status MapEditor::Alone(const Interruption& caller,
     }));
     WARPMAP_ASSIGN(Journal journal, Journal::OpenReader(map_.folder().journal()));
     return work({view, std::move(history), std::move(base), journal, interruption});
-  } catch (const std::exception& exception) {
-    return MakeError(ErrorCode::kResourceExhausted, "the server ran short: {}", exception.what());
-  }
+  });
 }
 
 Result<std::optional<TileSet>> MapEditor::DirtyTiles(const Edit& edit, const Start& start,
