@@ -3,8 +3,8 @@
 #include <chrono>
 #include <condition_variable>
 #include <functional>
-#include <list>
 #include <mutex>
+#include <optional>
 #include <thread>
 
 namespace warpmap {
@@ -30,15 +30,15 @@ class Watchdog {
     thread_.join();
   }
 
-  /// Runs `wait`, and interrupts it after kMissedBeats heartbeats. Threads may call at once.
+  /// Runs `wait`, and interrupts it after kMissedBeats heartbeats. One wait at a time.
   template <typename Wait>
   bool Guard(Wait wait) {
     std::unique_lock lock(mutex_);
-    const auto age = ages_.insert(ages_.end(), 0);
+    age_ = 0;
     lock.unlock();
     const bool result = wait();
     lock.lock();
-    ages_.erase(age);
+    age_.reset();
     return result;
   }
 
@@ -53,7 +53,7 @@ class Watchdog {
     std::unique_lock lock(mutex_);
     while (!fired_) {
       if (stop_signal_.wait_for(lock, tick_, [this] { return stopped_; })) return;
-      for (int& age : ages_) fired_ = fired_ || ++age > kMissedBeats * kTicksPerBeat;
+      fired_ = age_ && ++*age_ > kMissedBeats * kTicksPerBeat;
     }
     lock.unlock();
     interrupt_();
@@ -63,7 +63,7 @@ class Watchdog {
   const std::function<void()> interrupt_;
   mutable std::mutex mutex_;
   std::condition_variable stop_signal_;
-  std::list<int> ages_;  ///< Of the waits under way, in ticks.
+  std::optional<int> age_;  ///< Of the wait under way, in ticks.
   bool stopped_ = false;
   bool fired_ = false;
   std::thread thread_;
