@@ -123,15 +123,11 @@ void RunAge(Workload& workload) {
     for (const AgeCosts& costs : ages) row.push_back(Milliseconds(std::invoke(figure, costs)));
     experiments::PrintRow(row);
   };
-  const auto judge = [&](const std::string& measure, double seconds, double whole, double most) {
-    workload.targets.AtMost(measure, Milliseconds(seconds) + " / " + Milliseconds(whole),
-                            seconds / whole, most);
-  };
   const AgeCosts& oldest = ages.back();
 
   print("correcting one of the latest 500 scans", &AgeCosts::recent_correction);
-  judge("correcting one of the latest 500 scans, after 100 laps / after one",
-        oldest.recent_correction, ages.front().recent_correction, 3);
+  workload.targets.AtMost("correcting one of the latest 500 scans, after 100 laps / after one",
+                          oldest.recent_correction, ages.front().recent_correction, 3);
   print("correcting a scan of the first lap", &AgeCosts::old_correction);
   print("a rebuild", &AgeCosts::rebuild);
 
@@ -139,8 +135,8 @@ void RunAge(Workload& workload) {
     print(name + " beside a robot", [&](const AgeCosts& costs) { return (costs.*kind).work; });
     print("p99 of its acknowledgements",
           [&](const AgeCosts& costs) { return (costs.*kind).acknowledgement; });
-    judge("p99 of acknowledgements during " + name + " / its time", (oldest.*kind).acknowledgement,
-          (oldest.*kind).work, 0.1);
+    workload.targets.AtMost("p99 of acknowledgements during " + name + " / its time",
+                            (oldest.*kind).acknowledgement, (oldest.*kind).work, 0.1);
   };
   report_work("a rebuild", &AgeCosts::busy_rebuild);
   report_work("a correction of every pose", &AgeCosts::busy_correction);
@@ -148,7 +144,7 @@ void RunAge(Workload& workload) {
   const auto report_restart = [&](const std::string& after, double AgeCosts::*restart) {
     const std::string measure = "restart after a kill that follows " + after;
     print(measure, restart);
-    judge(measure + " / a rebuild", oldest.*restart, oldest.rebuild, 0.2);
+    workload.targets.AtMost(measure + " / a rebuild", oldest.*restart, oldest.rebuild, 0.2);
   };
   report_restart("ingest", &AgeCosts::restart_after_ingest);
   report_restart("a recent scan's correction", &AgeCosts::restart_after_recent_edit);

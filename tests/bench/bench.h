@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <filesystem>
 #include <functional>
 #include <string>
@@ -14,6 +15,11 @@ namespace warpmap::bench {
 /// each repetition.
 double MedianSeconds(const std::function<void()>& work, int repetitions = 5,
                      const std::function<void()>& prepare = nullptr);
+
+inline double Quantile(std::vector<double> values, double share) {
+  std::sort(values.begin(), values.end());
+  return values.at(static_cast<size_t>(share * static_cast<double>(values.size() - 1)));
+}
 
 /// Each measurement's median, taken in turns, as a shared machine's speed drifts within a second.
 std::vector<double> MediansInTurns(int turns, const std::vector<std::function<double()>>& measures);

@@ -84,11 +84,8 @@ std::vector<double> MediansInTurns(int turns,
   for (int turn = 0; turn < turns; ++turn) {
     for (size_t i = 0; i < measures.size(); ++i) taken[i].push_back(measures[i]());
   }
-  std::vector<double> medians;
-  for (std::vector<double>& values : taken) {
-    std::sort(values.begin(), values.end());
-    medians.push_back(values.at(values.size() / 2));
-  }
+  std::vector<double> medians(taken.size());
+  for (size_t i = 0; i < taken.size(); ++i) medians[i] = Quantile(taken[i], 0.5);
   return medians;
 }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <atomic>
 #include <mutex>
 #include <thread>
@@ -9,11 +8,6 @@
 #include "tests/support/server.h"
 
 namespace warpmap::bench {
-
-inline double Quantile(std::vector<double> values, double share) {
-  std::sort(values.begin(), values.end());
-  return values.at(static_cast<size_t>(share * static_cast<double>(values.size() - 1)));
-}
 
 /// Robots on connections of their own, each sending at 40 Hz from its own place along one lap.
 class Fleet {
