@@ -19,8 +19,8 @@ warpmap_library(map
   SOURCES mapping/evidence.cc mapping/fold.cc mapping/map_settings.cc mapping/paper/learning.cc
           mapping/paper/paper_mapper.cc mapping/paper/paper_model.cc mapping/paper/pose_error.cc
           mapping/paper/sampling.cc mapping/robust/beam_fan.cc mapping/robust/robust_mapper.cc
-          mapping/robust/scan_hits.cc mapping/sensor_pose.cc mapping/settings_check.cc
-          mapping/tiled_samples.cc
+          mapping/robust/scan_hits.cc mapping/robust/tile_cover.cc mapping/sensor_pose.cc
+          mapping/settings_check.cc mapping/tiled_samples.cc
   LINKS warpmap_gp warpmap_grid warpmap_parallel warpmap_settings nanoflann::nanoflann)
 
 warpmap_library(align
