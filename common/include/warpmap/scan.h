@@ -37,8 +37,10 @@ struct Scan {
 enum class Reading { kNone, kHit, kNoReturn };
 
 inline Reading Classify(const Scan& scan, float range) {
-  if (!(range > 0) || range < scan.range_min) return Reading::kNone;
-  return range < scan.range_max ? Reading::kHit : Reading::kNoReturn;
+  // Both limits are read before any branch, so that loops over a scan vectorise.
+  const bool too_near = range < scan.range_min;
+  const Reading reading = range < scan.range_max ? Reading::kHit : Reading::kNoReturn;
+  return range > 0 && !too_near ? reading : Reading::kNone;
 }
 
 /// What became of a scan. Later releases may add values.

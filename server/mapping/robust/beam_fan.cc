@@ -47,21 +47,29 @@ BeamFan::BeamFan(const Scan& scan, const SensorPose& sensor, const MapSettings& 
   const auto furthest = static_cast<float>(settings.sampling.max_free_cells);
   const float no_return =
       std::min(static_cast<float>(settings.no_return_free_range), scan.range_max);
-  const auto hit_of = [&](size_t beam) {
-    const bool is_hit = beam < count && Classify(scan, scan.ranges[beam]) == Reading::kHit;
-    return is_hit ? scan.ranges[beam] : INFINITY;
-  };
+  // The loops are free of branches, to vectorise. `hits` has a beam to spare at either end.
+  std::vector<float> hits(count + 2, INFINITY);
+  std::vector<float> reaches(count);  // Negative without a reading.
   for (size_t beam = 0; beam < count; ++beam) {
-    const Reading reading = Classify(scan, scan.ranges[beam]);
-    if (reading == Reading::kNone) continue;
-    const float own = reading == Reading::kHit ? scan.ranges[beam] : no_return;
+    const float range = scan.ranges[beam];
+    const Reading reading = Classify(scan, range);
+    hits[beam + 1] = reading == Reading::kHit ? range : INFINITY;
+    const float if_no_hit = reading == Reading::kNoReturn ? no_return : -1;
+    reaches[beam] = reading == Reading::kHit ? range : if_no_hit;
+  }
+  for (size_t beam = 0; beam < count; ++beam) {
+    const float own = reaches[beam];
+    const float before = hits[beam];
+    const float after = hits[beam + 2];
+    const float around = std::min(std::min(before, after) * per_metre, furthest);
+    const float if_dark = std::max(before, after) < INFINITY ? -around : 0;
     // Beyond a neighbour's hit, the gap may hold the rest of what that beam met.
-    passed[2 * beam + 1] = std::min(std::min(own, hit_of(beam - 1)) * per_metre, furthest);
-    passed[2 * beam + 2] = std::min(std::min(own, hit_of(beam + 1)) * per_metre, furthest);
-    const float around = std::min(hit_of(beam - 1), hit_of(beam + 1));
-    if (own == 0 && std::isfinite(hit_of(beam - 1) + hit_of(beam + 1))) {
-      passed[2 * beam + 1] = passed[2 * beam + 2] = -std::min(around * per_metre, furthest);
-    }
+    const auto towards = [&](float neighbour) {
+      const float length = std::min(std::min(std::max(own, 0.0F), neighbour) * per_metre, furthest);
+      return own == 0 ? if_dark : length;
+    };
+    passed[2 * beam + 1] = towards(before);
+    passed[2 * beam + 2] = towards(after);
   }
 }
 
