@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <numbers>
 #include <random>
 
@@ -12,7 +13,7 @@ namespace {
 
 /// How far a point lies inside an anticlockwise convex polygon. Negative outside.
 double DepthInPolygon(const std::vector<TilePoint>& polygon, double x, double y) {
-  double depth = INFINITY;
+  double depth = std::numeric_limits<double>::max();
   TilePoint from = polygon.back();
   for (const TilePoint& to : polygon) {
     const double dx = to.x - from.x;
@@ -24,7 +25,7 @@ double DepthInPolygon(const std::vector<TilePoint>& polygon, double x, double y)
 }
 
 double DeepestCellOfTile(const std::vector<TilePoint>& polygon, int x, int y) {
-  double deepest = -INFINITY;
+  double deepest = std::numeric_limits<double>::lowest();
   for (int row = 0; row < kTileSide; ++row) {
     for (int column = 0; column < kTileSide; ++column) {
       deepest = std::max(deepest, DepthInPolygon(polygon, x + 1.0 * column / kTileSide,
