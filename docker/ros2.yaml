@@ -27,6 +27,8 @@ services:
     depends_on:
       server:
         condition: service_healthy
+    # To send its last scans. Podman's Docker API gives no time unless it is stated.
+    stop_grace_period: 10s
     restart: unless-stopped
 
 volumes:
