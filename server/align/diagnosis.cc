@@ -35,14 +35,30 @@ class SpreadEstimate {
     yaws_.push_back(std::abs(error.z()) / std::sqrt(nominal(2, 2)));
   }
 
+  /// For an error that was measured with some noise, whose share Scale() then leaves out.
+  void Add(const Vector3& error, const Matrix3& nominal, const Matrix3& noise) {
+    Add(error, nominal);
+    position_noises_.push_back((noise(0, 0) + noise(1, 1)) / (nominal(0, 0) + nominal(1, 1)));
+    yaw_noises_.push_back(noise(2, 2) / nominal(2, 2));
+  }
+
   size_t count() const { return yaws_.size(); }
 
   /// The divisors are these quantiles of a Rayleigh and of a half-normal distribution.
-  Spread Scale() const { return {Quantile(positions_, 0.8) / 1.794, Quantile(yaws_, 0.8) / 1.282}; }
+  Spread Scale() const {
+    return {LessNoise(Quantile(positions_, 0.8) / 1.794, position_noises_),
+            LessNoise(Quantile(yaws_, 0.8) / 1.282, yaw_noises_)};
+  }
 
  private:
+  static double LessNoise(double scale, const std::vector<double>& noises) {
+    return std::sqrt(std::max(Square(scale) - Quantile(noises, 0.5), 0.0));
+  }
+
   std::vector<double> positions_;
   std::vector<double> yaws_;
+  std::vector<double> position_noises_;
+  std::vector<double> yaw_noises_;
 };
 
 Stated WhatIsStated(std::span<const Observation> observations) {
@@ -125,7 +141,7 @@ Matrix3 BiasOf(std::span<const Observation> observations) {
     const Observation& before = observations[i - 1];
     const Pose reported = Between(before.reported.pose, observations[i].reported.pose);
     const Vector3 step = Difference(reported, {});
-    const Vector3 error = Difference(reported, *observations[i].step);
+    const Vector3 error = Difference(reported, observations[i].step->pose);
     // Against the matched step, as the reported one's own noise would pass for a bias.
     const Vector3 along = step - error;
     const double weight = 1 / (1 + Square(error.squaredNorm() / Square(0.2)));
@@ -159,6 +175,9 @@ struct Measured {
   Spread overall;                 ///< Of poses. It includes any bend that the solved poses have.
   double revisit_lag = 0;         ///< In keys, the median.
   std::optional<Spread> revisit;  ///< Of poses, from places seen twice.
+  /// As `step`, by the matches alone. Solved poses lean on the reports, and so can hide their
+  /// errors.
+  Spread matched_step;
 };
 
 Measured Measure(std::span<const Observation> observations, const ErrorModel& bounded,
@@ -167,6 +186,7 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
   SpreadEstimate drift;
   SpreadEstimate unbiased;
   SpreadEstimate step;
+  SpreadEstimate matched_step;
   SpreadEstimate overall;
   SpreadEstimate revisit;
   std::vector<double> lags;
@@ -182,13 +202,16 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
     const Pose solved = Between(before.solved, now.solved);
     const auto miss = [&](const Pose& step) -> Vector3 {
       return Difference(step, solved)
-          .cwiseProduct(Difference(step, *now.step))
+          .cwiseProduct(Difference(step, now.step->pose))
           .cwiseMax(0)
           .cwiseSqrt();
     };
     drift.Add(miss(Between(before.reported.pose, now.reported.pose)), nominal_drift);
     unbiased.Add(miss(drifting.Step(before.reported, now.reported)), nominal_drift);
-    step.Add(residual, nominal + bounded.NominalPose(before.reported));
+    const Matrix3 nominal_step = nominal + bounded.NominalPose(before.reported);
+    step.Add(residual, nominal_step);
+    matched_step.Add(Difference(Between(before.reported.pose, now.reported.pose), now.step->pose),
+                     nominal_step, now.step->information.inverse());
     overall.Add(residuals[i], nominal);
     if (now.revisits) {
       lags.push_back(static_cast<double>(i - *now.revisits));
@@ -198,6 +221,7 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
   }
   Measured measured{step.count(), drift.Scale(),   unbiased.Scale(),
                     step.Scale(), overall.Scale(), Quantile(lags, 0.5)};
+  measured.matched_step = matched_step.Scale();
   if (revisit.count() >= 2 * kLeastSamples) measured.revisit = revisit.Scale();
   return measured;
 }
@@ -220,7 +244,10 @@ bool Drifts(const Measured& measured, const ErrorModel& bounded) {
 
 /// Sets the scale and the correlation of one part of a bounded error. Gives the scale as measured.
 double SizeBounded(const Measured& measured, double Spread::*part, ErrorModel& model) {
-  const double step = std::max(measured.step.*part, 1e-9);
+  // The matches' own estimate is the noisier one, so it serves only as a lower bound.
+  constexpr double kSureShare = 0.9;
+  const double step =
+      std::max({measured.step.*part, kSureShare * measured.matched_step.*part, 1e-9});
   double found = measured.overall.*part;
   if (measured.revisit) found = std::min(found, *measured.revisit.*part);
   found = std::max(found, step);

@@ -3,6 +3,7 @@
 #include <span>
 
 #include "server/align/error_model.h"
+#include "server/align/matching.h"
 
 namespace warpmap::align {
 
@@ -10,7 +11,7 @@ namespace warpmap::align {
 struct Observation {
   Reported reported{};
   Pose solved{};
-  std::optional<Pose> step{};  ///< From the one before, where scans alone settle that.
+  std::optional<Belief> step{};  ///< From the one before, where scans alone settle that.
   /// An observation long before, which sees the same place and is matched with it.
   std::optional<size_t> revisits{};
 };

@@ -279,7 +279,7 @@ void KeyGraph::Rediagnose(size_t source, size_t latest) {
     Observation observation{key.reported, poses_[index]};
     const Link* step = key.previous ? FindLink(*key.previous, index) : nullptr;
     if (step != nullptr && IsFirm(step->belief.information) && !IsLost(index)) {
-      observation.step = step->belief.pose;
+      observation.step = step->belief;
     }
     for (const size_t i : key.links) {
       const Link& link = links_[i];

@@ -33,6 +33,15 @@ TEST(Aligner, FindsJitterAndItsSizeWithNoCovariance) {
   EXPECT_NEAR(trial.result.report.median_move, 0.2 * 1.177, 0.04) << "Rayleigh's median";
 }
 
+TEST(Aligner, DoesNotTakeAGoodLocaliserForAnExactOne) {
+  for (const double deviation : {0.02, 0.04}) {
+    const Trial trial(OfficeRoute({.jitter = {deviation, deviation, deviation / 6}}, 200));
+    EXPECT_NEAR(trial.source().found_over_stated, 1, 0.3) << deviation;
+    EXPECT_GE(trial.Covered(), 0.9) << deviation;
+    EXPECT_LT(trial.MeanError(), deviation) << "as reported it is 1.25 deviations";
+  }
+}
+
 TEST(Aligner, FindsOdometryAndClosesItsLoopWithNoCovariance) {
   const Route route = Unstated(OfficeRoute({.drift = {0.05, 0.03, 0.05}}));
   ASSERT_GT(align::Distance(route.back().scan.pose, route.back().true_pose), 2);
