@@ -13,8 +13,9 @@ constexpr size_t kLeastSamples = 8;
 /// Per metre of travel, until scans tell: worse than most wheels.
 constexpr Spread kUnknownDrift = {0.15, 0.06};
 constexpr double kLeastUnstatedDrift = 0.07;
-/// Scans cannot tell smaller errors from none.
-constexpr Spread kFinestSeen = {0.003, 0.0005};
+/// Scans cannot tell smaller errors from none: of a pose, and of a metre's travel.
+constexpr Spread kFinestPose = {0.01, 0.0005};
+constexpr Spread kFinestDrift = {0.003, 0.0005};
 constexpr Spread kUnknownPose = {0.3, 0.1};
 /// Errors below this are as likely the scans' own drift as the source's.
 constexpr Spread kLeastDrift = {0.1, 0.012};
@@ -306,16 +307,19 @@ Diagnosis Diagnose(std::span<const Observation> observations, const SourceError&
     model.scale = {model.scale.position * caution, model.scale.yaw * caution};
   }
 
-  found = {std::max(found.position, kFinestSeen.position / model.typical.position),
-           std::max(found.yaw, kFinestSeen.yaw / model.typical.yaw)};
   Diagnosis diagnosis{model, told};
   diagnosis.found.kind = kind;
-  if (measurable && model.stated != Stated::kNothing) diagnosis.found_over_stated = found.position;
+  const Spread finest = drifts ? kFinestDrift : kFinestPose;
+  if (measurable && model.stated != Stated::kNothing) {
+    // A stated error that is too fine to see is not thereby wrong.
+    diagnosis.found_over_stated =
+        std::max(found.position, std::min(finest.position / model.typical.position, 1.0));
+  }
   const auto settle = [&](double& deviation, double Spread::*part) {
     if (deviation > 0) {
       diagnosis.model.scale.*part = deviation / model.typical.*part;
     } else if (measurable) {
-      deviation = found.*part * model.typical.*part;
+      deviation = std::max(found.*part * model.typical.*part, finest.*part);
     }
   };
   settle(diagnosis.found.position_deviation, &Spread::position);

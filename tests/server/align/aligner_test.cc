@@ -75,6 +75,13 @@ TEST(Aligner, TellsCovariancesThatAreTooSmallOrTooLarge) {
   }
 }
 
+TEST(Aligner, DoesNotFaultCovariancesThatAreTooFineToCheck) {
+  for (const double deviation : {0.001, 0.01}) {
+    const Trial trial(OfficeRoute({.jitter = {deviation, deviation, deviation / 6}}, 100));
+    EXPECT_NEAR(trial.source().found_over_stated, 1, 0.3) << deviation;
+  }
+}
+
 TEST(Aligner, TheTruthLiesWithinTheStatedEllipse) {
   constexpr uint64_t kSeeds = 4;
   std::array<double, 4> covered{};
