@@ -248,8 +248,9 @@ std::vector<AlignedScan> Aligner::Update() {
     align::AddPartners(graph);
     for (const double tolerance : {0.1, 0.05, 0.05}) align::RefineAll(graph, tolerance);
   }
-  std::vector<size_t> changed;
   const size_t keys_told = state.told.size();
+  align::RelieveStrain(graph, keys_told);
+  std::vector<size_t> changed;
   for (const size_t key : graph.TakeSolved()) {
     if (key >= keys_told) break;
     align::Told& told = state.told[key];

@@ -80,6 +80,22 @@ void AddPartners(KeyGraph& graph) {
   }
 }
 
+void RelieveStrain(KeyGraph& graph, size_t first) {
+  constexpr size_t kMostMoved = 400;
+  constexpr double kMostChiSquare = 12;
+  for (size_t key = graph.size(); key-- > first;) {
+    const auto is_strained = [&](size_t i) {
+      const Link& link = graph.links()[i];
+      const Vector3 error = Difference(graph.Step(link.from, link.to), link.belief.pose);
+      return error.dot(link.belief.information * error) > kMostChiSquare;
+    };
+    if (std::ranges::any_of(graph.key(key).links, is_strained)) {
+      graph.Solve(graph.TightAround(key, kMostMoved), 3);
+      return;
+    }
+  }
+}
+
 void RefineAll(KeyGraph& graph, double tolerance) {
   std::vector<Belief> beliefs(graph.links().size());
   ParallelFor(beliefs.size(), [&](size_t i) {

@@ -13,6 +13,10 @@ std::vector<size_t> ChoosePartners(std::span<const PlaceIndex::Sharer> sharers, 
 /// Links each key with more of those that see the same place.
 void AddPartners(KeyGraph& graph);
 
+/// If a key from `first` on is at odds with one of its links, solves for those that are tight to
+/// it. A short loop needs no search, and its error would otherwise stay as a seam where it closes.
+void RelieveStrain(KeyGraph& graph, size_t first);
+
 /// Matches every link's surfaces anew where the keys now stand, and solves for all poses. The two
 /// together are one Gauss-Newton step on the distances between all matched surfaces.
 void RefineAll(KeyGraph& graph, double tolerance);

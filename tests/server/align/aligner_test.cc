@@ -166,6 +166,19 @@ TEST(Aligner, UpdatesEndWhereFinishingDoes) {
   }
 }
 
+TEST(Aligner, UpdatesLeaveNoSeamWhereAShortLoopCloses) {
+  const Route route = sim::SimulateLap(sim::MakeStar(), {.step = 0.4});
+  Aligner aligner({});
+  std::vector<double> errors(route.size());
+  for (const sim::SimulatedScan& scan : route) {
+    aligner.Add(scan.scan);
+    for (const AlignedScan& aligned : aligner.Update()) {
+      errors.at(aligned.index) = align::Distance(aligned.pose, route[aligned.index].true_pose);
+    }
+  }
+  EXPECT_LT(std::ranges::max(errors), 0.1);
+}
+
 TEST(Aligner, StopsWhenProgressFails) {
   Aligner aligner({});
   for (const sim::SimulatedScan& scan : OfficeRoute({}, 10)) aligner.Add(scan.scan);
