@@ -60,7 +60,8 @@ warpmap_test(files
 
 warpmap_test(end_to_end
   SOURCES end_to_end/command_test.cc end_to_end/ingest_test.cc end_to_end/protocol_test.cc
-  LINKS warpmap_wire nlohmann_json::nlohmann_json)
+          server/rpc/stopping_test.cc
+  LINKS warpmap_rpc warpmap_wire nlohmann_json::nlohmann_json)
 
 warpmap_test(planner SOURCES end_to_end/fleet_test.cc end_to_end/planner_test.cc)
 

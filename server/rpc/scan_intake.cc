@@ -11,13 +11,22 @@ void AwaitCall(CallChecks& checks, ScanServiceBase& service, grpc::ServerComplet
   service.RequestStreamScans(call->context(), call->stream(), &queue, &queue, call->arrival());
 }
 
+/// Returns when no call is left, not even an awaited one, which is only after the server's
+/// shutdown.
 void ServeCalls(CallChecks& checks, ScanServiceBase& service, grpc::ServerCompletionQueue& queue) {
   void* tag = nullptr;
-  for (bool ok = false; queue.Next(&tag, &ok);) {
+  bool ok = false;
+  for (size_t calls = 1; calls > 0 && queue.Next(&tag, &ok);) {
     ScanCall::Event& event = *static_cast<ScanCall::Event*>(tag);
     ScanCall* call = event.call;
-    if (ok && &event == call->arrival()) AwaitCall(checks, service, queue);
-    if (!call->Proceed(event, ok)) delete call;
+    if (ok && &event == call->arrival()) {
+      AwaitCall(checks, service, queue);
+      ++calls;
+    }
+    if (!call->Proceed(event, ok)) {
+      delete call;
+      --calls;
+    }
   }
 }
 
@@ -30,6 +39,12 @@ ScanIntake::ScanIntake(CallChecks& checks, ScanServiceBase& service,
   thread_ = std::jthread([&] { ServeCalls(checks, service, queue); });
 }
 
-ScanIntake::~ScanIntake() { queue_.Shutdown(); }
+ScanIntake::~ScanIntake() {
+  // A call that is still ending asks for more events, and gRPC aborts if the queue is shut by then.
+  thread_.join();
+  queue_.Shutdown();
+  void* tag = nullptr;
+  for (bool ok = false; queue_.Next(&tag, &ok);) continue;
+}
 
 }  // namespace warpmap::rpc

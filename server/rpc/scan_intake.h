@@ -16,7 +16,7 @@ class ScanIntake {
  public:
   /// Once the server has started.
   ScanIntake(CallChecks& checks, ScanServiceBase& service, grpc::ServerCompletionQueue& queue);
-  /// Once the server has shut down.
+  /// Once the server has shut down. Waits for the maps to answer the scans that it gave them.
   ~ScanIntake();
 
  private:
