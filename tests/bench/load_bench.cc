@@ -1,4 +1,3 @@
-#include <grpcpp/create_channel.h>
 #include <grpcpp/impl/client_unary_call.h>
 #include <unistd.h>
 
@@ -7,6 +6,7 @@
 #include "client/sim/simulation.h"
 #include "tests/bench/bench.h"
 #include "tests/bench/fleet.h"
+#include "tests/support/raw_channel.h"
 #include "tests/support/server.h"
 #include "warpmap/v1/map_service.grpc.pb.h"
 
@@ -15,10 +15,7 @@ namespace {
 
 void CompareWithHealthCheck(Workload& workload, const test::Server& server) {
   const Client client = server.Connect();
-  grpc::ChannelArguments arguments;
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  const auto channel =
-      grpc::CreateCustomChannel(server.address(), grpc::InsecureChannelCredentials(), arguments);
+  const auto channel = test::RawChannel(server.address());
   // What a generated stub does. These messages have the health check's shape on the wire.
   const grpc::internal::RpcMethod check("/grpc.health.v1.Health/Check",
                                         grpc::internal::RpcMethod::NORMAL_RPC, channel);

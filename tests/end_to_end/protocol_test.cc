@@ -1,10 +1,10 @@
 // What a client written from the .proto files alone would see.
-#include <grpcpp/create_channel.h>
 #include <grpcpp/generic/generic_stub.h>
 
 #include <thread>
 
 #include "common/wire.h"
+#include "tests/support/raw_channel.h"
 #include "tests/support/results.h"
 #include "tests/support/scenes.h"
 #include "tests/support/server.h"
@@ -14,12 +14,6 @@
 namespace warpmap::test {
 namespace {
 
-std::shared_ptr<grpc::Channel> RawChannel(const Server& server) {
-  grpc::ChannelArguments arguments;
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  return grpc::CreateCustomChannel(server.address(), grpc::InsecureChannelCredentials(), arguments);
-}
-
 /// Sends one message's bytes to a method, and returns the bytes of the one answer.
 Result<std::string> CallWithBytes(const Server& server, const std::string& method,
                                   const std::string& request) {
@@ -28,7 +22,7 @@ Result<std::string> CallWithBytes(const Server& server, const std::string& metho
   grpc::ByteBuffer out;
   grpc::ClientContext context;
   grpc::CompletionQueue queue;
-  grpc::GenericStub stub(RawChannel(server));
+  grpc::GenericStub stub(RawChannel(server.address()));
   const auto call = stub.PrepareUnaryCall(&context, method, in, &queue);
   grpc::Status status;
   call->StartCall();
@@ -74,7 +68,7 @@ TEST(Protocol, AScanRequestThatCannotBeParsedIsNotPassedOverInSilence) {
 
 TEST(Protocol, StreamsCancelledAtAnyPointKeepWhatWasAcknowledged) {
   Server server({"--resolution", "0.25", "--set", "limits.queued_scans=1"});
-  const auto stub = v1::ScanService::NewStub(RawChannel(server));
+  const auto stub = v1::ScanService::NewStub(RawChannel(server.address()));
   std::array<size_t, 4> acknowledged{};
   const auto come_and_go = [&](size_t robot) {
     const Drive drive = OfficeDrive(60, "robot" + std::to_string(robot));
@@ -114,7 +108,7 @@ TEST(Protocol, StreamsCancelledAtAnyPointKeepWhatWasAcknowledged) {
 
 TEST(Protocol, AMessageThatLacksAPartIsRejectedInItsAcknowledgement) {
   const Server server;
-  const auto stub = v1::ScanService::NewStub(RawChannel(server));
+  const auto stub = v1::ScanService::NewStub(RawChannel(server.address()));
   grpc::ClientContext context;
   const auto stream = stub->StreamScans(&context);
   const auto field_at_fault = [&](void (*spoil)(v1::Scan&)) {
@@ -135,7 +129,7 @@ TEST(Protocol, AMessageThatLacksAPartIsRejectedInItsAcknowledgement) {
 
 TEST(Protocol, ARobotThatPromisedHeartbeatsLosesItsSlotWhenItFallsSilent) {
   const Server server({"--set", "limits.max_streams=1"});
-  const auto stub = v1::ScanService::NewStub(RawChannel(server));
+  const auto stub = v1::ScanService::NewStub(RawChannel(server.address()));
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() + std::chrono::minutes(1));
   const auto stream = stub->StreamScans(&context);
@@ -153,7 +147,7 @@ TEST(Protocol, ARobotThatPromisedHeartbeatsLosesItsSlotWhenItFallsSilent) {
 
 TEST(Protocol, AWatchHasHeartbeatsOnlyWhenAskedAndEvenWithinItsPeriod) {
   const Server server;
-  const auto stub = v1::QueryService::NewStub(RawChannel(server));
+  const auto stub = v1::QueryService::NewStub(RawChannel(server.address()));
   // 'h' for each heartbeat, and 'u' for each update.
   const auto first_responses = [&](double heartbeat, size_t count) {
     v1::WatchRegionRequest request;
@@ -178,7 +172,7 @@ TEST(Protocol, AWatchHasHeartbeatsOnlyWhenAskedAndEvenWithinItsPeriod) {
 
 TEST(Protocol, APointStreamKeepsItsVersionOnlyWhenAsked) {
   const Server server;
-  const auto stub = v1::QueryService::NewStub(RawChannel(server));
+  const auto stub = v1::QueryService::NewStub(RawChannel(server.address()));
   grpc::ClientContext context;
   const auto stream = stub->StreamPoints(&context);
   const auto version = [&](bool keep) {
@@ -197,7 +191,7 @@ TEST(Protocol, ACorrectionThatIsCutShortChangesNothing) {
   const Server server;
   const Drive drive = OfficeDrive(3);
   Push(server.Connect(), drive.scans);
-  const auto stub = v1::ScanService::NewStub(RawChannel(server));
+  const auto stub = v1::ScanService::NewStub(RawChannel(server.address()));
   grpc::ClientContext context;
   v1::CorrectPosesResponse response;
   const auto stream = stub->CorrectPoses(&context, &response);
@@ -212,7 +206,7 @@ TEST(Protocol, ACorrectionThatIsCutShortChangesNothing) {
 
 TEST(Protocol, AClientThatNeverReadsHoldsUpNobody) {
   Server server;
-  const auto channel = RawChannel(server);
+  const auto channel = RawChannel(server.address());
   grpc::ClientContext context;
   const auto stream = v1::ScanService::NewStub(channel)->StreamScans(&context);
   // Each rejection repeats the long name, so the unread answers soon fill every buffer.

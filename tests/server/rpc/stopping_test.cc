@@ -1,10 +1,9 @@
-#include <grpcpp/create_channel.h>
-
 #include <latch>
 #include <thread>
 
 #include "common/wire.h"
 #include "server/rpc/rpc_server.h"
+#include "tests/support/raw_channel.h"
 #include "tests/support/results.h"
 #include "tests/support/scenes.h"
 #include "tests/support/scratch.h"
@@ -31,10 +30,7 @@ TEST(Stopping, WaitsForAStreamThatEndsAfterGrpcHasShutDown) {
   });
   held.wait();
 
-  grpc::ChannelArguments arguments;
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  const auto channel = grpc::CreateCustomChannel("127.0.0.1:" + std::to_string(server->port()),
-                                                 grpc::InsecureChannelCredentials(), arguments);
+  const auto channel = RawChannel("127.0.0.1:" + std::to_string(server->port()));
   grpc::ClientContext context;
   const auto stream = v1::ScanService::NewStub(channel)->StreamScans(&context);
   v1::StreamScansRequest request;
