@@ -207,12 +207,13 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
           .cwiseMax(0)
           .cwiseSqrt();
     };
-    drift.Add(miss(Between(before.reported.pose, now.reported.pose)), nominal_drift);
+    const Pose reported = Between(before.reported.pose, now.reported.pose);
+    drift.Add(miss(reported), nominal_drift);
     unbiased.Add(miss(drifting.Step(before.reported, now.reported)), nominal_drift);
     const Matrix3 nominal_step = nominal + bounded.NominalPose(before.reported);
     step.Add(residual, nominal_step);
-    matched_step.Add(Difference(Between(before.reported.pose, now.reported.pose), now.step->pose),
-                     nominal_step, now.step->information.inverse());
+    matched_step.Add(Difference(reported, now.step->pose), nominal_step,
+                     now.step->information.inverse());
     overall.Add(residuals[i], nominal);
     if (now.revisits) {
       lags.push_back(static_cast<double>(i - *now.revisits));
