@@ -9,8 +9,6 @@
 namespace warpmap::align {
 namespace {
 
-constexpr double kOutlierChiSquare = 12;
-
 double WeightOf(Factor::Loss loss, double chi_square) {
   if (loss == Factor::Loss::kCauchy) return 1 / (1 + Square(chi_square / kOutlierChiSquare) / 4);
   return chi_square <= kOutlierChiSquare ? 1 : std::sqrt(kOutlierChiSquare / chi_square);

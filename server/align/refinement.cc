@@ -4,6 +4,7 @@
 
 #include "common/support/parallel.h"
 #include "server/align/evenly_spaced.h"
+#include "server/align/pose_solver.h"
 
 namespace warpmap::align {
 namespace {
@@ -82,12 +83,11 @@ void AddPartners(KeyGraph& graph) {
 
 void RelieveStrain(KeyGraph& graph, size_t first) {
   constexpr size_t kMostMoved = 400;
-  constexpr double kMostChiSquare = 12;
   for (size_t key = graph.size(); key-- > first;) {
     const auto is_strained = [&](size_t i) {
       const Link& link = graph.links()[i];
       const Vector3 error = Difference(graph.Step(link.from, link.to), link.belief.pose);
-      return error.dot(link.belief.information * error) > kMostChiSquare;
+      return error.dot(link.belief.information * error) > kOutlierChiSquare;
     };
     if (std::ranges::any_of(graph.key(key).links, is_strained)) {
       graph.Solve(graph.TightAround(key, kMostMoved), 3);
