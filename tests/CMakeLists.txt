@@ -76,12 +76,21 @@ foreach(suite Http Viewer)
                                                SKIP_REGULAR_EXPRESSION "Skipping the viewer")
 endforeach()
 
-warpmap_test(release SOURCES release/stored_data_test.cc LINKS nlohmann_json::nlohmann_json)
+warpmap_test(release SOURCES release/format_2_test.cc release/stored_data_test.cc
+             LINKS nlohmann_json::nlohmann_json)
 warpmap_program(release-library-user SOURCES release/library_user.cc LINKS warpmap::client)
-target_compile_options(release-library-user PRIVATE -O0)
+warpmap_program(release-9b08903-library-user SOURCES release/library_user_9b08903.cc LINKS warpmap::client)
+foreach(user release-library-user release-9b08903-library-user)
+  target_compile_options(${user} PRIVATE -O0)
+endforeach()
 add_test(NAME Release.Protos COMMAND ${WARPMAP_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/release/proto_test.py)
-add_test(NAME Release.Programs COMMAND ${WARPMAP_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/release/commands_test.py
-                                       ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+function(warpmap_guard name script)
+  add_test(NAME Release.${name} COMMAND ${WARPMAP_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/release/${script}
+                                        ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})
+endfunction()
+warpmap_guard(Flags flags_test.py)
+warpmap_guard(Programs commands_test.py)
+warpmap_guard(ProgramsOf9b08903 commands_9b08903_test.py)
 
 foreach(way installed fetched)
   add_test(NAME Consumer.${way} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/packaging/consumer_test.sh ${way}
