@@ -57,10 +57,13 @@ TEST(Aligner, FindsWander) {
   EXPECT_EQ(trial.source().error.kind, PoseErrorKind::kWander);
   EXPECT_NEAR(trial.source().error.position_deviation, 0.2, 0.06);
   EXPECT_LT(trial.WorstVerifiedError(), 0.25);
+  EXPECT_GE(trial.RightShare(0.25), 0.95);
 }
 
 TEST(Aligner, LeavesTruePosesWhereTheyAre) {
-  EXPECT_LT(Trial(OfficeRoute({}, 200)).WorstError(), 0.02);
+  const Trial trial(OfficeRoute({}, 200));
+  EXPECT_LT(trial.WorstError(), 0.02);
+  EXPECT_GE(trial.RightShare(0.02), 0.95);
 }
 
 TEST(Aligner, TellsCovariancesThatAreTooSmallOrTooLarge) {
@@ -104,6 +107,7 @@ TEST(Aligner, GivesTheSameOnAnyThreadCount) {
   const Trial alone(route);
   SetThreadCount(0);
   const Trial shared(route);
+  EXPECT_GE(shared.RightShare(0.25), 0.95);
   for (size_t i = 0; i < route.size(); ++i) {
     ASSERT_EQ(alone.result.scans[i].pose, shared.result.scans[i].pose);
     ASSERT_EQ(alone.result.scans[i].covariance, shared.result.scans[i].covariance);
@@ -149,12 +153,12 @@ TEST(Aligner, JoinsASecondRobotToAPinnedOne) {
 TEST(Aligner, UpdatesEndWhereFinishingDoes) {
   const Route route = Unstated(OfficeRoute({.drift = kWheels}));
   Aligner aligner({});
-  std::vector<Pose> poses(route.size());
+  std::vector<AlignedScan> updated(route.size());
   size_t said = 0;
   for (const sim::SimulatedScan& scan : route) {
     aligner.Add(scan.scan);
     for (const AlignedScan& aligned : aligner.Update()) {
-      poses.at(aligned.index) = aligned.pose;
+      updated.at(aligned.index) = aligned;
       ++said;
     }
   }
@@ -162,21 +166,23 @@ TEST(Aligner, UpdatesEndWhereFinishingDoes) {
   EXPECT_LT(said, 6 * route.size());
   const Trial finished(route);
   for (const AlignedScan& scan : finished.result.scans) {
-    ASSERT_LT(align::Distance(scan.pose, poses[scan.index]), 0.1) << scan.index;
+    ASSERT_LT(align::Distance(scan.pose, updated[scan.index].pose), 0.1) << scan.index;
   }
+  EXPECT_GE(RightShare(updated, route, 0.15), 0.95);
 }
 
 TEST(Aligner, UpdatesLeaveNoSeamWhereAShortLoopCloses) {
   const Route route = sim::SimulateLap(sim::MakeStar(), {.step = 0.4});
   Aligner aligner({});
-  std::vector<double> errors(route.size());
+  std::vector<AlignedScan> updated(route.size());
   for (const sim::SimulatedScan& scan : route) {
     aligner.Add(scan.scan);
-    for (const AlignedScan& aligned : aligner.Update()) {
-      errors.at(aligned.index) = align::Distance(aligned.pose, route[aligned.index].true_pose);
-    }
+    for (const AlignedScan& aligned : aligner.Update()) updated.at(aligned.index) = aligned;
   }
-  EXPECT_LT(std::ranges::max(errors), 0.1);
+  for (const AlignedScan& scan : updated) {
+    ASSERT_LT(align::Distance(scan.pose, route[scan.index].true_pose), 0.1) << scan.index;
+  }
+  EXPECT_GE(RightShare(updated, route, 0.1), 0.95);
 }
 
 TEST(Aligner, StopsWhenProgressFails) {

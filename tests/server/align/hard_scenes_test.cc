@@ -140,6 +140,8 @@ TEST(HardScene, GroundThatComesAndGoesIsNotTrusted) {
   const Trial trial(route);
   EXPECT_LT(trial.WorstError(0, 40), 0.1);
   EXPECT_EQ(trial.ConfidentlyWrong(0.5), 0U);
+  EXPECT_GE(RightShare(std::span(trial.result.scans).first(40), route, 0.1), 0.95)
+      << "the pitching passes for a break, so only the scans before it can be verified";
 }
 
 TEST(HardScene, AWheelSlipIsUndone) {
@@ -271,7 +273,9 @@ TEST(HardScene, UtmCoordinatesLoseNothing) {
     scan.scan.pose = align::Shifted(scan.scan.pose, {690000, 5330000, 0});
     scan.true_pose = align::Shifted(scan.true_pose, {690000, 5330000, 0});
   }
-  EXPECT_NEAR(Trial(far).WorstError(), Trial(local).WorstError(), 0.005);
+  const Trial trial(far);
+  EXPECT_NEAR(trial.WorstError(), Trial(local).WorstError(), 0.005);
+  EXPECT_GE(trial.RightShare(0.1), 0.95);
 }
 
 TEST(HardScene, WildScansGiveFiniteAnswers) {

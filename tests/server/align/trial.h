@@ -39,6 +39,14 @@ inline void Misreport(Route& route, size_t first, const Pose& step) {
   }
 }
 
+/// The share of scans that are verified, and within `metres` of the truth. Giving up scores 0.
+inline double RightShare(std::span<const AlignedScan> scans, const Route& route, double metres) {
+  const auto right = std::ranges::count_if(scans, [&](const AlignedScan& scan) {
+    return scan.verified && align::Distance(scan.pose, route[scan.index].true_pose) <= metres;
+  });
+  return static_cast<double>(right) / static_cast<double>(scans.size());
+}
+
 /// An alignment, beside the truth.
 struct Trial {
   explicit Trial(Route scans, const AlignOptions& options = {},
@@ -70,6 +78,8 @@ struct Trial {
     }
     return worst;
   }
+
+  double RightShare(double metres) const { return test::RightShare(result.scans, route, metres); }
 
   /// The share of scans whose true pose lies within their 95% ellipse, and their yaw's interval.
   double Covered() const {
