@@ -27,7 +27,8 @@ ALLOWED = {
     "server/mapping": f"{ENGINE} server/mapping/robust server/mapping/paper",
     "server/mapping/robust": ENGINE,
     "server/mapping/paper": ENGINE,
-    "server/align": "common eigen",
+    "server/match": "common eigen",
+    "server/align": "common server/match eigen",
     "server/plan": "common server/grid",
     "server/store": "common server/grid server/mapping sqlite",
     "server/service": "common server/align server/grid server/mapping server/mapping/paper "

@@ -23,15 +23,18 @@ warpmap_library(map
           mapping/settings_check.cc mapping/tiled_samples.cc
   LINKS warpmap_gp warpmap_grid warpmap_parallel warpmap_settings nanoflann::nanoflann)
 
-warpmap_library(align
-  SOURCES align/aligner.cc align/diagnosis.cc align/error_model.cc align/key_graph.cc
-          align/loop_closer.cc align/matching.cc align/misplacement.cc align/outline.cc
-          align/place_index.cc align/pose_solver.cc align/refinement.cc align/search.cc
-          align/tracker.cc align/verdict.cc
+warpmap_library(match
+  SOURCES match/matching.cc match/outline.cc match/search.cc
   LINKS warpmap_common warpmap_parallel absl::flat_hash_map Eigen3::Eigen nanoflann::nanoflann)
 
+warpmap_library(align
+  SOURCES align/aligner.cc align/diagnosis.cc align/error_model.cc align/loop_closer.cc
+          align/misplacement.cc align/place_index.cc align/pose_graph.cc align/pose_solver.cc
+          align/refinement.cc align/tracker.cc align/verdict.cc
+  LINKS warpmap_match)
+
 # Nothing reads errno or the floating-point flags, and keeping them stops loops from vectorising.
-foreach(target warpmap_align warpmap_gp warpmap_grid warpmap_map warpmap_simd)
+foreach(target warpmap_align warpmap_gp warpmap_grid warpmap_map warpmap_match warpmap_simd)
   target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math
                          $<$<AND:$<CONFIG:Release>,$<BOOL:${WARPMAP_TUNED}>>:-O3>)
 endforeach()

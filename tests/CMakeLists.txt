@@ -45,7 +45,7 @@ warpmap_test(map
 
 warpmap_test(align
   SOURCES server/align/aligner_test.cc server/align/hard_scenes_test.cc
-          server/align/matching_test.cc server/align/pose_solver_test.cc
+          server/align/pose_solver_test.cc server/match/matching_test.cc
   LINKS warpmap_align)
 
 warpmap_test(client

@@ -6,7 +6,6 @@
 
 #include "common/support/errors.h"
 #include "common/support/parallel.h"
-#include "server/align/evenly_spaced.h"
 #include "server/align/loop_closer.h"
 #include "server/align/misplacement.h"
 #include "server/align/refinement.h"
@@ -17,49 +16,50 @@ namespace warpmap {
 namespace align {
 namespace {
 
-/// Fixed surfaces become pinned keys, one for each square of this side.
+/// Fixed surfaces become pinned keyframes, one for each square of this side.
 constexpr double kFixedSquare = 4;
 constexpr size_t kDiagnosedKeys = 1000;
 constexpr size_t kMostStretches = 100;
 constexpr std::array kTolerances = {0.2, 0.15, 0.1, 0.07, 0.05, 0.05, 0.05, 0.05};
 
 struct Robot {
-  Robot(KeyGraph& graph, const SourceError& told, const Belief& start)
-      : tracker(graph, told, start), closer(graph) {}
+  Robot(PoseGraph& graph, const SourceError& declared, const Belief& start)
+      : tracker(graph, declared, start), closer(graph) {}
 
   Tracker tracker;
   LoopCloser closer;
-  size_t next_diagnosis = 2;  ///< In keys.
+  size_t next_diagnosis = 2;  ///< In keyframes.
 };
 
 struct Followed {
-  Foothold foothold;
+  TrackedScan tracked;
   uint64_t seq;
   Pose reported;
 };
 
-/// What Update() last said of a key.
-struct Told {
+/// What Update() last said of a keyframe.
+struct LastUpdate {
   Pose pose;
   Verdict verdict;
   bool lost;
 };
 
-/// Links a pinned key to those around it, so that they are matched against as one.
-void TieToPinned(KeyGraph& graph, size_t key) {
+/// Links a pinned keyframe to those around it, so that they are matched against as one.
+void TieToPinned(PoseGraph& graph, size_t keyframe) {
   constexpr size_t kMostTies = 8;
-  std::vector<size_t> near = graph.places().Near(graph.pose(key), 1.5 * kFixedSquare);
-  std::erase_if(near, [&](size_t other) { return other == key || !graph.key(other).pinned; });
+  std::vector<size_t> near = graph.places().Near(graph.pose(keyframe), 1.5 * kFixedSquare);
+  std::erase_if(near,
+                [&](size_t other) { return other == keyframe || !graph.keyframe(other).pinned; });
   for (const size_t other : EvenlySpaced(near, kMostTies)) {
-    graph.SetLink(other, key, {graph.Step(other, key)});
+    graph.SetLink(other, keyframe, {graph.Step(other, keyframe)});
   }
 }
 
-void AddFixed(KeyGraph& graph, std::span<const FixedSurface> surfaces) {
+void AddFixed(PoseGraph& graph, std::span<const FixedSurface> surfaces) {
   const auto middle = [](double at) {
     return (std::floor(at / kFixedSquare) + 0.5) * kFixedSquare;
   };
-  std::map<std::pair<double, double>, std::vector<Surfel>> squares;
+  std::map<std::pair<double, double>, std::vector<match::Surfel>> squares;
   for (const auto& [place, normal] : surfaces) {
     squares[{middle(place.x), middle(place.y)}].push_back(
         {static_cast<float>(place.x - middle(place.x)),
@@ -70,11 +70,11 @@ void AddFixed(KeyGraph& graph, std::span<const FixedSurface> surfaces) {
   const size_t source = graph.AddSource({.kind = PoseErrorKind::kPinned});
   for (auto& [centre, surfels] : squares) {
     const Pose pose{centre.first, centre.second, 0};
-    Key key{.outline = Outline(std::move(surfels)),
-            .reported = {pose},
-            .source = source,
-            .pinned = true};
-    TieToPinned(graph, graph.AddKey(std::move(key), pose));
+    Keyframe keyframe{.outline = match::Outline(std::move(surfels)),
+                      .reported = {pose},
+                      .source = source,
+                      .pinned = true};
+    TieToPinned(graph, graph.AddKeyframe(std::move(keyframe), pose));
   }
 }
 
@@ -91,7 +91,7 @@ void NoteUnverified(SourceAlignment& source, uint64_t seq, bool continues) {
 }  // namespace
 }  // namespace align
 
-SourceError ToldError(const AlignOptions& options, const std::string& source) {
+SourceError DeclaredError(const AlignOptions& options, const std::string& source) {
   auto named = std::ranges::find(options.errors, source, &SourceError::source);
   if (named == options.errors.end()) {
     named = std::ranges::find(options.errors, "", &SourceError::source);
@@ -103,84 +103,85 @@ SourceError ToldError(const AlignOptions& options, const std::string& source) {
 
 struct Aligner::State {
   AlignOptions options;
-  align::KeyGraph graph;
+  align::PoseGraph graph;
   std::map<std::string, align::Robot, std::less<>> robots;
   std::deque<align::Followed> scans;
-  std::vector<std::vector<size_t>> scans_of_key;
-  size_t next_review = 8;  ///< In keys.
+  std::vector<std::vector<size_t>> scans_of_keyframe;
+  size_t next_review = 8;  ///< In keyframes.
   bool is_reviewed = false;
-  std::vector<align::Told> told;
-  size_t scans_told = 0;
+  std::vector<align::LastUpdate> last_updates;
+  size_t scans_updated = 0;
 
   align::Robot& RobotOf(const Scan& scan, const std::optional<Pose>& start);
   void CutOffIfMisplaced(size_t source);
   void CheckPlacements();
   void Review(align::Robot& robot);
   AlignedScan Placed(size_t index, const align::Verdict& verdict,
-                     const align::Matrix3& frame) const;
+                     const match::Matrix3& frame) const;
   AlignReport Report(std::span<const AlignedScan> aligned) const;
 };
 
 align::Robot& Aligner::State::RobotOf(const Scan& scan, const std::optional<Pose>& start) {
   if (const auto known = robots.find(scan.source); known != robots.end()) return known->second;
   // The first odometry defines the frame. Any later one starts only roughly where it says.
-  align::Matrix3 covariance = align::FromDeviations(0.002, 0.0002);
+  match::Matrix3 covariance = match::FromDeviations(0.002, 0.0002);
   if (start) {
-    covariance = align::FromDeviations(0.05, 0.02);
+    covariance = match::FromDeviations(0.05, 0.02);
   } else if (graph.size() > 0) {
-    covariance = align::FromDeviations(0.5, 0.1);
+    covariance = match::FromDeviations(0.5, 0.1);
   }
-  if (!start) covariance += align::ToMatrix(scan.covariance);
+  if (!start) covariance += match::ToMatrix(scan.covariance);
   const align::Belief belief{start.value_or(scan.pose), covariance.inverse()};
-  return robots.try_emplace(scan.source, graph, ToldError(options, scan.source), belief)
+  return robots.try_emplace(scan.source, graph, DeclaredError(options, scan.source), belief)
       .first->second;
 }
 
 void Aligner::State::CutOffIfMisplaced(size_t source) {
   if (!align::IsMisplaced(graph, source)) return;
   graph.CutOff(source);
-  graph.Solve(graph.AllKeys(), 6);
-  for (auto& [name, robot] : robots) robot.tracker.ForgetSurroundings();
+  graph.Solve(graph.AllKeyframes(), 6);
+  for (auto& [name, robot] : robots) robot.tracker.ForgetSubmap();
 }
 
 void Aligner::State::CheckPlacements() {
   for (auto& [name, robot] : robots) {
     CutOffIfMisplaced(robot.tracker.source());
-    const std::span<const size_t> keys = graph.sources()[robot.tracker.source()].keys;
-    if (!graph.IsLost(keys[0])) continue;
-    robot.closer.Recover(keys);
+    const std::span<const size_t> keyframes = graph.sources()[robot.tracker.source()].keyframes;
+    if (!graph.IsLost(keyframes[0])) continue;
+    robot.closer.Recover(keyframes);
     CutOffIfMisplaced(robot.tracker.source());
   }
 }
 
-/// The work on all keys comes at growing intervals, so that its cost for each stays the same.
+/// The work on all keyframes comes at growing intervals, so that its cost for each stays the same.
 void Aligner::State::Review(align::Robot& robot) {
   const size_t source = robot.tracker.source();
-  if (const size_t keys = graph.sources()[source].keys.size(); keys >= robot.next_diagnosis) {
+  if (const size_t keyframes = graph.sources()[source].keyframes.size();
+      keyframes >= robot.next_diagnosis) {
     graph.Rediagnose(source, align::kDiagnosedKeys);
     CutOffIfMisplaced(source);
-    robot.next_diagnosis = keys + std::min<size_t>(1 + keys / 8, 64);
+    robot.next_diagnosis = keyframes + std::min<size_t>(1 + keyframes / 8, 64);
   }
   if (graph.size() < next_review) return;
   CheckPlacements();
-  graph.Solve(graph.AllKeys(), 3);
+  graph.Solve(graph.AllKeyframes(), 3);
   next_review = graph.size() + graph.size() / 5 + 1;
   is_reviewed = true;
 }
 
 AlignedScan Aligner::State::Placed(size_t index, const align::Verdict& verdict,
-                                   const align::Matrix3& frame) const {
-  const align::Foothold& foothold = scans[index].foothold;
-  const Pose& key = graph.pose(foothold.key);
-  const bool pinned = graph.key(foothold.key).pinned;
-  const Pose pose = pinned ? scans[index].reported : Compose(key, foothold.offset);
-  const align::Matrix3 own = align::Turned(foothold.covariance, key.yaw);
-  const align::Matrix3 relative = align::Carried(verdict.covariance, key, pose) + own;
+                                   const match::Matrix3& frame) const {
+  const align::TrackedScan& tracked = scans[index].tracked;
+  const Pose& keyframe = graph.pose(tracked.keyframe);
+  const bool pinned = graph.keyframe(tracked.keyframe).pinned;
+  const Pose pose = pinned ? scans[index].reported : Compose(keyframe, tracked.offset);
+  const match::Matrix3 own = match::Turned(tracked.covariance, keyframe.yaw);
+  const match::Matrix3 relative = match::Carried(verdict.covariance, keyframe, pose) + own;
   // The frame's covariance holds the relative one, unless that was widened by a dispute.
-  const align::Matrix3 overall =
-      align::Carried(frame, key, pose) + (verdict.verified ? own : relative);
-  return {index, pose, align::ToCovariance(relative), align::ToCovariance(overall),
-          verdict.verified && foothold.confirmed};
+  const match::Matrix3 overall =
+      match::Carried(frame, keyframe, pose) + (verdict.verified ? own : relative);
+  return {index, pose, match::ToCovariance(relative), match::ToCovariance(overall),
+          verdict.verified && tracked.confirmed};
 }
 
 AlignReport Aligner::State::Report(std::span<const AlignedScan> aligned) const {
@@ -195,13 +196,13 @@ AlignReport Aligner::State::Report(std::span<const AlignedScan> aligned) const {
   const bool any_verified = std::ranges::any_of(aligned, &AlignedScan::verified);
   for (const AlignedScan& scan : aligned) {
     const align::Followed& followed = scans[scan.index];
-    const size_t source = graph.key(followed.foothold.key).source;
+    const size_t source = graph.keyframe(followed.tracked.keyframe).source;
     ++sources[source].scans;
     if (!scan.verified) align::NoteUnverified(sources[source], followed.seq, in_stretch[source]);
     in_stretch[source] = !scan.verified;
-    moves.push_back(align::Distance(scan.pose, followed.reported));
+    moves.push_back(match::Distance(scan.pose, followed.reported));
     if (!scan.verified && any_verified) continue;
-    const align::Spread frame = align::SpreadOf(align::ToMatrix(scan.frame_covariance));
+    const match::Spread frame = match::SpreadOf(match::ToMatrix(scan.frame_covariance));
     report.frame_deviation = std::max(report.frame_deviation, frame.position);
     report.frame_yaw_deviation = std::max(report.frame_yaw_deviation, frame.yaw);
   }
@@ -229,56 +230,58 @@ Aligner::Aligner(const AlignOptions& options, std::span<const FixedSurface> surf
 Aligner::~Aligner() = default;
 
 void Aligner::Add(const Scan& scan, const std::optional<Pose>& start) {
-  align::KeyGraph& graph = state_->graph;
+  align::PoseGraph& graph = state_->graph;
   align::Robot& robot = state_->RobotOf(scan, start);
-  const align::Foothold foothold = robot.tracker.Follow(scan);
-  state_->scans_of_key.resize(graph.size());
-  state_->scans_of_key[foothold.key].push_back(state_->scans.size());
-  state_->scans.push_back({foothold, scan.seq, scan.pose});
-  if (!foothold.is_key) return;
-  if (graph.key(foothold.key).pinned) align::TieToPinned(graph, foothold.key);
-  robot.closer.Settle(foothold.key, robot.tracker.tolerated());
+  const align::TrackedScan tracked = robot.tracker.Follow(scan);
+  state_->scans_of_keyframe.resize(graph.size());
+  state_->scans_of_keyframe[tracked.keyframe].push_back(state_->scans.size());
+  state_->scans.push_back({tracked, scan.seq, scan.pose});
+  if (!tracked.is_keyframe) return;
+  if (graph.keyframe(tracked.keyframe).pinned) align::TieToPinned(graph, tracked.keyframe);
+  robot.closer.Settle(tracked.keyframe, robot.tracker.tolerated());
   state_->Review(robot);
 }
 
 std::vector<AlignedScan> Aligner::Update() {
   State& state = *state_;
-  align::KeyGraph& graph = state.graph;
+  align::PoseGraph& graph = state.graph;
   if (std::exchange(state.is_reviewed, false)) {
     align::AddPartners(graph);
     for (const double tolerance : {0.1, 0.05, 0.05}) align::RefineAll(graph, tolerance);
   }
-  const size_t keys_told = state.told.size();
-  align::RelieveStrain(graph, keys_told);
+  const size_t keyframes_updated = state.last_updates.size();
+  align::RelieveStrain(graph, keyframes_updated);
   std::vector<size_t> changed;
-  for (const size_t key : graph.TakeSolved()) {
-    if (key >= keys_told) break;
-    align::Told& told = state.told[key];
-    const bool moved =
-        !align::Within(told.pose, graph.pose(key), 0.015, 0.003) || told.lost != graph.IsLost(key);
-    if (!moved && told.verdict.verified) continue;
-    const align::Verdict verdict = align::Judge(graph, key);
-    if (!moved && verdict.covariance.trace() > told.verdict.covariance.trace() / 2) continue;
-    told = {graph.pose(key), verdict, graph.IsLost(key)};
-    std::ranges::copy_if(state.scans_of_key[key], std::back_inserter(changed),
-                         [&](size_t index) { return index < state.scans_told; });
+  for (const size_t keyframe : graph.TakeSolved()) {
+    if (keyframe >= keyframes_updated) break;
+    align::LastUpdate& last = state.last_updates[keyframe];
+    const bool moved = !match::Within(last.pose, graph.pose(keyframe), 0.015, 0.003) ||
+                       last.lost != graph.IsLost(keyframe);
+    if (!moved && last.verdict.verified) continue;
+    const align::Verdict verdict = align::Judge(graph, keyframe);
+    if (!moved && verdict.covariance.trace() > last.verdict.covariance.trace() / 2) continue;
+    last = {graph.pose(keyframe), verdict, graph.IsLost(keyframe)};
+    std::ranges::copy_if(state.scans_of_keyframe[keyframe], std::back_inserter(changed),
+                         [&](size_t index) { return index < state.scans_updated; });
   }
-  for (size_t key = keys_told; key < graph.size(); ++key) {
-    state.told.push_back({graph.pose(key), align::Judge(graph, key), graph.IsLost(key)});
+  for (size_t keyframe = keyframes_updated; keyframe < graph.size(); ++keyframe) {
+    state.last_updates.push_back(
+        {graph.pose(keyframe), align::Judge(graph, keyframe), graph.IsLost(keyframe)});
   }
   std::ranges::sort(changed);
-  while (state.scans_told < state.scans.size()) changed.push_back(state.scans_told++);
+  while (state.scans_updated < state.scans.size()) changed.push_back(state.scans_updated++);
 
   std::vector<AlignedScan> aligned;
   for (const size_t index : changed) {
-    const size_t key = state.scans[index].foothold.key;
-    aligned.push_back(state.Placed(index, state.told[key].verdict, graph.key(key).drift));
+    const size_t keyframe = state.scans[index].tracked.keyframe;
+    aligned.push_back(
+        state.Placed(index, state.last_updates[keyframe].verdict, graph.keyframe(keyframe).drift));
   }
   return aligned;
 }
 
 Result<Alignment> Aligner::Finish(const Progress& progress) {
-  align::KeyGraph& graph = state_->graph;
+  align::PoseGraph& graph = state_->graph;
   const auto rediagnose = [&] {
     for (size_t source = 0; source < graph.sources().size(); ++source) {
       graph.Rediagnose(source, SIZE_MAX);
@@ -286,7 +289,7 @@ Result<Alignment> Aligner::Finish(const Progress& progress) {
   };
   state_->CheckPlacements();
   rediagnose();
-  graph.Solve(graph.AllKeys(), 6);
+  graph.Solve(graph.AllKeyframes(), 6);
   for (size_t round = 0; round < align::kTolerances.size(); ++round) {
     WARPMAP_TRY(progress(static_cast<double>(round) / (align::kTolerances.size() + 1)));
     if (round == 0 || round == 3) align::AddPartners(graph);
@@ -294,13 +297,14 @@ Result<Alignment> Aligner::Finish(const Progress& progress) {
     align::RefineAll(graph, align::kTolerances[round]);
   }
 
-  const std::vector<align::Matrix3> frames = graph.FrameCovariances();
+  const std::vector<match::Matrix3> frames = graph.FrameCovariances();
   std::vector<align::Verdict> verdicts(graph.size());
-  ParallelFor(graph.size(), [&](size_t key) { verdicts[key] = align::Judge(graph, key); });
+  ParallelFor(graph.size(),
+              [&](size_t keyframe) { verdicts[keyframe] = align::Judge(graph, keyframe); });
   Alignment alignment;
   for (size_t index = 0; index < state_->scans.size(); ++index) {
-    const size_t key = state_->scans[index].foothold.key;
-    alignment.scans.push_back(state_->Placed(index, verdicts[key], frames[key]));
+    const size_t keyframe = state_->scans[index].tracked.keyframe;
+    alignment.scans.push_back(state_->Placed(index, verdicts[keyframe], frames[keyframe]));
   }
   alignment.report = state_->Report(alignment.scans);
   WARPMAP_TRY(progress(1));

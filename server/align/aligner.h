@@ -31,7 +31,7 @@ struct Alignment {
 };
 
 /// What the options state of this source: its own entry, or else the one for all others.
-SourceError ToldError(const AlignOptions& options, const std::string& source);
+SourceError DeclaredError(const AlignOptions& options, const std::string& source);
 
 /// Finds the poses at which scans agree with each other, with their reported poses as priors.
 /// The result depends on the calls alone, not on the number of threads. For one thread at a time.

@@ -174,7 +174,7 @@ struct Measured {
   Spread unbiased;                ///< The same, without their bias.
   Spread step;                    ///< Of poses, if steps were all that errs.
   Spread overall;                 ///< Of poses. It includes any bend that the solved poses have.
-  double revisit_lag = 0;         ///< In keys, the median.
+  double revisit_lag = 0;         ///< In keyframes, the median.
   std::optional<Spread> revisit;  ///< Of poses, from places seen twice.
   /// As `step`, by the matches alone. Solved poses lean on the reports, and so can hide their
   /// errors.
@@ -266,8 +266,8 @@ double SizeBounded(const Measured& measured, double Spread::*part, ErrorModel& m
 
 }  // namespace
 
-Diagnosis Diagnose(std::span<const Observation> observations, const SourceError& told) {
-  if (told.kind == PoseErrorKind::kPinned) return {{.kind = told.kind}, told};
+Diagnosis Diagnose(std::span<const Observation> observations, const SourceError& declared) {
+  if (declared.kind == PoseErrorKind::kPinned) return {{.kind = declared.kind}, declared};
   const Stated stated = WhatIsStated(observations);
   const ErrorModel bounded = NominalModel(observations, stated, true);
   ErrorModel drifting = NominalModel(observations, stated, false);
@@ -275,7 +275,7 @@ Diagnosis Diagnose(std::span<const Observation> observations, const SourceError&
   const Measured measured = Measure(observations, bounded, drifting);
   const bool measurable = measured.steps >= kLeastSamples;
 
-  PoseErrorKind kind = told.kind;
+  PoseErrorKind kind = declared.kind;
   if (kind == PoseErrorKind::kUnknown && stated == Stated::kDrift) kind = PoseErrorKind::kOdometry;
   if (kind == PoseErrorKind::kUnknown && measurable) {
     const bool independent = measured.step.position > 0.8 * measured.overall.position;
@@ -308,7 +308,7 @@ Diagnosis Diagnose(std::span<const Observation> observations, const SourceError&
     model.scale = {model.scale.position * caution, model.scale.yaw * caution};
   }
 
-  Diagnosis diagnosis{model, told};
+  Diagnosis diagnosis{model, declared};
   diagnosis.found.kind = kind;
   const Spread finest = drifts ? kFinestDrift : kFinestPose;
   if (measurable && model.stated != Stated::kNothing) {

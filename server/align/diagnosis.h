@@ -3,11 +3,11 @@
 #include <span>
 
 #include "server/align/error_model.h"
-#include "server/align/matching.h"
+#include "server/align/geometry.h"
 
 namespace warpmap::align {
 
-/// One key scan of a source, as reported and as the scans place it.
+/// One keyframe of a source, as reported and as the scans place it.
 struct Observation {
   Reported reported{};
   Pose solved{};
@@ -22,7 +22,7 @@ struct Diagnosis {
   double found_over_stated = 0;
 };
 
-/// Works out the kind and size of a source's errors. What `told` states is taken as it is.
-Diagnosis Diagnose(std::span<const Observation> observations, const SourceError& told);
+/// Works out the kind and size of a source's errors. What `declared` states is taken as it is.
+Diagnosis Diagnose(std::span<const Observation> observations, const SourceError& declared);
 
 }  // namespace warpmap::align

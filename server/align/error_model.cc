@@ -39,7 +39,8 @@ Matrix3 ErrorModel::NominalPose(const Reported& reported) const {
 Matrix3 ErrorModel::NominalDrift(const Reported& from, const Reported& to) const {
   const double travel = TravelOf(from, to);
   if (stated == Stated::kDrift) {
-    // What the step added. Between keys it also holds the steps' own yaw errors, so it is round.
+    // What the step added. Between keyframes it also holds the steps' own yaw errors, so it is
+    // round.
     const Matrix3 added = to.covariance - Carried(from.covariance, from.pose, to.pose);
     if (const auto spread = StatedSpread(added))
       return FromDeviations(spread->position, spread->yaw);

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "server/align/planar.h"
+#include "server/align/geometry.h"
 
 namespace warpmap::align {
 
@@ -14,7 +14,7 @@ struct Reported {
   Matrix3 covariance = Matrix3::Zero();
 };
 
-/// How one source's reported poses err, from one key scan to the next. Each covariance has a
+/// How one source's reported poses err, from one keyframe to the next. Each covariance has a
 /// nominal shape, which is the stated one where that serves, and a scale that is measured.
 struct ErrorModel {
   /// What the scans' covariances describe.
@@ -24,7 +24,7 @@ struct ErrorModel {
   Stated stated = Stated::kNothing;
   Spread typical{1, 1};  ///< The shape for a pose that states none.
   Spread scale{1, 1};
-  Spread kept{};  ///< The share of a bounded error that the next key still has.
+  Spread kept{};  ///< The share of a bounded error that the next keyframe still has.
 
   /// Odometry's steady errors, such as a wrong wheel size, as a linear function of the step.
   Matrix3 bias = Matrix3::Zero();
@@ -44,8 +44,8 @@ struct ErrorModel {
   /// Of the reported step, in the frame of `from`.
   Matrix3 StepCovariance(const Reported& from, const Reported& to) const;
 
-  /// The prior over a chain of keys, as a factor on each pose and one on each step. Together they
-  /// make an AR(1) process of bounded errors, and a random walk of the others.
+  /// The prior over a chain of keyframes, as a factor on each pose and one on each step. Together
+  /// they make an AR(1) process of bounded errors, and a random walk of the others.
   Matrix3 PoseInformation(const Reported& reported, bool is_first) const;
   Matrix3 StepInformation(const Reported& from, const Reported& to) const;
 };

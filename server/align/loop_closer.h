@@ -1,49 +1,50 @@
 #pragma once
 
-#include "server/align/key_graph.h"
-#include "server/align/search.h"
+#include "server/align/pose_graph.h"
+#include "server/match/search.h"
 
 namespace warpmap::align {
 
-/// Ties each new key of one source to the earlier keys that see the same place.
+/// Ties each new keyframe of one source to the earlier keyframes that see the same place.
 class LoopCloser {
  public:
-  explicit LoopCloser(KeyGraph& graph) : graph_(graph) {}
+  explicit LoopCloser(PoseGraph& graph) : graph_(graph) {}
 
-  /// `key` is the graph's newest. Solves for the poses that this changes. For `tolerated`, see
+  /// `keyframe` is the graph's newest. Solves for the poses that this changes. For `tolerated`, see
   /// Expectation.
-  void Settle(size_t key, double tolerated);
+  void Settle(size_t keyframe, double tolerated);
 
-  /// Searches the whole map for where these keys lie, as far as they are lost. For keys that were
-  /// made before the others saw their ground.
-  void Recover(std::span<const size_t> keys);
+  /// Searches the whole map for where these keyframes lie, as far as they are lost. For keyframes
+  /// that were made before the others saw their ground.
+  void Recover(std::span<const size_t> keyframes);
 
  private:
-  /// An earlier key near which the new one may be, and where to look, in that key's frame.
-  struct Lead {
-    size_t anchor;
-    Window window;
+  /// An earlier keyframe near which the new one may be, and where to look, in that keyframe's
+  /// frame.
+  struct Proposal {
+    size_t earlier;
+    match::Window window;
     Belief prior;
   };
   struct Closure {
-    size_t anchor;
-    size_t key;
+    size_t earlier;
+    size_t keyframe;
     Belief belief;
   };
 
-  std::vector<Lead> LeadsNearBy(size_t key) const;
-  std::vector<Lead> LeadsAnywhere(size_t key) const;
-  std::optional<Closure> Search(size_t key, std::span<const Lead> leads) const;
+  std::vector<Proposal> ProposeNearBy(size_t keyframe) const;
+  std::vector<Proposal> ProposeAnywhere(size_t keyframe) const;
+  std::optional<Closure> Search(size_t keyframe, std::span<const Proposal> proposals) const;
   bool IsConfirmed(const Closure& closure);
   void Close(const Closure& closure);
-  void LinkToTightSharers(size_t key);
+  void LinkToTightSharers(size_t keyframe);
 
-  KeyGraph& graph_;
+  PoseGraph& graph_;
   std::optional<Closure> unconfirmed_;
   double tolerated_ = 0;
-  size_t keys_seen_ = 0;
-  size_t keys_lost_ = 0;
-  size_t next_wide_search_ = 0;  ///< In keys lost.
+  size_t keyframes_seen_ = 0;
+  size_t keyframes_lost_ = 0;
+  size_t next_wide_search_ = 0;  ///< In keyframes lost.
 };
 
 }  // namespace warpmap::align

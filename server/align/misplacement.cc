@@ -1,7 +1,6 @@
 #include "server/align/misplacement.h"
 
 #include "common/support/parallel.h"
-#include "server/align/evenly_spaced.h"
 
 namespace warpmap::align {
 namespace {
@@ -13,18 +12,20 @@ constexpr ptrdiff_t kLeastAgainst = 8;
 
 enum class Testimony { kNone, kFor, kAgainst };
 
-Testimony TestimonyOn(const KeyGraph& graph, size_t key) {
-  if (graph.IsLost(key)) return Testimony::kNone;
-  std::vector<size_t> near = graph.places().Near(graph.pose(key), 2);
+Testimony TestimonyOn(const PoseGraph& graph, size_t keyframe) {
+  if (graph.IsLost(keyframe)) return Testimony::kNone;
+  std::vector<size_t> near = graph.places().Near(graph.pose(keyframe), 2);
   std::erase_if(near, [&](size_t other) {
-    return (graph.key(other).source >= graph.key(key).source && !graph.key(other).pinned) ||
+    return (graph.keyframe(other).source >= graph.keyframe(keyframe).source &&
+            !graph.keyframe(other).pinned) ||
            graph.IsLost(other);
   });
   int in_favour = 0;
   int against = 0;
   for (const size_t other : EvenlySpaced(near, kWitnessesOfAKey)) {
-    const Agreement agreement =
-        Compare(graph.key(other).outline, graph.key(key).outline, graph.Step(other, key));
+    const match::Agreement agreement =
+        match::Compare(graph.keyframe(other).outline, graph.keyframe(keyframe).outline,
+                       graph.Step(other, keyframe));
     if (agreement.clashes()) {
       ++against;
     } else if (agreement.Share(agreement.matched) > 0.25) {
@@ -37,12 +38,14 @@ Testimony TestimonyOn(const KeyGraph& graph, size_t key) {
 
 }  // namespace
 
-bool IsMisplaced(const KeyGraph& graph, size_t source) {
-  if (graph.sources().size() < 2 || graph.sources()[source].told.kind == PoseErrorKind::kPinned)
+bool IsMisplaced(const PoseGraph& graph, size_t source) {
+  if (graph.sources().size() < 2 || graph.sources()[source].declared.kind == PoseErrorKind::kPinned)
     return false;
-  const std::vector<size_t> keys = EvenlySpaced(graph.sources()[source].keys, kMostJudged);
-  std::vector<Testimony> testimonies(keys.size());
-  ParallelFor(keys.size(), [&](size_t i) { testimonies[i] = TestimonyOn(graph, keys[i]); });
+  const std::vector<size_t> keyframes =
+      EvenlySpaced(graph.sources()[source].keyframes, kMostJudged);
+  std::vector<Testimony> testimonies(keyframes.size());
+  ParallelFor(keyframes.size(),
+              [&](size_t i) { testimonies[i] = TestimonyOn(graph, keyframes[i]); });
   const ptrdiff_t against = std::ranges::count(testimonies, Testimony::kAgainst);
   const ptrdiff_t in_favour = std::ranges::count(testimonies, Testimony::kFor);
   return against >= kLeastAgainst && 3 * against > in_favour;

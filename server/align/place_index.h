@@ -5,26 +5,26 @@
 #include <tuple>
 #include <vector>
 
-#include "server/align/outline.h"
+#include "server/match/outline.h"
 
 namespace warpmap::align {
 
-/// Finds key scans by where they stand and by what they see. A place remembers only its first and
+/// Finds keyframes by where they stand and by what they see. A place remembers only its first and
 /// its latest few, so that a look-up costs no more after a thousand visits.
 class PlaceIndex {
  public:
   struct Sharer {
-    size_t key;
-    double share;  ///< Of the places that the key asked about sees.
+    size_t keyframe;
+    double share;  ///< Of the places that the keyframe asked about sees.
   };
 
-  /// Enters a key, or moves it if it has gone far enough to matter. Keys count from 0.
-  void Put(size_t key, const Outline& outline, const Pose& pose);
+  /// Enters a keyframe, or moves it if it has gone far enough to matter. Keyframes count from 0.
+  void Put(size_t keyframe, const match::Outline& outline, const Pose& pose);
 
-  /// The other keys that see the same surfaces, those that share most first.
-  std::vector<Sharer> Sharing(size_t key) const;
+  /// The other keyframes that see the same surfaces, those that share most first.
+  std::vector<Sharer> Sharing(size_t keyframe) const;
 
-  /// Keys that stand within `radius`, and some that are a few metres further, in rising order.
+  /// Keyframes that stand within `radius`, and some that are a few metres further, in rising order.
   std::vector<size_t> Near(const Pose& pose, double radius) const;
 
  private:
@@ -35,7 +35,7 @@ class PlaceIndex {
     std::vector<Place> places;
   };
 
-  absl::flat_hash_map<Place, std::vector<size_t>> keys_at_;
+  absl::flat_hash_map<Place, std::vector<size_t>> keyframes_at_;
   std::vector<Entry> entries_;
 };
 

@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "server/align/planar.h"
+#include "server/align/geometry.h"
 
 namespace warpmap::align {
 

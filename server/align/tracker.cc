@@ -9,8 +9,9 @@ namespace warpmap::align {
 namespace {
 
 constexpr Spread kKeySpacing = {0.65, 0.5};
-/// A scan this far from the last is a key in any case, as its source has few: metres, or radians.
-/// Where errors are bounded, each key's report adds to what is known, so more are worth having.
+/// A scan this far from the last is a keyframe in any case, as its source has few: metres, or
+/// radians. Where errors are bounded, each keyframe's report adds to what is known, so more are
+/// worth having.
 constexpr double kStride = 0.35;
 constexpr double kBoundedStride = 0.25;
 constexpr size_t kSurroundingKeys = 12;
@@ -26,58 +27,60 @@ constexpr double kBusy = 0.25;
 constexpr double kLeastLead = 0.03;
 constexpr Spread kSlipReach = {2.3, 0.7};
 
-bool Contradicts(const Agreement& agreement, double tolerated) {
+bool Contradicts(const match::Agreement& agreement, double tolerated) {
   // People can stand in free space, or leave it, but only a crowd does both at once.
   const double both_ways = agreement.Share(std::min(agreement.intruding, agreement.seen_through));
   return agreement.conflicts() > 0.7 * agreement.matched &&
          both_ways > std::max({0.03, 0.7 * tolerated, 0.3 * agreement.Share(agreement.matched)});
 }
 
-bool Convinces(const Candidate& candidate, double tolerated) {
-  const Agreement& agreement = candidate.agreement;
+bool Convinces(const match::Candidate& candidate, double tolerated) {
+  const match::Agreement& agreement = candidate.agreement;
   return agreement.matched > 25 && agreement.Share(agreement.matched) > 0.5 &&
          agreement.ConflictShare() <= std::min(tolerated, kMostConflicts) &&
-         IsFirm(candidate.fit.information);
+         match::IsFirm(candidate.fit.information);
 }
 
 }  // namespace
 
-Tracker::Tracker(KeyGraph& graph, const SourceError& told, const Belief& start)
-    : graph_(graph), source_(graph.AddSource(told)), start_(start) {}
+Tracker::Tracker(PoseGraph& graph, const SourceError& declared, const Belief& start)
+    : graph_(graph), source_(graph.AddSource(declared)), start_(start) {}
 
-Tracker::Located Tracker::Locate(const Outline& outline, const Pose& predicted,
+Tracker::Located Tracker::Locate(const match::Outline& outline, const Pose& predicted,
                                  const Matrix3& covariance) {
-  if (!surroundings_) {
-    members_ = graph_.TightAround(*key_, kSurroundingKeys);
-    surroundings_ = graph_.Merged(members_);
+  if (!submap_) {
+    members_ = graph_.TightAround(*keyframe_, kSurroundingKeys);
+    submap_ = graph_.Merged(members_);
   }
-  const Outline& target = *surroundings_;
+  const match::Outline& target = *submap_;
   if (std::min(outline.surfels().size(), target.surfels().size()) < kLeastSurfelsToTrack) {
     return {Outcome::kUnmatched, {{predicted}}};
   }
-  const Expectation expected{{predicted, covariance.inverse()}, tolerated()};
+  const match::Expectation expected{{predicted, covariance.inverse()}, tolerated()};
   const Spread spread = SpreadOf(covariance);
-  const Window window{predicted, std::min(3.5 * spread.position, 4.5), 3.5 * spread.yaw};
-  std::vector<Candidate> candidates = {TryPose(target, outline, predicted, expected, 0.2)};
+  const match::Window window{predicted, std::min(3.5 * spread.position, 4.5), 3.5 * spread.yaw};
+  std::vector<match::Candidate> candidates = {
+      match::TryPose(target, outline, predicted, expected, 0.2)};
   const double as_predicted = candidates[0].score;
   if (window.position > kFitReach.position || window.yaw > kFitReach.yaw) {
-    std::ranges::copy(SearchWindow(target, outline, window, expected),
+    std::ranges::copy(match::SearchWindow(target, outline, window, expected),
                       std::back_inserter(candidates));
   }
-  double lead = RankCandidates(candidates);
+  double lead = match::RankCandidates(candidates);
 
   // Beyond the prior's reach, only a convincing match counts.
-  const auto look_further = [&](const Window& wider, double if_conflicts_exceed) {
-    const Agreement& so_far = candidates[0].agreement;
+  const auto look_further = [&](const match::Window& wider, double if_conflicts_exceed) {
+    const match::Agreement& so_far = candidates[0].agreement;
     if (so_far.ConflictShare() <= if_conflicts_exceed && so_far.Share(so_far.matched) > 0.05)
       return;
-    for (const Candidate& candidate : SearchWindow(target, outline, wider, expected)) {
+    for (const match::Candidate& candidate :
+         match::SearchWindow(target, outline, wider, expected)) {
       if (Convinces(candidate, expected.tolerated + 0.015) &&
           Within(candidate.fit.pose, wider.centre, 1.5 * wider.position, wider.yaw + 0.1)) {
         candidates.push_back(candidate);
       }
     }
-    lead = RankCandidates(candidates);
+    lead = match::RankCandidates(candidates);
   };
   look_further({predicted, kSlipReach.position, kSlipReach.yaw}, expected.tolerated);
   // The report may have jumped while the robot drove on, or the robot was turned by hand. Anything
@@ -85,17 +88,18 @@ Tracker::Located Tracker::Locate(const Outline& outline, const Pose& predicted,
   look_further({offset_, 1.5, 0.9}, expected.tolerated + 0.1);
   look_further({offset_, 0.5, std::numbers::pi}, expected.tolerated + 0.1);
 
-  const Candidate& best = candidates[0];
-  const Agreement& agreement = best.agreement;
+  const match::Candidate& best = candidates[0];
+  const match::Agreement& agreement = best.agreement;
   usual_conflicts_ +=
       0.05 * (std::min(agreement.ConflictShare(), 2 * expected.tolerated) - usual_conflicts_);
-  const Candidate reported{{predicted}};
+  const match::Candidate reported{{predicted}};
   // Where conflicts are the rule, as in a crowd or over uneven ground, they prove nothing.
   const Outcome if_in_conflict =
       expected.tolerated < kBusy ? Outcome::kContradicted : Outcome::kUnmatched;
   const bool as_reported =
       Within(best.fit.pose, predicted, window.position + 0.1, window.yaw + 0.05);
-  const bool confirms = as_reported && agreement.matched > 50 && IsFirm(best.fit.information);
+  const bool confirms =
+      as_reported && agreement.matched > 50 && match::IsFirm(best.fit.information);
   if (Contradicts(agreement, expected.tolerated) && !confirms) return {if_in_conflict, reported};
   if (agreement.matched < kLeastSurfelsToTrack || agreement.Share(agreement.matched) < 0.15) {
     return {Outcome::kUnmatched, reported};
@@ -112,7 +116,7 @@ Tracker::Located Tracker::Locate(const Outline& outline, const Pose& predicted,
   return {Outcome::kContradicted, best};
 }
 
-Tracker::Located Tracker::Advance(const Outline& outline, const Reported& last,
+Tracker::Located Tracker::Advance(const match::Outline& outline, const Reported& last,
                                   const Reported& reported) {
   const ErrorModel& model = graph_.model(source_);
   const Pose step = model.Step(last, reported);
@@ -139,66 +143,69 @@ Tracker::Located Tracker::Advance(const Outline& outline, const Reported& last,
   return located;
 }
 
-Foothold Tracker::Follow(const Scan& scan) {
+TrackedScan Tracker::Follow(const Scan& scan) {
   const Reported reported{scan.pose, ToMatrix(scan.covariance)};
   const Reported last = std::exchange(last_, reported);
-  const bool pinned = graph_.sources()[source_].told.kind == PoseErrorKind::kPinned;
-  Key key{Outline(scan), reported, source_, key_, pinned};
-  if (!key_) {
-    key.start = start_;
-    return AddKey(std::move(key), pinned ? scan.pose : start_.pose);
+  const bool pinned = graph_.sources()[source_].declared.kind == PoseErrorKind::kPinned;
+  Keyframe keyframe{match::Outline(scan), reported, source_, keyframe_, pinned};
+  if (!keyframe_) {
+    keyframe.start = start_;
+    return AddKeyframe(std::move(keyframe), pinned ? scan.pose : start_.pose);
   }
-  const auto is_near_key = [](const Pose& offset) {
+  const auto is_near_keyframe = [](const Pose& offset) {
     return Within(offset, {}, kKeySpacing.position, kKeySpacing.yaw);
   };
   if (pinned) {
-    const Pose offset = Between(graph_.pose(*key_), scan.pose);
-    return is_near_key(offset) ? Foothold{*key_, offset} : AddKey(std::move(key), scan.pose);
+    const Pose offset = Between(graph_.pose(*keyframe_), scan.pose);
+    return is_near_keyframe(offset) ? TrackedScan{*keyframe_, offset}
+                                    : AddKeyframe(std::move(keyframe), scan.pose);
   }
 
   const ErrorModel& model = graph_.model(source_);
-  const auto [outcome, best] = Advance(key.outline, last, reported);
+  const auto [outcome, best] = Advance(keyframe.outline, last, reported);
   const bool matched = outcome == Outcome::kMatched || outcome == Outcome::kOverruled;
   if (outcome == Outcome::kOverruled) overruled_ = true;
   const double stride = model.bounded() ? kBoundedStride : kStride;
   const bool is_stride = !Within(offset_, best.fit.pose, stride, stride);
   offset_ = best.fit.pose;
 
-  const bool is_blank = key.outline.surfels().size() < kLeastSurfelsToTrack;
+  const bool is_blank = keyframe.outline.surfels().size() < kLeastSurfelsToTrack;
   const bool shows_news = !matched || best.agreement.Share(best.agreement.matched) < 0.5;
-  if (is_near_key(offset_) && !is_stride && (is_blank || !shows_news)) {
+  if (is_near_keyframe(offset_) && !is_stride && (is_blank || !shows_news)) {
     const Matrix3& seen = best.fit.information;
-    const Matrix3 told = model.StepCovariance(graph_.key(*key_).reported, reported).inverse();
-    return {*key_, offset_, (seen + told).inverse(), IsFirm(seen)};
+    const Matrix3 by_reports =
+        model.StepCovariance(graph_.keyframe(*keyframe_).reported, reported).inverse();
+    return {*keyframe_, offset_, (seen + by_reports).inverse(), match::IsFirm(seen)};
   }
-  key.after_break = outcome == Outcome::kContradicted;
-  if (std::exchange(overruled_, false) || key.after_break) key.mended_step = offset_;
-  const size_t previous = *key_;
-  Foothold foothold = AddKey(std::move(key), Compose(graph_.pose(previous), offset_));
-  if (matched) LinkToSurroundings(foothold.key);
-  return foothold;
+  keyframe.after_break = outcome == Outcome::kContradicted;
+  if (std::exchange(overruled_, false) || keyframe.after_break) keyframe.mended_step = offset_;
+  const size_t previous = *keyframe_;
+  TrackedScan tracked = AddKeyframe(std::move(keyframe), Compose(graph_.pose(previous), offset_));
+  if (matched) LinkToSubmap(tracked.keyframe);
+  return tracked;
 }
 
-Foothold Tracker::AddKey(Key key, const Pose& pose) {
-  key_ = graph_.AddKey(std::move(key), pose);
+TrackedScan Tracker::AddKeyframe(Keyframe keyframe, const Pose& pose) {
+  keyframe_ = graph_.AddKeyframe(std::move(keyframe), pose);
   unmended_ = Between(offset_, unmended_);
   offset_ = {};
-  surroundings_.reset();
-  return {.key = *key_, .is_key = true};
+  submap_.reset();
+  return {.keyframe = *keyframe_, .is_keyframe = true};
 }
 
-void Tracker::LinkToSurroundings(size_t key) {
+void Tracker::LinkToSubmap(size_t keyframe) {
   constexpr size_t kLinks = 4;
   std::vector<size_t> partners = {members_[0]};
-  for (const PlaceIndex::Sharer& sharer : graph_.places().Sharing(key)) {
+  for (const PlaceIndex::Sharer& sharer : graph_.places().Sharing(keyframe)) {
     if (partners.size() == kLinks) break;
-    if (std::find(members_.begin() + 1, members_.end(), sharer.key) != members_.end()) {
-      partners.push_back(sharer.key);
+    if (std::find(members_.begin() + 1, members_.end(), sharer.keyframe) != members_.end()) {
+      partners.push_back(sharer.keyframe);
     }
   }
-  LinkKeys(graph_, key, partners, kFinestTolerance);
+  LinkKeyframes(graph_, keyframe, partners, match::kFinestTolerance);
   // What settles it may be a small thing, which only the others have seen.
-  if (!IsFirm(graph_.MatchedInformation(key))) LinkKeys(graph_, key, members_, kFinestTolerance);
+  if (!match::IsFirm(graph_.MatchedInformation(keyframe)))
+    LinkKeyframes(graph_, keyframe, members_, match::kFinestTolerance);
 }
 
 }  // namespace warpmap::align

@@ -72,8 +72,8 @@ Status AlignmentRun::Add(const StoredScan& stored, const MapEditor::Start& start
   auto source = sources_.find(scan.source);
   if (source == sources_.end()) {
     WARPMAP_ASSIGN(known_place, KnownPlace(scan, start));
-    source =
-        sources_.emplace(scan.source, FedSource{ToldError(options_, scan.source).kind, {}}).first;
+    source = sources_.emplace(scan.source, FedSource{DeclaredError(options_, scan.source).kind, {}})
+                 .first;
   }
   aligner_.Add(scan, known_place);
   source->second.scans.push_back(scans_.size());

@@ -10,12 +10,12 @@ Route Wandering(Route route, double deviation, uint64_t seed) {
   const auto draw = [&](double share) {
     const double x = random.Normal(share * deviation);
     const double y = random.Normal(share * deviation);
-    return align::Vector3(x, y, random.Normal(share * deviation / 6));
+    return match::Vector3(x, y, random.Normal(share * deviation / 6));
   };
-  align::Vector3 error = draw(1);
+  match::Vector3 error = draw(1);
   for (sim::SimulatedScan& scan : route) {
     error = kKept * error + draw(std::sqrt(1 - kKept * kKept));
-    scan.scan.pose = align::Shifted(scan.true_pose, error);
+    scan.scan.pose = match::Shifted(scan.true_pose, error);
     scan.scan.covariance = CovarianceFromDeviations(deviation, deviation, deviation / 6);
   }
   return route;
@@ -44,7 +44,7 @@ TEST(Aligner, DoesNotTakeAGoodLocaliserForAnExactOne) {
 
 TEST(Aligner, FindsOdometryAndClosesItsLoopWithNoCovariance) {
   const Route route = Unstated(OfficeRoute({.drift = {0.05, 0.03, 0.05}}));
-  ASSERT_GT(align::Distance(route.back().scan.pose, route.back().true_pose), 2);
+  ASSERT_GT(match::Distance(route.back().scan.pose, route.back().true_pose), 2);
   const Trial trial(route);
   EXPECT_EQ(trial.source().error.kind, PoseErrorKind::kOdometry);
   EXPECT_NEAR(trial.source().error.position_deviation, 0.05, 0.015);
@@ -123,7 +123,7 @@ TEST(Aligner, CarriesTheScansBetweenKeys) {
   for (size_t i = 1; i < route.size(); ++i) {
     if (!trial.result.scans[i - 1].verified || !trial.result.scans[i].verified) continue;
     const Pose step = Between(trial.result.scans[i - 1].pose, trial.result.scans[i].pose);
-    ASSERT_LT(align::Distance(step, Between(route[i - 1].true_pose, route[i].true_pose)), 0.04)
+    ASSERT_LT(match::Distance(step, Between(route[i - 1].true_pose, route[i].true_pose)), 0.04)
         << i;
   }
 }
@@ -166,7 +166,7 @@ TEST(Aligner, UpdatesEndWhereFinishingDoes) {
   EXPECT_LT(said, 6 * route.size());
   const Trial finished(route);
   for (const AlignedScan& scan : finished.result.scans) {
-    ASSERT_LT(align::Distance(scan.pose, updated[scan.index].pose), 0.1) << scan.index;
+    ASSERT_LT(match::Distance(scan.pose, updated[scan.index].pose), 0.1) << scan.index;
   }
   EXPECT_GE(RightShare(updated, route, 0.15), 0.95);
 }
@@ -180,7 +180,7 @@ TEST(Aligner, UpdatesLeaveNoSeamWhereAShortLoopCloses) {
     for (const AlignedScan& aligned : aligner.Update()) updated.at(aligned.index) = aligned;
   }
   for (const AlignedScan& scan : updated) {
-    ASSERT_LT(align::Distance(scan.pose, route[scan.index].true_pose), 0.1) << scan.index;
+    ASSERT_LT(match::Distance(scan.pose, route[scan.index].true_pose), 0.1) << scan.index;
   }
   EXPECT_GE(RightShare(updated, route, 0.1), 0.95);
 }

@@ -72,8 +72,8 @@ TEST(HardScene, ARoundRoomLeavesItsTurnUnknown) {
     covered += trial.Covered() / 10;
     EXPECT_EQ(trial.result.report.unverified, trial.route.size());
     const Point centre{};
-    EXPECT_NEAR(align::Distance(trial.result.scans.back().pose, centre),
-                align::Distance(trial.route.back().true_pose, centre), 0.03);
+    EXPECT_NEAR(match::Distance(trial.result.scans.back().pose, centre),
+                match::Distance(trial.route.back().true_pose, centre), 0.03);
   }
   EXPECT_GE(covered, 0.9);
 }
@@ -270,8 +270,8 @@ TEST(HardScene, UtmCoordinatesLoseNothing) {
   const Route local = OfficeRoute({.jitter = {0.2, 0.2, 0.04}}, 120);
   Route far = local;
   for (sim::SimulatedScan& scan : far) {
-    scan.scan.pose = align::Shifted(scan.scan.pose, {690000, 5330000, 0});
-    scan.true_pose = align::Shifted(scan.true_pose, {690000, 5330000, 0});
+    scan.scan.pose = match::Shifted(scan.scan.pose, {690000, 5330000, 0});
+    scan.true_pose = match::Shifted(scan.true_pose, {690000, 5330000, 0});
   }
   const Trial trial(far);
   EXPECT_NEAR(trial.WorstError(), Trial(local).WorstError(), 0.005);
@@ -309,9 +309,9 @@ TEST(HardScene, WildScansGiveFiniteAnswers) {
   }
   const Trial trial(route);
   for (const AlignedScan& scan : trial.result.scans) {
-    ASSERT_TRUE(align::Difference(scan.pose, {}).allFinite()) << scan.index;
-    ASSERT_TRUE(align::ToMatrix(scan.covariance).allFinite()) << scan.index;
-    ASSERT_GT(align::ToMatrix(scan.covariance).diagonal().minCoeff(), 0) << scan.index;
+    ASSERT_TRUE(match::Difference(scan.pose, {}).allFinite()) << scan.index;
+    ASSERT_TRUE(match::ToMatrix(scan.covariance).allFinite()) << scan.index;
+    ASSERT_GT(match::ToMatrix(scan.covariance).diagonal().minCoeff(), 0) << scan.index;
   }
 }
 

@@ -6,7 +6,7 @@
 
 #include "client/sim/simulation.h"
 #include "server/align/aligner.h"
-#include "server/align/planar.h"
+#include "server/match/planar.h"
 #include "tests/support/results.h"
 
 namespace warpmap::test {
@@ -42,7 +42,7 @@ inline void Misreport(Route& route, size_t first, const Pose& step) {
 /// The share of scans that are verified, and within `metres` of the truth. Giving up scores 0.
 inline double RightShare(std::span<const AlignedScan> scans, const Route& route, double metres) {
   const auto right = std::ranges::count_if(scans, [&](const AlignedScan& scan) {
-    return scan.verified && align::Distance(scan.pose, route[scan.index].true_pose) <= metres;
+    return scan.verified && match::Distance(scan.pose, route[scan.index].true_pose) <= metres;
   });
   return static_cast<double>(right) / static_cast<double>(scans.size());
 }
@@ -57,7 +57,7 @@ struct Trial {
     result = Must(aligner.Finish([](double) { return Status(); }));
   }
 
-  double Error(size_t i) const { return align::Distance(result.scans[i].pose, route[i].true_pose); }
+  double Error(size_t i) const { return match::Distance(result.scans[i].pose, route[i].true_pose); }
 
   double WorstError(size_t first = 0, size_t end = SIZE_MAX) const {
     double worst = 0;
@@ -85,8 +85,8 @@ struct Trial {
   double Covered() const {
     double covered = 0;
     for (const AlignedScan& scan : result.scans) {
-      const align::Vector3 off = align::Difference(scan.pose, route[scan.index].true_pose);
-      const align::Matrix3 covariance = align::ToMatrix(scan.frame_covariance);
+      const match::Vector3 off = match::Difference(scan.pose, route[scan.index].true_pose);
+      const match::Matrix3 covariance = match::ToMatrix(scan.frame_covariance);
       const Eigen::Matrix2d information = covariance.topLeftCorner<2, 2>().inverse();
       if (off.head<2>().dot(information * off.head<2>()) <= 5.991 &&
           std::abs(off.z()) <= 3 * std::sqrt(covariance(2, 2))) {
@@ -98,7 +98,7 @@ struct Trial {
 
   /// The deviation by which the map blurs a scan, in its worst direction.
   double Blur(size_t i) const {
-    return align::SpreadOf(align::ToMatrix(result.scans[i].covariance)).position;
+    return match::SpreadOf(match::ToMatrix(result.scans[i].covariance)).position;
   }
 
   /// Scans that are further off than `metres`, and would be drawn crisply there.

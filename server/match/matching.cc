@@ -1,9 +1,9 @@
-#include "server/align/matching.h"
+#include "server/match/matching.h"
 
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
-namespace warpmap::align {
+namespace warpmap::match {
 namespace {
 
 /// Surfels agree to about 1.2 cm, but neighbours share their errors, so six count as one.
@@ -135,4 +135,4 @@ Agreement Compare(const Outline& target, const Outline& moving, const Pose& pose
   return agreement;
 }
 
-}  // namespace warpmap::align
+}  // namespace warpmap::match

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <vector>
 
-namespace warpmap::align {
+namespace warpmap::match {
 
 /// At most so many of the items, in their order, from the first on.
 template <typename Items>
@@ -13,4 +13,4 @@ auto EvenlySpaced(const Items& items, size_t most) {
   return chosen;
 }
 
-}  // namespace warpmap::align
+}  // namespace warpmap::match

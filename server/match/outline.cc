@@ -1,4 +1,4 @@
-#include "server/align/outline.h"
+#include "server/match/outline.h"
 
 #include <absl/container/flat_hash_set.h>
 #include <warpmap/sensors.h>
@@ -6,10 +6,10 @@
 #include <algorithm>
 #include <tuple>
 
-#include "server/align/evenly_spaced.h"
-#include "server/align/planar.h"
+#include "server/match/evenly_spaced.h"
+#include "server/match/planar.h"
 
-namespace warpmap::align {
+namespace warpmap::match {
 namespace {
 
 constexpr double kSurfelSpacing = 0.08;
@@ -211,4 +211,4 @@ Point Outline::Focus() const {
   return {sum.x / count, sum.y / count};
 }
 
-}  // namespace warpmap::align
+}  // namespace warpmap::match

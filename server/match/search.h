@@ -2,9 +2,9 @@
 
 #include <vector>
 
-#include "server/align/matching.h"
+#include "server/match/matching.h"
 
-namespace warpmap::align {
+namespace warpmap::match {
 
 /// How far to look from a pose, each way: metres and radians.
 struct Window {
@@ -39,4 +39,4 @@ std::vector<Candidate> SearchWindow(const Outline& target, const Outline& moving
 /// Moves the best candidate to the front. Gives its lead over the best one that it rules out.
 double RankCandidates(std::vector<Candidate>& candidates);
 
-}  // namespace warpmap::align
+}  // namespace warpmap::match

@@ -6,7 +6,7 @@
 #include <Eigen/LU>
 #include <cmath>
 
-namespace warpmap::align {
+namespace warpmap::match {
 
 /// Over x, y and yaw.
 using Vector3 = Eigen::Vector3d;
@@ -53,6 +53,12 @@ inline Matrix3 Carried(const Matrix3& covariance, const Pose& from, const Pose& 
   return ToMatrix(CarryCovariance({}, ToCovariance(covariance), {to.x - from.x, to.y - from.y, 0}));
 }
 
+/// A Gaussian belief in one pose, in the frame of another. Its information may be singular.
+struct Belief {
+  Pose pose{};
+  Matrix3 information = Matrix3::Zero();
+};
+
 /// A covariance in brief: the deviation of the position in its worst direction, and of the yaw.
 struct Spread {
   double position = 0;
@@ -84,4 +90,4 @@ inline bool IsFirm(const Matrix3& information) {
   return spread.position < 0.1 && spread.yaw < 0.05;
 }
 
-}  // namespace warpmap::align
+}  // namespace warpmap::match

@@ -1,12 +1,12 @@
-#include "server/align/search.h"
+#include "server/match/search.h"
 
 #include <algorithm>
 #include <numbers>
 
 #include "common/support/parallel.h"
-#include "server/align/evenly_spaced.h"
+#include "server/match/evenly_spaced.h"
 
-namespace warpmap::align {
+namespace warpmap::match {
 namespace {
 
 constexpr size_t kMostProbes = 120;
@@ -192,4 +192,4 @@ double RankCandidates(std::vector<Candidate>& candidates) {
   return 1;
 }
 
-}  // namespace warpmap::align
+}  // namespace warpmap::match

@@ -7,7 +7,7 @@
 
 #include "common/support/nearest_point.h"
 
-namespace warpmap::align {
+namespace warpmap::match {
 
 /// A piece of a surface, with its unit normal towards the side from which it was seen.
 struct Surfel {
@@ -88,4 +88,4 @@ struct Outline::Part {
   Pose pose;
 };
 
-}  // namespace warpmap::align
+}  // namespace warpmap::match

@@ -1,18 +1,12 @@
 #pragma once
 
-#include "server/align/outline.h"
-#include "server/align/planar.h"
+#include "server/match/outline.h"
+#include "server/match/planar.h"
 
-namespace warpmap::align {
+namespace warpmap::match {
 
 /// Metres. Surfaces further apart than this count as different ones, once poses have settled.
 inline constexpr double kFinestTolerance = 0.05;
-
-/// A Gaussian belief in one pose, in the frame of another. Its information may be singular.
-struct Belief {
-  Pose pose{};
-  Matrix3 information = Matrix3::Zero();
-};
 
 /// What the surfaces that lie within about `tolerance` of each other say of the pose of `moving` in
 /// the frame of `target`, linearised at `pose`. It says nothing of a direction that only the noise
@@ -42,4 +36,4 @@ struct Agreement {
 
 Agreement Compare(const Outline& target, const Outline& moving, const Pose& pose);
 
-}  // namespace warpmap::align
+}  // namespace warpmap::match

@@ -1,0 +1,363 @@
+#include "server/align/pose_graph.h"
+
+#include <algorithm>
+#include <numeric>
+#include <queue>
+
+#include "common/support/parallel.h"
+
+namespace warpmap::align {
+namespace {
+
+constexpr double kManyViews = 15;
+/// Many links at one place share their errors, and would outvote the reported poses on errors that
+/// these can see: each counts as this much less sure.
+constexpr Spread kDoubtBesidePoses = {0.12, 0.006};
+constexpr Spread kDoubtBesideSteps = {0.045, 0.002};
+/// A break may have been a crowd, so searches start from where the reports say.
+constexpr Spread kAfterFalseBreak = {0.3, 0.08};
+constexpr Spread kAfterBreak = {8, 2};
+/// Bounds the cost of a walk. Keyframes beyond it are judged through the map's frame.
+constexpr size_t kLongestWalk = 4000;
+/// Keyframes further apart in their source than this see the same place on separate visits.
+constexpr size_t kLeastRevisitLag = 30;
+
+/// The belief in the first pose, in the frame of the second.
+Belief Reversed(const Belief& belief) {
+  const Pose back = Between(belief.pose, {});
+  const Matrix3 slope = StepError(back, {}, belief.pose).by_from;
+  return {back, slope.transpose() * belief.information * slope};
+}
+
+}  // namespace
+
+size_t PoseGraph::AddSource(const SourceError& declared) {
+  sources_.push_back({declared});
+  return sources_.size() - 1;
+}
+
+size_t PoseGraph::AddKeyframe(Keyframe keyframe, const Pose& pose) {
+  const size_t index = keyframes_.size();
+  const std::optional<size_t> previous = keyframe.previous;
+  keyframe.focus = keyframe.outline.Focus();
+  sources_[keyframe.source].keyframes.push_back(index);
+  places_.Put(index, keyframe.outline, pose);
+  piece_.push_back(previous && !keyframe.after_break ? PieceOf(*previous) : index);
+  is_located_.push_back(!keyframe.after_break);
+  is_solved_.push_back(false);
+  poses_.push_back(pose);
+  keyframes_.push_back(std::move(keyframe));
+  if (sources_[keyframes_.back().source].keyframes.size() == 1)
+    Rediagnose(keyframes_.back().source, 1);
+  UpdateDrift(index);
+  UpdateRedundancy(index);
+  if (previous) SetLink(*previous, index, {Step(*previous, index)});
+  return index;
+}
+
+const Link* PoseGraph::FindLink(size_t a, size_t b) const {
+  for (const size_t link : keyframes_[std::max(a, b)].links) {
+    if (links_[link].from == std::min(a, b)) return &links_[link];
+  }
+  return nullptr;
+}
+
+void PoseGraph::SetLink(size_t from, size_t to, const Belief& belief) {
+  if (from > to) return SetLink(to, from, Reversed(belief));
+  const Link* known = FindLink(from, to);
+  const size_t index = known != nullptr ? known - links_.data() : links_.size();
+  if (known == nullptr) {
+    links_.push_back({from, to});
+    keyframes_[from].links.push_back(index);
+    keyframes_[to].links.push_back(index);
+  }
+  links_[index].belief = belief;
+  UpdateSpread(links_[index]);
+  if (to + 1 == size()) UpdateDrift(to);
+}
+
+void PoseGraph::UpdateSpread(Link& link) const {
+  const Keyframe& from = keyframes_[link.from];
+  const Keyframe& to = keyframes_[link.to];
+  if (from.pinned && to.pinned) {
+    link.spread = {0.001, 0};
+    return;
+  }
+  Matrix3 information = link.belief.information;
+  // Searches are sized by these, and a step that scans cannot check may be a bad one.
+  if (to.previous == link.from && to.after_break) {
+    information += FromDeviations(1 / kAfterFalseBreak.position, 1 / kAfterFalseBreak.yaw);
+  } else if (to.previous == link.from) {
+    information += model(to.source).StepCovariance(from.reported, to.reported).inverse() / 4;
+  }
+  link.spread = SpreadOfInformation(information);
+}
+
+void PoseGraph::UpdateRedundancy(size_t index) {
+  double views = 0;
+  for (const PlaceIndex::Sharer& sharer : places_.Sharing(index)) views += sharer.share;
+  keyframes_[index].redundancy = 1 - 1 / (1 + std::pow(views / kManyViews, 10));
+}
+
+void PoseGraph::CountViews() {
+  ParallelFor(size(), [&](size_t index) { UpdateRedundancy(index); });
+}
+
+void PoseGraph::UpdateDrift(size_t index) {
+  Keyframe& keyframe = keyframes_[index];
+  keyframe.drift = keyframe.pinned ? Matrix3::Zero() : Matrix3(1e4 * Ignorance().inverse());
+  const auto offer = [&](const Matrix3& bound) {
+    if (bound.trace() < keyframe.drift.trace()) keyframe.drift = bound;
+  };
+  if (const ErrorModel& errors = model(keyframe.source); errors.bounded() && !IsLost(index)) {
+    const Vector3 off = Difference(poses_[index], keyframe.reported.pose);
+    const Matrix3 covariance = errors.PoseCovariance(keyframe.reported);
+    if (off.dot(covariance.inverse() * off) < 25) offer(covariance);
+  }
+  if (keyframe.start) offer(keyframe.start->information.inverse());
+  for (const size_t i : keyframe.links) {
+    const Link& link = links_[i];
+    if (link.to != index) continue;
+    offer(Carried(keyframes_[link.from].drift, poses_[link.from], poses_[index]) +
+          FromDeviations(link.spread.position, link.spread.yaw));
+  }
+}
+
+size_t PoseGraph::PieceOf(size_t keyframe) const {
+  while (piece_[keyframe] != keyframe) keyframe = piece_[keyframe];
+  return keyframe;
+}
+
+void PoseGraph::Join(size_t a, size_t b) {
+  const size_t first = std::min(PieceOf(a), PieceOf(b));
+  const size_t second = std::max(PieceOf(a), PieceOf(b));
+  piece_[second] = first;
+  if (is_located_[second]) is_located_[first] = true;
+}
+
+void PoseGraph::CutOff(size_t source) {
+  const auto is_own = [&](size_t keyframe) { return keyframes_[keyframe].source == source; };
+  std::erase_if(links_, [&](const Link& link) { return is_own(link.from) != is_own(link.to); });
+  for (Keyframe& keyframe : keyframes_) keyframe.links.clear();
+  for (size_t i = 0; i < links_.size(); ++i) {
+    for (const size_t keyframe : {links_[i].from, links_[i].to})
+      keyframes_[keyframe].links.push_back(i);
+  }
+
+  absl::flat_hash_map<std::pair<size_t, bool>, size_t> first_of_part;
+  std::vector<size_t> pieces;
+  std::vector<bool> is_located;
+  for (size_t keyframe = 0; keyframe < size(); ++keyframe) {
+    pieces.push_back(
+        first_of_part.try_emplace({PieceOf(keyframe), is_own(keyframe)}, keyframe).first->second);
+    is_located.push_back(!is_own(keyframe) && !IsLost(keyframe));
+  }
+  piece_ = std::move(pieces);
+  is_located_ = std::move(is_located);
+
+  keyframes_[sources_[source].keyframes[0]].start->information =
+      FromDeviations(1 / kAfterBreak.position, 1 / kAfterBreak.yaw);
+  for (size_t keyframe = 0; keyframe < size(); ++keyframe) UpdateDrift(keyframe);
+}
+
+void PoseGraph::Walk(size_t start, const std::function<bool(const Reached&)>& visit) const {
+  // A link's error in yaw moves the start by its distance from there, so variances add up.
+  using Stop = std::tuple<double, size_t, double>;  // The position's variance, keyframe, the yaw's.
+  std::priority_queue<Stop, std::vector<Stop>, std::greater<>> queue;
+  absl::flat_hash_map<size_t, double> least = {{start, 0}};
+  queue.emplace(0, start, 0);
+  for (size_t visited = 0; !queue.empty() && visited < kLongestWalk;) {
+    const auto [position, keyframe, yaw] = queue.top();
+    queue.pop();
+    if (position > least[keyframe]) continue;
+    ++visited;
+    if (!visit({keyframe, {std::sqrt(position), std::sqrt(yaw)}})) return;
+    for (const size_t i : keyframes_[keyframe].links) {
+      const Link& link = links_[i];
+      const double arm = Distance(poses_[link.to], poses_[start]);
+      const double further =
+          position + Square(link.spread.position) + Square(link.spread.yaw * arm);
+      const auto [known, is_new] = least.try_emplace(link.Other(keyframe), further);
+      if (!is_new && known->second <= further) continue;
+      known->second = further;
+      queue.emplace(further, link.Other(keyframe), yaw + Square(link.spread.yaw));
+    }
+  }
+}
+
+std::vector<Spread> PoseGraph::SpreadsTo(size_t keyframe, std::span<const size_t> others) const {
+  std::vector<Spread> spreads;
+  absl::flat_hash_map<size_t, size_t> waiting;
+  double worst = 0;
+  for (const size_t other : others) {
+    waiting[other] = spreads.size();
+    spreads.push_back(SpreadOf(keyframes_[keyframe].drift +
+                               Carried(keyframes_[other].drift, poses_[other], poses_[keyframe])));
+    worst = std::max(worst, spreads.back().position);
+  }
+  Walk(keyframe, [&](const Reached& reached) {
+    if (const auto found = waiting.extract(reached.keyframe)) {
+      Spread& spread = spreads[found.mapped()];
+      if (reached.spread.position < spread.position) spread = reached.spread;
+    }
+    return !waiting.empty() && reached.spread.position < worst;
+  });
+  return spreads;
+}
+
+std::vector<size_t> PoseGraph::TightAround(size_t keyframe, size_t count) const {
+  std::vector<size_t> tight;
+  Walk(keyframe, [&](const Reached& reached) {
+    if (reached.spread.position > kTight) return false;
+    tight.push_back(reached.keyframe);
+    return tight.size() < count;
+  });
+  return tight;
+}
+
+match::Outline PoseGraph::Merged(std::span<const size_t> keyframes) const {
+  std::vector<match::Outline::Part> parts;
+  for (const size_t keyframe : keyframes)
+    parts.push_back({keyframes_[keyframe].outline, Step(keyframes[0], keyframe)});
+  return match::Outline(parts);
+}
+
+Factor PoseGraph::MatchFactor(const Link& link) const {
+  const double redundancy = RedundancyOf(link.from, link.to);
+  const Spread doubt =
+      model(keyframes_[link.to].source).bounded() ? kDoubtBesidePoses : kDoubtBesideSteps;
+  return {link.from, link.to, link.belief.pose,
+          Softened(link.belief.information / (1 + 2 * redundancy),
+                   {doubt.position * redundancy, doubt.yaw * redundancy})};
+}
+
+Factor PoseGraph::PosePrior(size_t index) const {
+  const Keyframe& keyframe = keyframes_[index];
+  const ErrorModel& errors = model(keyframe.source);
+  if (keyframe.start && !errors.bounded()) {
+    return {Factor::kFrame, index, keyframe.start->pose, keyframe.start->information};
+  }
+  return {Factor::kFrame, index, keyframe.reported.pose,
+          errors.PoseInformation(keyframe.reported, !keyframe.previous), Factor::Loss::kCauchy};
+}
+
+Factor PoseGraph::StepPrior(size_t index) const {
+  const Keyframe& keyframe = keyframes_[index];
+  const Reported& before = keyframes_[*keyframe.previous].reported;
+  const Pose step =
+      keyframe.mended_step.value_or(model(keyframe.source).Step(before, keyframe.reported));
+  if (keyframe.after_break) {
+    return {*keyframe.previous, index, step,
+            FromDeviations(1 / kAfterBreak.position, 1 / kAfterBreak.yaw)};
+  }
+  return {*keyframe.previous, index, step,
+          model(keyframe.source).StepInformation(before, keyframe.reported), Factor::Loss::kCauchy};
+}
+
+Matrix3 PoseGraph::MatchedInformation(size_t keyframe) const {
+  Matrix3 information = Matrix3::Zero();
+  for (const size_t i : keyframes_[keyframe].links) {
+    const Link& link = links_[i];
+    const StepError step(poses_[link.from], poses_[link.to], link.belief.pose);
+    // A link that the others have overruled confirms nothing.
+    if (step.error.dot(link.belief.information * step.error) > 100) continue;
+    const Matrix3& slope = link.to == keyframe ? step.by_to : step.by_from;
+    information += slope.transpose() * link.belief.information * slope;
+  }
+  return information;
+}
+
+Matrix3 PoseGraph::ReportedInformation(size_t index) const {
+  const Keyframe& keyframe = keyframes_[index];
+  const ErrorModel& errors = model(keyframe.source);
+  if (errors.bounded()) return errors.PoseCovariance(keyframe.reported).inverse();
+  if (!keyframe.previous) return keyframe.start->information;
+  return Turned(StepPrior(index).information, poses_[*keyframe.previous].yaw);
+}
+
+void PoseGraph::Rediagnose(size_t source, size_t latest) {
+  const std::span<const size_t> all = sources_[source].keyframes;
+  const std::span<const size_t> keyframes = all.last(std::min(latest, all.size()));
+  std::vector<Observation> observations;
+  for (const size_t index : keyframes) {
+    const Keyframe& keyframe = keyframes_[index];
+    Observation observation{keyframe.reported, poses_[index]};
+    const Link* step = keyframe.previous ? FindLink(*keyframe.previous, index) : nullptr;
+    if (step != nullptr && match::IsFirm(step->belief.information) && !IsLost(index)) {
+      observation.step = step->belief;
+    }
+    for (const size_t i : keyframe.links) {
+      const Link& link = links_[i];
+      const auto earlier = std::ranges::lower_bound(keyframes, link.from);
+      const auto position = static_cast<size_t>(earlier - keyframes.begin());
+      if (position + kLeastRevisitLag < observations.size() && *earlier == link.from &&
+          link.spread.position < kTight) {
+        observation.revisits = std::min(position, observation.revisits.value_or(position));
+      }
+    }
+    observations.push_back(observation);
+  }
+  sources_[source].diagnosis = Diagnose(observations, sources_[source].declared);
+  for (const size_t index : keyframes) {
+    for (const size_t link : keyframes_[index].links) UpdateSpread(links_[link]);
+    UpdateDrift(index);
+  }
+}
+
+std::vector<size_t> PoseGraph::Unpinned(std::span<const size_t> keyframes) const {
+  std::vector<size_t> free;
+  std::ranges::copy_if(keyframes, std::back_inserter(free),
+                       [&](size_t k) { return !keyframes_[k].pinned; });
+  std::ranges::sort(free);
+  free.erase(std::unique(free.begin(), free.end()), free.end());
+  return free;
+}
+
+std::vector<Factor> PoseGraph::FactorsOn(std::span<const size_t> free) const {
+  std::vector<Factor> factors;
+  const auto add = [&](const Factor& factor) {
+    if (factor.information.trace() > 0) factors.push_back(factor);
+  };
+  for (const size_t keyframe : free) {
+    add(PosePrior(keyframe));
+    for (const size_t i : keyframes_[keyframe].links) {
+      const Link& link = links_[i];
+      if (link.to != keyframe && std::ranges::binary_search(free, link.to)) continue;
+      add(MatchFactor(link));
+      if (keyframes_[link.to].previous == link.from) add(StepPrior(link.to));
+    }
+  }
+  return factors;
+}
+
+void PoseGraph::Solve(std::span<const size_t> keyframes, int most_steps) {
+  const std::vector<size_t> free = Unpinned(keyframes);
+  SolvePoses(poses_, free, FactorsOn(free), most_steps);
+  for (const size_t keyframe : free) {
+    places_.Put(keyframe, keyframes_[keyframe].outline, poses_[keyframe]);
+    if (!is_solved_[keyframe]) solved_.push_back(keyframe);
+    is_solved_[keyframe] = true;
+  }
+}
+
+std::vector<Matrix3> PoseGraph::FrameCovariances() const {
+  const std::vector<size_t> free = Unpinned(AllKeyframes());
+  const std::vector<Matrix3> marginals = SampleMarginals(poses_, free, FactorsOn(free));
+  std::vector<Matrix3> covariances(size(), Matrix3::Zero());
+  for (size_t i = 0; i < free.size(); ++i) covariances[free[i]] = marginals[i];
+  return covariances;
+}
+
+std::vector<size_t> PoseGraph::TakeSolved() {
+  for (const size_t keyframe : solved_) is_solved_[keyframe] = false;
+  std::ranges::sort(solved_);
+  return std::exchange(solved_, {});
+}
+
+std::vector<size_t> PoseGraph::AllKeyframes() const {
+  std::vector<size_t> all(size());
+  std::iota(all.begin(), all.end(), 0);
+  return all;
+}
+
+}  // namespace warpmap::align

@@ -1,0 +1,147 @@
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <optional>
+#include <vector>
+
+#include "server/align/diagnosis.h"
+#include "server/align/place_index.h"
+#include "server/align/pose_solver.h"
+#include "server/match/matching.h"
+
+namespace warpmap::align {
+
+/// Keyframes whose relative position is known to this deviation can be matched without a search.
+inline constexpr double kTight = 0.12;
+
+/// A scan whose pose is solved for. The scans between two keyframes are carried along by the first.
+struct Keyframe {
+  match::Outline outline{};
+  Reported reported{};
+  size_t source = 0;
+  std::optional<size_t> previous{};  ///< In its source.
+  bool pinned = false;
+  /// Scans contradict the reported step to here, and show no other: the robot may be anywhere.
+  bool after_break = false;
+  /// The step to here as scans show it, where the reported one was far off.
+  std::optional<Pose> mended_step{};
+  /// For a source's first keyframe: where it is known to be, if its errors drift.
+  std::optional<Belief> start{};
+
+  // PoseGraph fills these in.
+  Point focus{};
+  Matrix3 drift = Matrix3::Zero();  ///< A bound on its covariance in the map's frame.
+  /// Rises from 0 to 1 with the number of keyframes that see the same place.
+  double redundancy = 0;
+  std::vector<size_t> links{};
+};
+
+/// What the surfaces that two keyframes share say of the later one, in the frame of the earlier.
+struct Link {
+  size_t from = 0;
+  size_t to = 0;
+  Belief belief{};
+  Spread spread{};  ///< Also counts the reported step, between keyframes in a row.
+
+  size_t Other(size_t keyframe) const { return keyframe == from ? to : from; }
+};
+
+struct Source {
+  SourceError declared{};
+  Diagnosis diagnosis{};
+  std::vector<size_t> keyframes{};
+};
+
+/// The keyframes of all sources, their poses, and what ties them together.
+class PoseGraph {
+ public:
+  struct Reached {
+    size_t keyframe;
+    Spread spread;  ///< Of the start, relative to this keyframe.
+  };
+
+  size_t AddSource(const SourceError& declared);
+  size_t AddKeyframe(Keyframe keyframe, const Pose& pose);
+
+  /// Replaces any link between the two. `belief` is of `to`, in the frame of `from`.
+  void SetLink(size_t from, size_t to, const Belief& belief);
+
+  /// Records that scans have shown where these two are relative to each other.
+  void Join(size_t a, size_t b);
+
+  /// Unties a source from all others and from its start, and leaves it lost.
+  void CutOff(size_t source);
+
+  /// Whether the keyframe comes after a break or was cut off, and nothing has joined it to the rest
+  /// since.
+  bool IsLost(size_t keyframe) const { return !is_located_[PieceOf(keyframe)]; }
+  size_t PieceOf(size_t keyframe) const;
+
+  /// Visits keyframes by the rising uncertainty of their best chain of links from `start`, which
+  /// comes first, until `visit` returns false.
+  void Walk(size_t start, const std::function<bool(const Reached&)>& visit) const;
+
+  /// How uncertain `keyframe` is relative to each of `others`, through links or through the map's
+  /// frame.
+  std::vector<Spread> SpreadsTo(size_t keyframe, std::span<const size_t> others) const;
+
+  /// The keyframe and at most `count` - 1 that are tight to it.
+  std::vector<size_t> TightAround(size_t keyframe, size_t count) const;
+
+  /// These keyframes' outlines as one, in the frame of the first.
+  match::Outline Merged(std::span<const size_t> keyframes) const;
+
+  /// The information on a keyframe's pose, in the map's frame, if all others were known.
+  Matrix3 MatchedInformation(size_t keyframe) const;
+  Matrix3 ReportedInformation(size_t index) const;
+
+  /// Renews every keyframe's redundancy.
+  void CountViews();
+  double RedundancyOf(size_t a, size_t b) const {
+    return std::max(keyframes_[a].redundancy, keyframes_[b].redundancy);
+  }
+
+  /// Works out the source's errors anew, from at most its `latest` keyframes.
+  void Rediagnose(size_t source, size_t latest);
+
+  void Solve(std::span<const size_t> keyframes, int most_steps);
+  std::vector<Matrix3> FrameCovariances() const;
+
+  /// The keyframes that Solve() has been given since the last call, in rising order.
+  std::vector<size_t> TakeSolved();
+
+  std::vector<size_t> AllKeyframes() const;
+  const Link* FindLink(size_t a, size_t b) const;
+  Pose Step(size_t from, size_t to) const { return Between(poses_[from], poses_[to]); }
+  size_t size() const { return keyframes_.size(); }
+  const Keyframe& keyframe(size_t index) const { return keyframes_[index]; }
+  const Pose& pose(size_t keyframe) const { return poses_[keyframe]; }
+  const std::vector<Link>& links() const { return links_; }
+  const std::vector<Source>& sources() const { return sources_; }
+  const ErrorModel& model(size_t source) const { return sources_[source].diagnosis.model; }
+  const PlaceIndex& places() const { return places_; }
+
+ private:
+  void UpdateSpread(Link& link) const;
+  void UpdateRedundancy(size_t index);
+  void UpdateDrift(size_t index);
+  Factor MatchFactor(const Link& link) const;
+  Factor PosePrior(size_t index) const;
+  Factor StepPrior(size_t index) const;
+  std::vector<size_t> Unpinned(std::span<const size_t> keyframes) const;
+  /// `free` is in rising order.
+  std::vector<Factor> FactorsOn(std::span<const size_t> free) const;
+
+  std::vector<Source> sources_;
+  std::vector<Keyframe> keyframes_;
+  std::vector<Pose> poses_;
+  std::vector<Link> links_;
+  PlaceIndex places_;
+  std::vector<size_t> piece_;  ///< A forest. Each keyframe points to an earlier one, or to itself.
+  std::vector<bool> is_located_;  ///< By a piece's first keyframe.
+  std::vector<bool> is_solved_;
+  std::vector<size_t> solved_;
+};
+
+}  // namespace warpmap::align
