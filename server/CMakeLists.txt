@@ -24,7 +24,7 @@ warpmap_library(map
   LINKS warpmap_gp warpmap_grid warpmap_parallel warpmap_settings nanoflann::nanoflann)
 
 warpmap_library(match
-  SOURCES match/matching.cc match/outline.cc match/search.cc
+  SOURCES match/acceptance.cc match/matching.cc match/outline.cc match/search.cc
   LINKS warpmap_common warpmap_parallel absl::flat_hash_map Eigen3::Eigen nanoflann::nanoflann)
 
 warpmap_library(align

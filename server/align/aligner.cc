@@ -16,11 +16,7 @@ namespace warpmap {
 namespace align {
 namespace {
 
-/// Fixed surfaces become pinned keyframes, one for each square of this side.
-constexpr double kFixedSquare = 4;
-constexpr size_t kDiagnosedKeys = 1000;
 constexpr size_t kMostStretches = 100;
-constexpr std::array kTolerances = {0.2, 0.15, 0.1, 0.07, 0.05, 0.05, 0.05, 0.05};
 
 struct Robot {
   Robot(PoseGraph& graph, const SourceError& declared, const Belief& start)
@@ -28,7 +24,7 @@ struct Robot {
 
   Tracker tracker;
   LoopCloser closer;
-  size_t next_diagnosis = 2;  ///< In keyframes.
+  size_t next_diagnosis = kAligner.first_diagnosis;  ///< In keyframes.
 };
 
 struct Followed {
@@ -46,18 +42,17 @@ struct LastUpdate {
 
 /// Links a pinned keyframe to those around it, so that they are matched against as one.
 void TieToPinned(PoseGraph& graph, size_t keyframe) {
-  constexpr size_t kMostTies = 8;
-  std::vector<size_t> near = graph.places().Near(graph.pose(keyframe), 1.5 * kFixedSquare);
+  std::vector<size_t> near = graph.places().Near(graph.pose(keyframe), kAligner.tie_radius);
   std::erase_if(near,
                 [&](size_t other) { return other == keyframe || !graph.keyframe(other).pinned; });
-  for (const size_t other : EvenlySpaced(near, kMostTies)) {
+  for (const size_t other : EvenlySpaced(near, kAligner.most_ties)) {
     graph.SetLink(other, keyframe, {graph.Step(other, keyframe)});
   }
 }
 
 void AddFixed(PoseGraph& graph, std::span<const FixedSurface> surfaces) {
   const auto middle = [](double at) {
-    return (std::floor(at / kFixedSquare) + 0.5) * kFixedSquare;
+    return (std::floor(at / kAligner.fixed_square) + 0.5) * kAligner.fixed_square;
   };
   std::map<std::pair<double, double>, std::vector<match::Surfel>> squares;
   for (const auto& [place, normal] : surfaces) {
@@ -91,6 +86,8 @@ void NoteUnverified(SourceAlignment& source, uint64_t seq, bool continues) {
 }  // namespace
 }  // namespace align
 
+using align::kAligner;
+
 SourceError DeclaredError(const AlignOptions& options, const std::string& source) {
   auto named = std::ranges::find(options.errors, source, &SourceError::source);
   if (named == options.errors.end()) {
@@ -107,7 +104,7 @@ struct Aligner::State {
   std::map<std::string, align::Robot, std::less<>> robots;
   std::deque<align::Followed> scans;
   std::vector<std::vector<size_t>> scans_of_keyframe;
-  size_t next_review = 8;  ///< In keyframes.
+  size_t next_review = kAligner.first_review;  ///< In keyframes.
   bool is_reviewed = false;
   std::vector<align::LastUpdate> last_updates;
   size_t scans_updated = 0;
@@ -123,12 +120,11 @@ struct Aligner::State {
 
 align::Robot& Aligner::State::RobotOf(const Scan& scan, const std::optional<Pose>& start) {
   if (const auto known = robots.find(scan.source); known != robots.end()) return known->second;
-  // The first odometry defines the frame. Any later one starts only roughly where it says.
-  match::Matrix3 covariance = match::FromDeviations(0.002, 0.0002);
+  match::Matrix3 covariance = match::CovarianceOf(kAligner.first_start);
   if (start) {
-    covariance = match::FromDeviations(0.05, 0.02);
+    covariance = match::CovarianceOf(kAligner.known_start);
   } else if (graph.size() > 0) {
-    covariance = match::FromDeviations(0.5, 0.1);
+    covariance = match::CovarianceOf(kAligner.later_start);
   }
   if (!start) covariance += match::ToMatrix(scan.covariance);
   const align::Belief belief{start.value_or(scan.pose), covariance.inverse()};
@@ -139,7 +135,7 @@ align::Robot& Aligner::State::RobotOf(const Scan& scan, const std::optional<Pose
 void Aligner::State::CutOffIfMisplaced(size_t source) {
   if (!align::IsMisplaced(graph, source)) return;
   graph.CutOff(source);
-  graph.Solve(graph.AllKeyframes(), 6);
+  graph.Solve(graph.AllKeyframes(), kAligner.settling_steps);
   for (auto& [name, robot] : robots) robot.tracker.ForgetSubmap();
 }
 
@@ -158,14 +154,15 @@ void Aligner::State::Review(align::Robot& robot) {
   const size_t source = robot.tracker.source();
   if (const size_t keyframes = graph.sources()[source].keyframes.size();
       keyframes >= robot.next_diagnosis) {
-    graph.Rediagnose(source, align::kDiagnosedKeys);
+    graph.Rediagnose(source, kAligner.diagnosed_keyframes);
     CutOffIfMisplaced(source);
-    robot.next_diagnosis = keyframes + std::min<size_t>(1 + keyframes / 8, 64);
+    robot.next_diagnosis = keyframes + std::min(1 + keyframes / kAligner.diagnosis_growth,
+                                                kAligner.longest_diagnosis_pause);
   }
   if (graph.size() < next_review) return;
   CheckPlacements();
-  graph.Solve(graph.AllKeyframes(), 3);
-  next_review = graph.size() + graph.size() / 5 + 1;
+  graph.Solve(graph.AllKeyframes(), kAligner.review_steps);
+  next_review = graph.size() + graph.size() / kAligner.review_growth + 1;
   is_reviewed = true;
 }
 
@@ -247,7 +244,7 @@ std::vector<AlignedScan> Aligner::Update() {
   align::PoseGraph& graph = state.graph;
   if (std::exchange(state.is_reviewed, false)) {
     align::AddPartners(graph);
-    for (const double tolerance : {0.1, 0.05, 0.05}) align::RefineAll(graph, tolerance);
+    for (const double tolerance : kAligner.update_tolerances) align::RefineAll(graph, tolerance);
   }
   const size_t keyframes_updated = state.last_updates.size();
   align::RelieveStrain(graph, keyframes_updated);
@@ -255,11 +252,13 @@ std::vector<AlignedScan> Aligner::Update() {
   for (const size_t keyframe : graph.TakeSolved()) {
     if (keyframe >= keyframes_updated) break;
     align::LastUpdate& last = state.last_updates[keyframe];
-    const bool moved = !match::Within(last.pose, graph.pose(keyframe), 0.015, 0.003) ||
+    const bool moved = !match::Within(last.pose, graph.pose(keyframe), kAligner.noticeable_move) ||
                        last.lost != graph.IsLost(keyframe);
     if (!moved && last.verdict.verified) continue;
     const align::Verdict verdict = align::Judge(graph, keyframe);
-    if (!moved && verdict.covariance.trace() > last.verdict.covariance.trace() / 2) continue;
+    if (!moved && verdict.covariance.trace() >
+                      last.verdict.covariance.trace() * kAligner.noticeable_variance_share)
+      continue;
     last = {graph.pose(keyframe), verdict, graph.IsLost(keyframe)};
     std::ranges::copy_if(state.scans_of_keyframe[keyframe], std::back_inserter(changed),
                          [&](size_t index) { return index < state.scans_updated; });
@@ -289,12 +288,12 @@ Result<Alignment> Aligner::Finish(const Progress& progress) {
   };
   state_->CheckPlacements();
   rediagnose();
-  graph.Solve(graph.AllKeyframes(), 6);
-  for (size_t round = 0; round < align::kTolerances.size(); ++round) {
-    WARPMAP_TRY(progress(static_cast<double>(round) / (align::kTolerances.size() + 1)));
-    if (round == 0 || round == 3) align::AddPartners(graph);
-    if (round == 3 || round == 5) rediagnose();
-    align::RefineAll(graph, align::kTolerances[round]);
+  graph.Solve(graph.AllKeyframes(), kAligner.settling_steps);
+  for (size_t round = 0; round < kAligner.rounds.size(); ++round) {
+    WARPMAP_TRY(progress(static_cast<double>(round) / (kAligner.rounds.size() + 1)));
+    if (kAligner.rounds[round].adds_partners) align::AddPartners(graph);
+    if (kAligner.rounds[round].diagnoses) rediagnose();
+    align::RefineAll(graph, kAligner.rounds[round].tolerance);
   }
 
   const std::vector<match::Matrix3> frames = graph.FrameCovariances();

@@ -9,17 +9,6 @@ namespace {
 
 using Stated = ErrorModel::Stated;
 
-constexpr size_t kLeastSamples = 8;
-/// Per metre of travel, until scans tell: worse than most wheels.
-constexpr Spread kUnknownDrift = {0.15, 0.06};
-constexpr double kLeastUnstatedDrift = 0.07;
-/// Scans cannot tell smaller errors from none: of a pose, and of a metre's travel.
-constexpr Spread kFinestPose = {0.01, 0.0005};
-constexpr Spread kFinestDrift = {0.003, 0.0005};
-constexpr Spread kUnknownPose = {0.3, 0.1};
-/// Errors below this are as likely the scans' own drift as the source's.
-constexpr Spread kLeastDrift = {0.1, 0.012};
-
 double Quantile(std::vector<double> values, double share) {
   if (values.empty()) return 0;
   const auto at =
@@ -75,7 +64,8 @@ Stated WhatIsStated(std::span<const Observation> observations) {
     if (growth < 0) ++falling;
   }
   if (2 * stating < observations.size()) return Stated::kNothing;
-  const bool grows = 2 * rising > observations.size() && 50 * falling < observations.size();
+  const bool grows =
+      2 * rising > observations.size() && kErrors.falls_one_in * falling < observations.size();
   return grows ? Stated::kDrift : Stated::kPoses;
 }
 
@@ -96,7 +86,7 @@ Spread TypicalStated(std::span<const Observation> observations, Stated stated) {
       yaws.push_back(spread->yaw);
     }
   }
-  if (yaws.empty()) return kUnknownDrift;
+  if (yaws.empty()) return kErrors.unknown_drift;
   return {Quantile(positions, 0.5), Quantile(yaws, 0.5)};
 }
 
@@ -113,7 +103,7 @@ std::vector<Vector3> ResidualsOf(std::span<const Observation> observations) {
     solved_mean += place(o.solved) / count;
     heading += std::polar(1.0, o.reported.pose.yaw - o.solved.yaw);
   }
-  Complex turn = 25.0 * heading;  // The yaws count as arms of 5 m.
+  Complex turn = Square(kErrors.yaw_arm) * heading;
   for (const Observation& o : observations) {
     turn += (place(o.reported.pose) - reported_mean) * std::conj(place(o.solved) - solved_mean);
   }
@@ -133,8 +123,7 @@ Vector3 StepResidual(const Observation& from, const Observation& to) {
 
 /// A regression of the steps' errors on the steps, which weighs the wild ones down.
 Matrix3 BiasOf(std::span<const Observation> observations) {
-  // Ten metres or radians of unbiased steps, so that a few real ones cannot mislead.
-  Matrix3 steps = 10 * Matrix3::Identity();
+  Matrix3 steps = kErrors.unbiased_travel * Matrix3::Identity();
   Matrix3 errors = Matrix3::Zero();
   Matrix3 scatter = Matrix3::Zero();
   for (size_t i = 1; i < observations.size(); ++i) {
@@ -145,13 +134,13 @@ Matrix3 BiasOf(std::span<const Observation> observations) {
     const Vector3 error = Difference(reported, observations[i].step->pose);
     // Against the matched step, as the reported one's own noise would pass for a bias.
     const Vector3 along = step - error;
-    const double weight = 1 / (1 + Square(error.squaredNorm() / Square(0.2)));
+    const double weight = 1 / (1 + Square(error.squaredNorm() / Square(kErrors.wild_step)));
     steps += weight * step * along.transpose();
     errors += weight * error * along.transpose();
     scatter += (weight * error * along.transpose()).cwiseAbs2();
   }
-  // What chance would explain is no bias.
-  errors = (errors.cwiseAbs2().array() > 6 * scatter.array()).select(errors, 0);
+  errors =
+      (errors.cwiseAbs2().array() > kErrors.bias_chi_square * scatter.array()).select(errors, 0);
   return errors * steps.inverse();
 }
 
@@ -159,7 +148,7 @@ Matrix3 BiasOf(std::span<const Observation> observations) {
 ErrorModel NominalModel(std::span<const Observation> observations, Stated stated, bool bounded) {
   ErrorModel model;
   model.kind = bounded ? PoseErrorKind::kWander : PoseErrorKind::kOdometry;
-  model.typical = bounded ? kUnknownPose : kUnknownDrift;
+  model.typical = bounded ? kErrors.unknown_pose : kErrors.unknown_drift;
   if (stated == (bounded ? Stated::kPoses : Stated::kDrift)) {
     model.stated = stated;
     model.typical = TypicalStated(observations, stated);
@@ -224,32 +213,31 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
   Measured measured{step.count(), drift.Scale(),   unbiased.Scale(),
                     step.Scale(), overall.Scale(), Quantile(lags, 0.5)};
   measured.matched_step = matched_step.Scale();
-  if (revisit.count() >= 2 * kLeastSamples) measured.revisit = revisit.Scale();
+  if (revisit.count() >= kErrors.least_revisits) measured.revisit = revisit.Scale();
   return measured;
 }
 
 bool Drifts(const Measured& measured, const ErrorModel& bounded) {
   const Spread& overall = measured.overall;
-  // A random walk of n steps strays by n / 6 of a step's variance, and seldom by a quarter of that.
-  const double stray = std::sqrt(static_cast<double>(measured.steps) / 12);
+  const double stray = std::sqrt(static_cast<double>(measured.steps) / kErrors.stray_steps);
   const auto strays = [&](double Spread::*part) {
     return overall.*part > stray * measured.step.*part &&
-           overall.*part * bounded.typical.*part > kLeastDrift.*part;
+           overall.*part * bounded.typical.*part > kErrors.least_drift.*part;
   };
   const bool closes_loops =
-      measured.revisit && measured.revisit->position <
-                              0.3 * std::min(overall.position, std::sqrt(measured.revisit_lag) *
-                                                                   measured.step.position);
-  const bool as_stated = bounded.stated == Stated::kPoses && overall.position < 2;
+      measured.revisit &&
+      measured.revisit->position <
+          kErrors.loop_closing_share *
+              std::min(overall.position, std::sqrt(measured.revisit_lag) * measured.step.position);
+  const bool as_stated =
+      bounded.stated == Stated::kPoses && overall.position < kErrors.about_as_stated;
   return (strays(&Spread::position) || strays(&Spread::yaw)) && !closes_loops && !as_stated;
 }
 
 /// Sets the scale and the correlation of one part of a bounded error. Gives the scale as measured.
 double SizeBounded(const Measured& measured, double Spread::*part, ErrorModel& model) {
-  // The matches' own estimate is the noisier one, so it serves only as a lower bound.
-  constexpr double kSureShare = 0.9;
-  const double step =
-      std::max({measured.step.*part, kSureShare * measured.matched_step.*part, 1e-9});
+  const double step = std::max(
+      {measured.step.*part, kErrors.matched_step_share * measured.matched_step.*part, 1e-9});
   double found = measured.overall.*part;
   if (measured.revisit) found = std::min(found, *measured.revisit.*part);
   found = std::max(found, step);
@@ -257,10 +245,11 @@ double SizeBounded(const Measured& measured, double Spread::*part, ErrorModel& m
   if (model.kind == PoseErrorKind::kJitter) return found;
 
   // A short run shows only a part of a slow wander.
-  if (model.stated == Stated::kPoses && found > 0.5) scale = std::max(found, 1.0);
+  if (model.stated == Stated::kPoses && found > kErrors.near_stated_share)
+    scale = std::max(found, 1.0);
   const double independent = static_cast<double>(measured.steps) * Square(step / found) / 2;
-  scale *= 1 + std::min(1.5 / independent, 0.4);
-  model.kept.*part = std::min(1 - Square(step / scale), 0.999);
+  scale *= 1 + std::min(kErrors.short_run_samples / independent, kErrors.most_short_run_growth);
+  model.kept.*part = std::min(1 - Square(step / scale), kErrors.most_kept);
   return found;
 }
 
@@ -273,12 +262,13 @@ Diagnosis Diagnose(std::span<const Observation> observations, const SourceError&
   ErrorModel drifting = NominalModel(observations, stated, false);
   drifting.bias = BiasOf(observations);
   const Measured measured = Measure(observations, bounded, drifting);
-  const bool measurable = measured.steps >= kLeastSamples;
+  const bool measurable = measured.steps >= kErrors.least_steps;
 
   PoseErrorKind kind = declared.kind;
   if (kind == PoseErrorKind::kUnknown && stated == Stated::kDrift) kind = PoseErrorKind::kOdometry;
   if (kind == PoseErrorKind::kUnknown && measurable) {
-    const bool independent = measured.step.position > 0.8 * measured.overall.position;
+    const bool independent =
+        measured.step.position > kErrors.jitter_step_share * measured.overall.position;
     kind = independent                 ? PoseErrorKind::kJitter
            : Drifts(measured, bounded) ? PoseErrorKind::kOdometry
                                        : PoseErrorKind::kWander;
@@ -295,22 +285,23 @@ Diagnosis Diagnose(std::span<const Observation> observations, const SourceError&
     // Real wheels err alike over many steps, so single steps understate their drift.
     if (model.stated == Stated::kNothing)
       model.scale.position =
-          std::max(model.scale.position, kLeastUnstatedDrift / model.typical.position);
+          std::max(model.scale.position, kErrors.least_unstated_drift / model.typical.position);
   } else if (measurable) {
     found = {SizeBounded(measured, &Spread::position, model),
              SizeBounded(measured, &Spread::yaw, model)};
   } else if (!drifts && kind != PoseErrorKind::kJitter) {
-    model.kept = kind == PoseErrorKind::kWander ? Spread{0.9, 0.9} : Spread{0.5, 0.5};
+    model.kept =
+        kind == PoseErrorKind::kWander ? kErrors.unmeasured_wander_kept : kErrors.unmeasured_kept;
   }
   if (measurable) {
     // Few samples may by chance all be small.
-    const double caution = 1 + 4.0 / static_cast<double>(measured.steps);
+    const double caution = 1 + kErrors.caution_steps / static_cast<double>(measured.steps);
     model.scale = {model.scale.position * caution, model.scale.yaw * caution};
   }
 
   Diagnosis diagnosis{model, declared};
   diagnosis.found.kind = kind;
-  const Spread finest = drifts ? kFinestDrift : kFinestPose;
+  const Spread finest = drifts ? kErrors.finest_drift : kErrors.finest_pose;
   if (measurable && model.stated != Stated::kNothing) {
     // A stated error that is too fine to see is not thereby wrong.
     diagnosis.found_over_stated =

@@ -5,10 +5,6 @@
 namespace warpmap::align {
 namespace {
 
-/// No reported pose or step is believed beyond these, as scans cannot confirm it.
-constexpr Spread kBestPose = {0.008, 0.0015};
-constexpr Spread kBestStep = {0.004, 0.001};
-
 Matrix3 Scaled(const Matrix3& matrix, double position, double yaw) {
   const Vector3 factors(position, position, yaw);
   return factors.asDiagonal() * matrix * factors.asDiagonal();
@@ -23,7 +19,8 @@ std::optional<Spread> StatedSpread(const Matrix3& covariance) {
 }
 
 double TravelOf(const Reported& from, const Reported& to) {
-  return Distance(from.pose, to.pose) + std::abs(WrapAngle(to.pose.yaw - from.pose.yaw)) + 0.02;
+  return Distance(from.pose, to.pose) + std::abs(WrapAngle(to.pose.yaw - from.pose.yaw)) +
+         kErrors.least_travel;
 }
 
 bool ErrorModel::bounded() const {
@@ -33,7 +30,7 @@ bool ErrorModel::bounded() const {
 
 Matrix3 ErrorModel::NominalPose(const Reported& reported) const {
   const bool serves = stated == Stated::kPoses && StatedSpread(reported.covariance);
-  return serves ? reported.covariance : FromDeviations(typical.position, typical.yaw);
+  return serves ? reported.covariance : CovarianceOf(typical);
 }
 
 Matrix3 ErrorModel::NominalDrift(const Reported& from, const Reported& to) const {
@@ -42,10 +39,9 @@ Matrix3 ErrorModel::NominalDrift(const Reported& from, const Reported& to) const
     // What the step added. Between keyframes it also holds the steps' own yaw errors, so it is
     // round.
     const Matrix3 added = to.covariance - Carried(from.covariance, from.pose, to.pose);
-    if (const auto spread = StatedSpread(added))
-      return FromDeviations(spread->position, spread->yaw);
+    if (const auto spread = StatedSpread(added)) return CovarianceOf(*spread);
   }
-  return travel * FromDeviations(typical.position, typical.yaw);
+  return travel * CovarianceOf(typical);
 }
 
 Pose ErrorModel::Step(const Reported& from, const Reported& to) const {
@@ -56,12 +52,12 @@ Pose ErrorModel::Step(const Reported& from, const Reported& to) const {
 Matrix3 ErrorModel::PoseCovariance(const Reported& reported) const {
   const Matrix3 covariance = Scaled(NominalPose(reported), scale.position, scale.yaw);
   // The last term keeps a huge, singular covariance invertible.
-  return covariance + FromDeviations(kBestPose.position, kBestPose.yaw) +
+  return covariance + CovarianceOf(kErrors.best_pose) +
          Matrix3(1e-6 * covariance.diagonal().asDiagonal());
 }
 
 Matrix3 ErrorModel::StepCovariance(const Reported& from, const Reported& to) const {
-  const Matrix3 least = FromDeviations(kBestStep.position, kBestStep.yaw);
+  const Matrix3 least = CovarianceOf(kErrors.best_step);
   if (!bounded()) return Scaled(NominalDrift(from, to), scale.position, scale.yaw) + least;
   const Matrix3 before = PoseCovariance(from);
   const Matrix3 fresh =

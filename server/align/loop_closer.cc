@@ -8,52 +8,24 @@
 namespace warpmap::align {
 namespace {
 
-constexpr double kWidestWindow = 9;
-/// Within this, a match can hardly be another place that looks alike.
-constexpr double kNarrowWindow = 1.5;
-/// How far apart two keyframes' foci can be while they still share a view.
-constexpr double kViewRadius = 3;
-constexpr double kLostRadius = 40;
-constexpr size_t kAnchorKeys = 16;
-/// A lost robot has no prior to help it, and shows more of what it has seen.
-constexpr size_t kLostKeys = 20;
-constexpr size_t kMovingKeys = 8;
-constexpr size_t kLocallySolvedKeys = 12;
-
-double WindowFor(const Spread& spread) { return std::min(4 * spread.position, kWidestWindow); }
+double WindowFor(const Spread& spread) {
+  return std::min(kLoop.window_deviations * spread.position, kLoop.widest_window);
+}
 
 Point FocusOf(const PoseGraph& graph, size_t keyframe) {
   return Transform(graph.pose(keyframe), graph.keyframe(keyframe).focus);
 }
 
-bool IsCredible(const match::Candidate& candidate, bool is_wide) {
-  const match::Agreement& a = candidate.agreement;
-  if (!is_wide)
-    return a.matched > 20 && a.Share(a.matched) > 0.2 && a.conflicts() < 0.3 * a.matched;
-  return a.matched > 50 && a.Share(a.matched) > 0.35 && a.conflicts() < 0.2 * a.matched &&
-         match::IsFirm(candidate.fit.information);
-}
-
-/// For joining what a break has parted: buildings repeat themselves, so a likeness is not enough.
-bool IsBeyondDoubt(const match::Candidate& candidate, const Belief& prior, double tolerated) {
-  const match::Agreement& a = candidate.agreement;
-  if (!match::IsFirm(candidate.fit.information)) return false;
-  if (prior.information.isZero(0))
-    return a.ConflictShare() < std::min(0.03 + 0.7 * tolerated, 0.12) && a.Share(a.matched) > 0.6;
-  const bool as_reported = Within(candidate.fit.pose, prior.pose, 0.25, 0.06);
-  return a.Share(a.matched) > 0.4 &&
-         a.ConflictShare() < (as_reported ? tolerated + 0.05 : 0.7 * tolerated);
-}
-
 }  // namespace
 
 std::vector<LoopCloser::Proposal> LoopCloser::ProposeNearBy(size_t keyframe) const {
-  const double radius = WindowFor(SpreadOf(2 * graph_.keyframe(keyframe).drift)) + kViewRadius;
+  const double radius =
+      WindowFor(SpreadOf(2 * graph_.keyframe(keyframe).drift)) + kLoop.view_radius;
   std::vector<size_t> near = graph_.places().Near(graph_.pose(keyframe), radius);
   const std::vector<PlaceIndex::Sharer> sharers = graph_.places().Sharing(keyframe);
   absl::flat_hash_map<size_t, double> shares;
   for (const auto& [other, share] : sharers) {
-    if (share < 0.2) break;
+    if (share < kLoop.least_shared) break;
     shares[other] = share;
     near.push_back(other);
   }
@@ -68,43 +40,51 @@ std::vector<LoopCloser::Proposal> LoopCloser::ProposeNearBy(size_t keyframe) con
   for (size_t i = 0; i < near.size(); ++i) {
     const size_t earlier = near[i];
     const Spread& spread = spreads[i];
-    if (spread.position <= kTight) continue;
+    if (spread.position <= kGraph.tight) continue;
     const Pose step = graph_.Step(earlier, keyframe);
-    const match::Window window{step, WindowFor(spread), 4 * spread.yaw + 0.02};
+    const match::Window window{step, WindowFor(spread),
+                               kLoop.window_deviations * spread.yaw + kLoop.least_window_yaw};
     const double apart = Distance(FocusOf(graph_, keyframe), FocusOf(graph_, earlier));
     const double share = shares.contains(earlier) ? shares[earlier] : 0;
-    if (share == 0 && (window.position < 1 || apart > window.position + kViewRadius)) continue;
-    const Belief prior{step, FromDeviations(0.5 / spread.position, 0.5 / (spread.yaw + 0.005))};
-    ranked.emplace_back(apart + std::abs(step.yaw) - 6 * share, Proposal{earlier, window, prior});
+    if (share == 0 && (window.position < kLoop.least_unshared_window ||
+                       apart > window.position + kLoop.view_radius))
+      continue;
+    const Belief prior{step,
+                       FromDeviations(kLoop.prior_strength / spread.position,
+                                      kLoop.prior_strength / (spread.yaw + kLoop.least_prior_yaw))};
+    ranked.emplace_back(apart + std::abs(step.yaw) - kLoop.shared_view_bonus * share,
+                        Proposal{earlier, window, prior});
   }
   std::ranges::stable_sort(ranked, {}, &std::pair<double, Proposal>::first);
 
   std::vector<Proposal> proposals;
   for (const auto& [rank, proposal] : ranked) {
-    const bool is_wide = proposal.window.position > kNarrowWindow;
+    const bool is_wide = match::IsWide(proposal.window);
     const Point focus = FocusOf(graph_, proposal.earlier);
     const auto covers = [&](const Proposal& other) {
-      return Distance(focus, FocusOf(graph_, other.earlier)) < kViewRadius &&
-             (!is_wide || other.window.position > kNarrowWindow);
+      return Distance(focus, FocusOf(graph_, other.earlier)) < kLoop.view_radius &&
+             (!is_wide || match::IsWide(other.window));
     };
     if (!proposals.empty() && (!is_wide || std::ranges::any_of(proposals, covers))) continue;
     // Wide searches are dear, and the next keyframe sees much the same.
-    if (is_wide && keyframes_seen_ % 2 != 0) continue;
+    if (is_wide && keyframes_seen_ % kLoop.wide_search_interval != 0) continue;
     proposals.push_back(proposal);
-    if (proposals.size() == 4) break;
+    if (proposals.size() == kLoop.most_proposals) break;
   }
   return proposals;
 }
 
 std::vector<LoopCloser::Proposal> LoopCloser::ProposeAnywhere(size_t keyframe) const {
   std::vector<Proposal> proposals;
-  for (const size_t earlier : graph_.places().Near(graph_.pose(keyframe), kLostRadius)) {
+  for (const size_t earlier : graph_.places().Near(graph_.pose(keyframe), kLoop.lost_radius)) {
     const auto covers = [&](const Proposal& proposal) {
-      return Distance(FocusOf(graph_, earlier), FocusOf(graph_, proposal.earlier)) < kViewRadius;
+      return Distance(FocusOf(graph_, earlier), FocusOf(graph_, proposal.earlier)) <
+             kLoop.view_radius;
     };
     if (graph_.IsLost(earlier) || std::ranges::any_of(proposals, covers)) continue;
     const Point focus = graph_.keyframe(earlier).focus;
-    proposals.push_back({earlier, {{focus.x, focus.y, 0}, 4.5, std::numbers::pi}, {}});
+    proposals.push_back(
+        {earlier, {{focus.x, focus.y, 0}, kLoop.lost_window, std::numbers::pi}, {}});
   }
   return proposals;
 }
@@ -113,8 +93,8 @@ std::optional<LoopCloser::Closure> LoopCloser::Search(size_t keyframe,
                                                       std::span<const Proposal> proposals) const {
   if (proposals.empty()) return std::nullopt;
   const bool lost = graph_.IsLost(keyframe);
-  const match::Outline moving =
-      graph_.Merged(graph_.TightAround(keyframe, lost ? kLostKeys : kMovingKeys));
+  const match::Outline moving = graph_.Merged(
+      graph_.TightAround(keyframe, lost ? kLoop.lost_keyframes : kLoop.moving_keyframes));
   struct Found {
     Closure closure;
     double score;
@@ -122,22 +102,23 @@ std::optional<LoopCloser::Closure> LoopCloser::Search(size_t keyframe,
   };
   std::vector<Found> found;
   for (const Proposal& proposal : proposals) {
-    const match::Outline submap =
-        graph_.Merged(graph_.TightAround(proposal.earlier, lost ? 2 * kLostKeys : kAnchorKeys));
+    const match::Outline submap = graph_.Merged(graph_.TightAround(
+        proposal.earlier, lost ? kLoop.lost_submap_keyframes : kLoop.submap_keyframes));
+    const match::Expectation expected{proposal.prior, tolerated_};
     std::vector<match::Candidate> candidates =
-        match::SearchWindow(submap, moving, proposal.window, {proposal.prior, tolerated_});
+        match::SearchWindow(submap, moving, proposal.window, expected);
     if (candidates.empty()) continue;
-    const double ahead = match::RankCandidates(candidates);
+    const double lead = match::RankCandidates(candidates);
     const match::Candidate& best = candidates[0];
-    const bool is_wide = proposal.window.position > kNarrowWindow;
     const bool is_inside =
-        Within(best.fit.pose, proposal.window.centre, 1.2 * proposal.window.position + 0.1,
-               1.2 * proposal.window.yaw + 0.02);
-    if (!IsCredible(best, is_wide) || !is_inside) continue;
+        Within(best.fit.pose, proposal.window.centre,
+               kLoop.window_factor * proposal.window.position + kLoop.window_slack.position,
+               kLoop.window_factor * proposal.window.yaw + kLoop.window_slack.yaw);
+    if (!match::IsLoopClosure(best, proposal.window) || !is_inside) continue;
     const bool joins = (lost || graph_.IsLost(proposal.earlier)) &&
                        graph_.PieceOf(proposal.earlier) != graph_.PieceOf(keyframe);
-    if (joins && !IsBeyondDoubt(best, proposal.prior, tolerated_)) continue;
-    const bool is_clear = ahead > (is_wide ? 0.25 : 0.1) * std::max(best.score, 0.3);
+    if (joins && !match::IsJoin(best, expected)) continue;
+    const bool is_clear = match::LeadsClearly(best, lead, proposal.window);
     found.push_back({{proposal.earlier, keyframe, best.fit}, best.score, is_clear});
   }
   if (found.empty()) return std::nullopt;
@@ -147,8 +128,8 @@ std::optional<LoopCloser::Closure> LoopCloser::Search(size_t keyframe,
     return Compose(graph_.pose(c.earlier), c.belief.pose);
   };
   const auto is_elsewhere = [&](const Found& other) {
-    return other.score > 0.75 * best.score &&
-           !Within(place(other.closure), place(best.closure), kNarrowWindow, 0.5);
+    return match::IsRival(other.score, best.score) &&
+           !Within(place(other.closure), place(best.closure), kLoop.same_place);
   };
   if (!best.is_clear || std::ranges::any_of(found, is_elsewhere)) return std::nullopt;
   return best.closure;
@@ -156,13 +137,15 @@ std::optional<LoopCloser::Closure> LoopCloser::Search(size_t keyframe,
 
 /// A large correction waits for another keyframe to ask for the same.
 bool LoopCloser::IsConfirmed(const Closure& closure) {
-  if (Within(closure.belief.pose, graph_.Step(closure.earlier, closure.keyframe), 0.75, 0.15))
+  if (Within(closure.belief.pose, graph_.Step(closure.earlier, closure.keyframe),
+             kLoop.unconfirmed_correction))
     return true;
   const std::optional<Closure> previous = std::exchange(unconfirmed_, closure);
   if (!previous) return false;
   const Pose expected = Compose(Compose(graph_.pose(previous->earlier), previous->belief.pose),
                                 graph_.Step(previous->keyframe, closure.keyframe));
-  return Within(expected, Compose(graph_.pose(closure.earlier), closure.belief.pose), 0.4, 0.08);
+  return Within(expected, Compose(graph_.pose(closure.earlier), closure.belief.pose),
+                kLoop.same_correction);
 }
 
 void LoopCloser::Close(const Closure& closure) {
@@ -171,39 +154,39 @@ void LoopCloser::Close(const Closure& closure) {
   std::vector<size_t> loop;
   double extent = std::numeric_limits<double>::infinity();
   const bool joins = graph_.PieceOf(closure.earlier) != graph_.PieceOf(closure.keyframe);
-  const bool moves =
-      !Within(closure.belief.pose, graph_.Step(closure.earlier, closure.keyframe), 0.04, 0.01);
+  const bool moves = !Within(closure.belief.pose, graph_.Step(closure.earlier, closure.keyframe),
+                             kLoop.negligible_correction);
   if (moves) {
     graph_.Walk(closure.keyframe, [&](const PoseGraph::Reached& reached) {
-      if (reached.keyframe == closure.earlier && !joins) extent = 1.2 * reached.spread.position;
+      if (reached.keyframe == closure.earlier && !joins)
+        extent = kLoop.loop_extent * reached.spread.position;
       loop.push_back(reached.keyframe);
       return reached.spread.position <= extent;
     });
   }
   graph_.SetLink(closure.earlier, closure.keyframe, closure.belief);
   graph_.Join(closure.earlier, closure.keyframe);
-  graph_.Solve(loop, 12);
+  graph_.Solve(loop, kLoop.closing_steps);
   unconfirmed_.reset();
 }
 
 void LoopCloser::LinkToTightSharers(size_t keyframe) {
-  constexpr size_t kLinks = 2;
   std::vector<PlaceIndex::Sharer> sharers = graph_.places().Sharing(keyframe);
   std::erase_if(sharers, [&](const PlaceIndex::Sharer& sharer) {
-    return sharer.share < 0.2 || graph_.FindLink(sharer.keyframe, keyframe) != nullptr;
+    return sharer.share < kLoop.least_shared ||
+           graph_.FindLink(sharer.keyframe, keyframe) != nullptr;
   });
-  std::vector<size_t> partners = ChoosePartners(sharers, 2 * kLinks);
+  std::vector<size_t> partners = ChoosePartners(sharers, 2 * kLoop.tight_links);
   const std::vector<Spread> spreads = graph_.SpreadsTo(keyframe, partners);
   std::vector<size_t> tight;
-  for (size_t i = 0; i < partners.size() && tight.size() < kLinks; ++i) {
-    if (spreads[i].position <= kTight) tight.push_back(partners[i]);
+  for (size_t i = 0; i < partners.size() && tight.size() < kLoop.tight_links; ++i) {
+    if (spreads[i].position <= kGraph.tight) tight.push_back(partners[i]);
   }
-  LinkKeyframes(graph_, keyframe, tight, 0.15);
+  LinkKeyframes(graph_, keyframe, tight, kLoop.tight_tolerance);
 }
 
 void LoopCloser::Recover(std::span<const size_t> keyframes) {
-  constexpr size_t kMostTries = 12;
-  for (const size_t keyframe : EvenlySpaced(keyframes, kMostTries)) {
+  for (const size_t keyframe : EvenlySpaced(keyframes, kLoop.recovery_tries)) {
     if (!graph_.IsLost(keyframe)) continue;
     const std::optional<Closure> closure = Search(keyframe, ProposeAnywhere(keyframe));
     if (closure && IsConfirmed(*closure)) Close(*closure);
@@ -211,23 +194,24 @@ void LoopCloser::Recover(std::span<const size_t> keyframes) {
 }
 
 void LoopCloser::Settle(size_t keyframe, double tolerated) {
-  // Between visits, and over several scans, more has changed than from one scan to the next.
-  tolerated_ = 1.5 * tolerated;
+  tolerated_ = kLoop.tolerated_factor * tolerated;
   ++keyframes_seen_;
   keyframes_lost_ = graph_.IsLost(keyframe) ? keyframes_lost_ + 1 : 0;
-  if (keyframes_lost_ == 0) next_wide_search_ = kLostKeys;
+  if (keyframes_lost_ == 0) next_wide_search_ = kLoop.lost_keyframes;
 
   std::optional<Closure> closure = Search(keyframe, ProposeNearBy(keyframe));
   if (!closure && keyframes_lost_ >= next_wide_search_) {
     closure = Search(keyframe, ProposeAnywhere(keyframe));
     next_wide_search_ =
-        keyframes_lost_ + (closure ? kLostKeys / 2 : std::min<size_t>(2 + keyframes_lost_ / 2, 50));
+        keyframes_lost_ + (closure ? kLoop.lost_keyframes / 2
+                                   : std::min(kLoop.shortest_lost_pause + keyframes_lost_ / 2,
+                                              kLoop.longest_lost_pause));
   }
   if (closure && IsConfirmed(*closure)) Close(*closure);
   LinkToTightSharers(keyframe);
 
   const std::span<const size_t> own = graph_.sources()[graph_.keyframe(keyframe).source].keyframes;
-  graph_.Solve(own.last(std::min(own.size(), kLocallySolvedKeys)), 3);
+  graph_.Solve(own.last(std::min(own.size(), kLoop.locally_solved_keyframes)), kLoop.local_steps);
 }
 
 }  // namespace warpmap::align

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "server/align/pose_graph.h"
-#include "server/match/search.h"
+#include "server/match/acceptance.h"
 
 namespace warpmap::align {
 

@@ -9,19 +9,6 @@
 namespace warpmap::align {
 namespace {
 
-constexpr double kManyViews = 15;
-/// Many links at one place share their errors, and would outvote the reported poses on errors that
-/// these can see: each counts as this much less sure.
-constexpr Spread kDoubtBesidePoses = {0.12, 0.006};
-constexpr Spread kDoubtBesideSteps = {0.045, 0.002};
-/// A break may have been a crowd, so searches start from where the reports say.
-constexpr Spread kAfterFalseBreak = {0.3, 0.08};
-constexpr Spread kAfterBreak = {8, 2};
-/// Bounds the cost of a walk. Keyframes beyond it are judged through the map's frame.
-constexpr size_t kLongestWalk = 4000;
-/// Keyframes further apart in their source than this see the same place on separate visits.
-constexpr size_t kLeastRevisitLag = 30;
-
 /// The belief in the first pose, in the frame of the second.
 Belief Reversed(const Belief& belief) {
   const Pose back = Between(belief.pose, {});
@@ -80,15 +67,16 @@ void PoseGraph::UpdateSpread(Link& link) const {
   const Keyframe& from = keyframes_[link.from];
   const Keyframe& to = keyframes_[link.to];
   if (from.pinned && to.pinned) {
-    link.spread = {0.001, 0};
+    link.spread = {kGraph.pinned_link, 0};
     return;
   }
   Matrix3 information = link.belief.information;
   // Searches are sized by these, and a step that scans cannot check may be a bad one.
   if (to.previous == link.from && to.after_break) {
-    information += FromDeviations(1 / kAfterFalseBreak.position, 1 / kAfterFalseBreak.yaw);
+    information += InformationOf(kGraph.after_false_break);
   } else if (to.previous == link.from) {
-    information += model(to.source).StepCovariance(from.reported, to.reported).inverse() / 4;
+    information += model(to.source).StepCovariance(from.reported, to.reported).inverse() /
+                   kGraph.unchecked_step_variance;
   }
   link.spread = SpreadOfInformation(information);
 }
@@ -96,7 +84,8 @@ void PoseGraph::UpdateSpread(Link& link) const {
 void PoseGraph::UpdateRedundancy(size_t index) {
   double views = 0;
   for (const PlaceIndex::Sharer& sharer : places_.Sharing(index)) views += sharer.share;
-  keyframes_[index].redundancy = 1 - 1 / (1 + std::pow(views / kManyViews, 10));
+  keyframes_[index].redundancy =
+      1 - 1 / (1 + std::pow(views / kGraph.many_views, kGraph.redundancy_sharpness));
 }
 
 void PoseGraph::CountViews() {
@@ -112,14 +101,14 @@ void PoseGraph::UpdateDrift(size_t index) {
   if (const ErrorModel& errors = model(keyframe.source); errors.bounded() && !IsLost(index)) {
     const Vector3 off = Difference(poses_[index], keyframe.reported.pose);
     const Matrix3 covariance = errors.PoseCovariance(keyframe.reported);
-    if (off.dot(covariance.inverse() * off) < 25) offer(covariance);
+    if (off.dot(covariance.inverse() * off) < kGraph.report_chi_square) offer(covariance);
   }
   if (keyframe.start) offer(keyframe.start->information.inverse());
   for (const size_t i : keyframe.links) {
     const Link& link = links_[i];
     if (link.to != index) continue;
     offer(Carried(keyframes_[link.from].drift, poses_[link.from], poses_[index]) +
-          FromDeviations(link.spread.position, link.spread.yaw));
+          CovarianceOf(link.spread));
   }
 }
 
@@ -155,8 +144,7 @@ void PoseGraph::CutOff(size_t source) {
   piece_ = std::move(pieces);
   is_located_ = std::move(is_located);
 
-  keyframes_[sources_[source].keyframes[0]].start->information =
-      FromDeviations(1 / kAfterBreak.position, 1 / kAfterBreak.yaw);
+  keyframes_[sources_[source].keyframes[0]].start->information = InformationOf(kGraph.after_break);
   for (size_t keyframe = 0; keyframe < size(); ++keyframe) UpdateDrift(keyframe);
 }
 
@@ -166,7 +154,7 @@ void PoseGraph::Walk(size_t start, const std::function<bool(const Reached&)>& vi
   std::priority_queue<Stop, std::vector<Stop>, std::greater<>> queue;
   absl::flat_hash_map<size_t, double> least = {{start, 0}};
   queue.emplace(0, start, 0);
-  for (size_t visited = 0; !queue.empty() && visited < kLongestWalk;) {
+  for (size_t visited = 0; !queue.empty() && visited < kGraph.longest_walk;) {
     const auto [position, keyframe, yaw] = queue.top();
     queue.pop();
     if (position > least[keyframe]) continue;
@@ -208,7 +196,7 @@ std::vector<Spread> PoseGraph::SpreadsTo(size_t keyframe, std::span<const size_t
 std::vector<size_t> PoseGraph::TightAround(size_t keyframe, size_t count) const {
   std::vector<size_t> tight;
   Walk(keyframe, [&](const Reached& reached) {
-    if (reached.spread.position > kTight) return false;
+    if (reached.spread.position > kGraph.tight) return false;
     tight.push_back(reached.keyframe);
     return tight.size() < count;
   });
@@ -224,10 +212,10 @@ match::Outline PoseGraph::Merged(std::span<const size_t> keyframes) const {
 
 Factor PoseGraph::MatchFactor(const Link& link) const {
   const double redundancy = RedundancyOf(link.from, link.to);
-  const Spread doubt =
-      model(keyframes_[link.to].source).bounded() ? kDoubtBesidePoses : kDoubtBesideSteps;
+  const Spread doubt = model(keyframes_[link.to].source).bounded() ? kGraph.doubt_beside_poses
+                                                                   : kGraph.doubt_beside_steps;
   return {link.from, link.to, link.belief.pose,
-          Softened(link.belief.information / (1 + 2 * redundancy),
+          Softened(link.belief.information / (1 + kGraph.redundant_discount * redundancy),
                    {doubt.position * redundancy, doubt.yaw * redundancy})};
 }
 
@@ -247,8 +235,7 @@ Factor PoseGraph::StepPrior(size_t index) const {
   const Pose step =
       keyframe.mended_step.value_or(model(keyframe.source).Step(before, keyframe.reported));
   if (keyframe.after_break) {
-    return {*keyframe.previous, index, step,
-            FromDeviations(1 / kAfterBreak.position, 1 / kAfterBreak.yaw)};
+    return {*keyframe.previous, index, step, InformationOf(kGraph.after_break)};
   }
   return {*keyframe.previous, index, step,
           model(keyframe.source).StepInformation(before, keyframe.reported), Factor::Loss::kCauchy};
@@ -259,8 +246,8 @@ Matrix3 PoseGraph::MatchedInformation(size_t keyframe) const {
   for (const size_t i : keyframes_[keyframe].links) {
     const Link& link = links_[i];
     const StepError step(poses_[link.from], poses_[link.to], link.belief.pose);
-    // A link that the others have overruled confirms nothing.
-    if (step.error.dot(link.belief.information * step.error) > 100) continue;
+    if (step.error.dot(link.belief.information * step.error) > kGraph.overruled_chi_square)
+      continue;
     const Matrix3& slope = link.to == keyframe ? step.by_to : step.by_from;
     information += slope.transpose() * link.belief.information * slope;
   }
@@ -290,8 +277,8 @@ void PoseGraph::Rediagnose(size_t source, size_t latest) {
       const Link& link = links_[i];
       const auto earlier = std::ranges::lower_bound(keyframes, link.from);
       const auto position = static_cast<size_t>(earlier - keyframes.begin());
-      if (position + kLeastRevisitLag < observations.size() && *earlier == link.from &&
-          link.spread.position < kTight) {
+      if (position + kGraph.least_revisit_lag < observations.size() && *earlier == link.from &&
+          link.spread.position < kGraph.tight) {
         observation.revisits = std::min(position, observation.revisits.value_or(position));
       }
     }

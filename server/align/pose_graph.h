@@ -8,12 +8,9 @@
 #include "server/align/diagnosis.h"
 #include "server/align/place_index.h"
 #include "server/align/pose_solver.h"
-#include "server/match/matching.h"
+#include "server/match/acceptance.h"
 
 namespace warpmap::align {
-
-/// Keyframes whose relative position is known to this deviation can be matched without a search.
-inline constexpr double kTight = 0.12;
 
 /// A scan whose pose is solved for. The scans between two keyframes are carried along by the first.
 struct Keyframe {
@@ -91,6 +88,12 @@ class PoseGraph {
 
   /// These keyframes' outlines as one, in the frame of the first.
   match::Outline Merged(std::span<const size_t> keyframes) const;
+
+  /// What an earlier keyframe says of where another one stands.
+  match::Testimony TestimonyOf(size_t witness, size_t keyframe) const {
+    return match::TestimonyOf(match::Compare(
+        keyframes_[witness].outline, keyframes_[keyframe].outline, Step(witness, keyframe)));
+  }
 
   /// The information on a keyframe's pose, in the map's frame, if all others were known.
   Matrix3 MatchedInformation(size_t keyframe) const;

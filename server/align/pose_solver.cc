@@ -10,8 +10,11 @@ namespace warpmap::align {
 namespace {
 
 double WeightOf(Factor::Loss loss, double chi_square) {
-  if (loss == Factor::Loss::kCauchy) return 1 / (1 + Square(chi_square / kOutlierChiSquare) / 4);
-  return chi_square <= kOutlierChiSquare ? 1 : std::sqrt(kOutlierChiSquare / chi_square);
+  if (loss == Factor::Loss::kCauchy)
+    return 1 / (1 + Square(chi_square / kSolver.outlier_chi_square) / 4);
+  return chi_square <= kSolver.outlier_chi_square
+             ? 1
+             : std::sqrt(kSolver.outlier_chi_square / chi_square);
 }
 
 /// The normal equations of the factors, over the free poses.
@@ -28,7 +31,7 @@ class NormalEquations {
   /// False if the numbers have overflowed.
   bool Factorise(std::span<const Pose> poses) {
     gradient_.setZero(size_);
-    std::vector<Matrix3> diagonal(size_ / 3, 1e-4 * Ignorance());
+    std::vector<Matrix3> diagonal(size_ / 3, kSolver.damping * Ignorance());
     std::vector<Eigen::Triplet<double>> entries;
     entries.reserve(9 * (factors_.size() + diagonal.size()));
     const auto add = [&](int row, int column, const Matrix3& block) {
@@ -99,13 +102,12 @@ void SolvePoses(std::span<Pose> poses, std::span<const size_t> free,
     for (size_t k = 0; k < free.size(); ++k) {
       poses[free[k]] = Shifted(poses[free[k]], step.segment<3>(3 * static_cast<Eigen::Index>(k)));
     }
-    if (step.lpNorm<Eigen::Infinity>() < 0.03) return;
+    if (step.lpNorm<Eigen::Infinity>() < kSolver.converged_step) return;
   }
 }
 
 std::vector<Matrix3> SampleMarginals(std::span<const Pose> poses, std::span<const size_t> free,
                                      std::span<const Factor> factors) {
-  constexpr int kDraws = 128;
   if (free.empty()) return {};
   NormalEquations equations(free, factors);
   const bool solvable = equations.Factorise(poses);
@@ -113,13 +115,13 @@ std::vector<Matrix3> SampleMarginals(std::span<const Pose> poses, std::span<cons
   if (!solvable) std::ranges::fill(marginals, Ignorance().inverse());
   Random random(1);
   Eigen::VectorXd noise(3 * free.size());
-  for (int draw = 0; solvable && draw < kDraws; ++draw) {
+  for (int draw = 0; solvable && draw < kSolver.marginal_draws; ++draw) {
     // Only the variance matters, so a sign serves as well as a normal draw.
     for (double& value : noise) value = random.Uniform() < 0.5 ? -1 : 1;
     const Eigen::VectorXd errors = equations.Colour(noise);
     for (size_t k = 0; k < free.size(); ++k) {
       const Vector3 error = errors.segment<3>(3 * static_cast<Eigen::Index>(k));
-      marginals[k] += error * error.transpose() / kDraws;
+      marginals[k] += error * error.transpose() / kSolver.marginal_draws;
     }
   }
   return marginals;

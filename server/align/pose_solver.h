@@ -7,9 +7,6 @@
 
 namespace warpmap::align {
 
-/// Beyond this, a measurement is at odds with the poses.
-inline constexpr double kOutlierChiSquare = 12;
-
 /// A measurement of one pose in the frame of another.
 struct Factor {
   /// As `from`: the map's frame.

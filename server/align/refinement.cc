@@ -4,20 +4,16 @@
 
 #include "common/support/parallel.h"
 #include "server/align/pose_solver.h"
+#include "server/match/acceptance.h"
 
 namespace warpmap::align {
 namespace {
 
-constexpr size_t kLinksOfAKey = 16;
-
-/// Whether two keyframes can be taken to see the same surfaces at about this pose.
-bool AreCompatible(const match::Outline& target, const match::Outline& moving, const Pose& pose) {
-  const match::Agreement agreement = match::Compare(target, moving, pose);
-  return agreement.matched > 10 && agreement.conflicts() < 0.5 * agreement.matched;
+bool IsLinkableAt(const match::Outline& target, const match::Outline& moving, const Pose& pose) {
+  return match::IsLinkable(match::Compare(target, moving, pose));
 }
 
-/// Holds a fit where it started, in the directions that surfaces leave open.
-Belief Tether(const Pose& pose) { return {pose, FromDeviations(1 / 0.2, 1 / 0.1)}; }
+Belief Tether(const Pose& pose) { return {pose, InformationOf(kRefinement.tether)}; }
 
 }  // namespace
 
@@ -28,11 +24,11 @@ void LinkKeyframes(PoseGraph& graph, size_t keyframe, std::span<const size_t> pa
     const match::Outline& target = graph.keyframe(partners[i]).outline;
     const match::Outline& moving = graph.keyframe(keyframe).outline;
     Pose pose = graph.Step(partners[i], keyframe);
-    if (tolerance > match::kFinestTolerance) {
+    if (tolerance > match::kFit.finest_tolerance) {
       pose = match::Fit(target, moving, pose, Tether(pose), tolerance).pose;
-      if (!AreCompatible(target, moving, pose)) return;
+      if (!IsLinkableAt(target, moving, pose)) return;
     }
-    beliefs[i] = match::Constrain(target, moving, pose, match::kFinestTolerance,
+    beliefs[i] = match::Constrain(target, moving, pose, match::kFit.finest_tolerance,
                                   graph.RedundancyOf(partners[i], keyframe));
   });
   for (size_t i = 0; i < partners.size(); ++i) {
@@ -43,7 +39,7 @@ void LinkKeyframes(PoseGraph& graph, size_t keyframe, std::span<const size_t> pa
 std::vector<size_t> ChoosePartners(std::span<const PlaceIndex::Sharer> sharers, size_t count) {
   std::vector<size_t> good;
   for (const PlaceIndex::Sharer& sharer : sharers) {
-    if (good.size() >= count && sharer.share < 0.5 * sharers[0].share) break;
+    if (good.size() >= count && sharer.share < kRefinement.good_share * sharers[0].share) break;
     good.push_back(sharer.keyframe);
   }
   if (good.size() <= count) return good;
@@ -52,11 +48,11 @@ std::vector<size_t> ChoosePartners(std::span<const PlaceIndex::Sharer> sharers, 
 }
 
 void AddPartners(PoseGraph& graph) {
-  constexpr size_t kMostAdded = 4;
   graph.CountViews();
   std::vector<std::vector<size_t>> added(graph.size());
   ParallelFor(graph.size(), [&](size_t keyframe) {
-    if (graph.keyframe(keyframe).pinned || graph.keyframe(keyframe).links.size() >= kLinksOfAKey)
+    if (graph.keyframe(keyframe).pinned ||
+        graph.keyframe(keyframe).links.size() >= kRefinement.enough_links)
       return;
     std::vector<PlaceIndex::Sharer> sharers = graph.places().Sharing(keyframe);
     std::erase_if(sharers, [&](const PlaceIndex::Sharer& sharer) {
@@ -64,13 +60,14 @@ void AddPartners(PoseGraph& graph) {
       return graph.FindLink(keyframe, sharer.keyframe) != nullptr ||
              (apart && (graph.IsLost(keyframe) || graph.IsLost(sharer.keyframe)));
     });
-    for (const size_t other : ChoosePartners(sharers, kMostAdded)) {
+    for (const size_t other : ChoosePartners(sharers, kRefinement.most_added)) {
       const match::Outline& target = graph.keyframe(other).outline;
       const match::Outline& moving = graph.keyframe(keyframe).outline;
       const Pose pose = graph.Step(other, keyframe);
-      if (AreCompatible(target, moving, pose) ||
-          AreCompatible(target, moving,
-                        match::Fit(target, moving, pose, Tether(pose), 0.25).pose)) {
+      if (IsLinkableAt(target, moving, pose) ||
+          IsLinkableAt(
+              target, moving,
+              match::Fit(target, moving, pose, Tether(pose), kRefinement.partner_tolerance).pose)) {
         added[keyframe].push_back(other);
       }
     }
@@ -84,15 +81,15 @@ void AddPartners(PoseGraph& graph) {
 }
 
 void RelieveStrain(PoseGraph& graph, size_t first) {
-  constexpr size_t kMostMoved = 400;
   for (size_t keyframe = graph.size(); keyframe-- > first;) {
     const auto is_strained = [&](size_t i) {
       const Link& link = graph.links()[i];
       const Vector3 error = Difference(graph.Step(link.from, link.to), link.belief.pose);
-      return error.dot(link.belief.information * error) > kOutlierChiSquare;
+      return error.dot(link.belief.information * error) > kSolver.outlier_chi_square;
     };
     if (std::ranges::any_of(graph.keyframe(keyframe).links, is_strained)) {
-      graph.Solve(graph.TightAround(keyframe, kMostMoved), 3);
+      graph.Solve(graph.TightAround(keyframe, kRefinement.most_relieved),
+                  kRefinement.relieving_steps);
       return;
     }
   }

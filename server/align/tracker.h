@@ -1,7 +1,7 @@
 #pragma once
 
 #include "server/align/pose_graph.h"
-#include "server/match/search.h"
+#include "server/match/acceptance.h"
 
 namespace warpmap::align {
 
@@ -23,7 +23,9 @@ class Tracker {
   TrackedScan Follow(const Scan& scan);
 
   /// See Expectation.
-  double tolerated() const { return 2.5 * usual_conflicts_ + 0.015; }
+  double tolerated() const {
+    return kTracker.tolerated_of_usual * usual_conflicts_ + kTracker.least_tolerated;
+  }
 
   size_t source() const { return source_; }
 
@@ -31,10 +33,8 @@ class Tracker {
   void ForgetSubmap() { submap_.reset(); }
 
  private:
-  /// kOverruled is a match far from where the report says.
-  enum class Outcome { kMatched, kOverruled, kUnmatched, kContradicted };
   struct Located {
-    Outcome outcome;
+    match::Tracking outcome;
     match::Candidate best;
   };
 
@@ -53,7 +53,7 @@ class Tracker {
   bool overruled_ = false;  ///< Since the keyframe.
   Pose unmended_{};         ///< Where the reports alone have led since one was overruled.
   size_t scans_to_catch_up_ = 0;
-  double usual_conflicts_ = 0.03;  ///< A running mean of their share.
+  double usual_conflicts_ = kTracker.first_usual_conflicts;  ///< A running mean of their share.
   std::vector<size_t> members_;
   std::optional<match::Outline> submap_;  ///< Of `members_`, in the keyframe's frame.
 };

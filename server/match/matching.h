@@ -5,9 +5,6 @@
 
 namespace warpmap::match {
 
-/// Metres. Surfaces further apart than this count as different ones, once poses have settled.
-inline constexpr double kFinestTolerance = 0.05;
-
 /// What the surfaces that lie within about `tolerance` of each other say of the pose of `moving` in
 /// the frame of `target`, linearised at `pose`. It says nothing of a direction that only the noise
 /// of the normals would settle, such as a corridor's length. As `redundancy` rises from 0 to 1, far
@@ -29,8 +26,7 @@ struct Agreement {
 
   double conflicts() const { return intruding + seen_through; }
   double ConflictShare() const { return Share(conflicts()); }
-  /// Whether the two can hardly show the same place as it is.
-  bool clashes() const { return ConflictShare() > 0.25 && conflicts() > matched; }
+  double MatchedShare() const { return Share(matched); }
   double Share(double count) const { return count / std::max(total, 1.0); }
 };
 

@@ -12,17 +12,6 @@
 namespace warpmap::match {
 namespace {
 
-constexpr double kSurfelSpacing = 0.08;
-constexpr size_t kMostSurfels = 400;
-constexpr double kBeamHalfWidth = 0.004;  // Radians.
-constexpr double kFurthestHit = 50;
-/// A normal comes from the hits within this distance, or else from the next one on either side.
-constexpr double kNormalReach = 0.2;
-constexpr double kWidestGapInAWall = 1.2;
-constexpr float kLeastNormalAgreement = 0.8F;  // The cosine of 37 degrees.
-constexpr size_t kDirections = 400;
-constexpr double kSameHeight = 0.1;
-
 struct Hit {
   double x, y, range;
 };
@@ -31,17 +20,19 @@ struct Hit {
 size_t DirectionOf(double x, double y) {
   const double share = y / (std::abs(x) + std::abs(y) + 1e-12);
   const double quarters = x >= 0 ? 1 + share : 3 - share;
-  return std::min(static_cast<size_t>(quarters * (kDirections / 4.0)), kDirections - 1);
+  return std::min(static_cast<size_t>(quarters * (kFreeSpace.directions / 4.0)),
+                  kFreeSpace.directions - 1);
 }
 
 std::vector<Hit> HitsOf(const Scan& scan) {
   std::vector<Hit> hits;
   for (size_t beam = 0; beam < scan.ranges.size(); ++beam) {
     const double range = scan.ranges[beam];
-    if (Classify(scan, scan.ranges[beam]) != Reading::kHit || range > kFurthestHit) continue;
+    if (Classify(scan, scan.ranges[beam]) != Reading::kHit || range > kOutline.furthest_hit)
+      continue;
     const double bearing = scan.angle_min + static_cast<double>(beam) * scan.angle_increment;
     const Hit hit{range * std::cos(bearing), range * std::sin(bearing), range};
-    if (hits.empty() || Distance(hit, hits.back()) > 0.01) hits.push_back(hit);
+    if (hits.empty() || Distance(hit, hits.back()) > kOutline.same_hit) hits.push_back(hit);
   }
   return hits;
 }
@@ -61,26 +52,27 @@ std::optional<Surfel> FitLine(std::span<const Hit> hits, const Hit& hit) {
   const double angle = std::atan2(2 * scatter(0, 1), scatter(0, 0) - scatter(1, 1)) / 2;
   Eigen::Vector2d normal(-std::sin(angle), std::cos(angle));
   const double across = normal.dot(scatter * normal);
-  if (across > Square(0.03) || across > 0.08 * scatter.trace()) return std::nullopt;
+  if (across > Square(kOutline.roughest_line) ||
+      across > kOutline.most_share_across * scatter.trace())
+    return std::nullopt;
   if (normal.x() * hit.x + normal.y() * hit.y > 0) normal = -normal;
   Eigen::Vector2d place = Eigen::Vector2d(hit.x, hit.y) + normal * normal.dot(mean);
   // A beam has a width, and its edge meets a slanting wall first.
-  place -= normal * kBeamHalfWidth * std::abs(hit.x * normal.y() - hit.y * normal.x());
+  place -= normal * kOutline.beam_half_width * std::abs(hit.x * normal.y() - hit.y * normal.x());
   return Surfel{static_cast<float>(place.x()), static_cast<float>(place.y()),
                 static_cast<float>(normal.x()), static_cast<float>(normal.y())};
 }
 
 std::optional<Surfel> SurfelAt(std::span<const Hit> hits, size_t index) {
   const Hit& hit = hits[index];
-  constexpr size_t kMostNeighbours = 24;
   size_t first = index;
   size_t last = index;
-  while (first > 0 && index - first < kMostNeighbours &&
-         Distance(hits[first - 1], hit) < kNormalReach) {
+  while (first > 0 && index - first < kOutline.most_neighbours &&
+         Distance(hits[first - 1], hit) < kOutline.normal_reach) {
     --first;
   }
-  while (last + 1 < hits.size() && last - index < kMostNeighbours &&
-         Distance(hits[last + 1], hit) < kNormalReach) {
+  while (last + 1 < hits.size() && last - index < kOutline.most_neighbours &&
+         Distance(hits[last + 1], hit) < kOutline.normal_reach) {
     ++last;
   }
   if (auto surfel = FitLine(hits.subspan(first, last - first + 1), hit)) return surfel;
@@ -88,7 +80,7 @@ std::optional<Surfel> SurfelAt(std::span<const Hit> hits, size_t index) {
 
   const Hit& before = hits[first - 1];
   const Hit& after = hits[last + 1];
-  if (std::max(Distance(before, hit), Distance(after, hit)) < kWidestGapInAWall) {
+  if (std::max(Distance(before, hit), Distance(after, hit)) < kOutline.widest_gap_in_a_wall) {
     if (auto surfel = FitLine(hits.subspan(first - 1, last - first + 3), hit)) {
       surfel->is_sparse = true;
       return surfel;
@@ -96,7 +88,8 @@ std::optional<Surfel> SurfelAt(std::span<const Hit> hits, size_t index) {
   }
   // A post stands before what is on both sides of it. A lone hit on a far wall does not: it slides
   // along as the robot drives, and would hold the robot back.
-  if (std::min(before.range, after.range) < hit.range + 0.3) return std::nullopt;
+  if (std::min(before.range, after.range) < hit.range + kOutline.post_stands_out)
+    return std::nullopt;
   return Surfel{static_cast<float>(hit.x), static_cast<float>(hit.y),
                 static_cast<float>(-hit.x / hit.range), static_cast<float>(-hit.y / hit.range)};
 }
@@ -105,13 +98,13 @@ std::vector<Surfel> SurfelsOf(const Scan& scan) {
   const std::vector<Hit> hits = HitsOf(scan);
   std::vector<size_t> chosen;
   for (size_t i = 0; i < hits.size(); ++i) {
-    if (chosen.empty() || Distance(hits[i], hits[chosen.back()]) >= kSurfelSpacing) {
+    if (chosen.empty() || Distance(hits[i], hits[chosen.back()]) >= kOutline.surfel_spacing) {
       chosen.push_back(i);
     }
   }
   const Placement to_robot(scan.mount);
   std::vector<Surfel> surfels;
-  for (const size_t hit : EvenlySpaced(chosen, kMostSurfels)) {
+  for (const size_t hit : EvenlySpaced(chosen, kOutline.most_surfels)) {
     if (const auto surfel = SurfelAt(hits, hit)) {
       surfels.push_back(to_robot(*surfel));
     }
@@ -122,12 +115,13 @@ std::vector<Surfel> SurfelsOf(const Scan& scan) {
 /// A beam with no return clears nothing here, as dark walls and glass give none either.
 std::vector<float> ClearRanges(const Scan& scan) {
   constexpr float kUnseen = std::numeric_limits<float>::infinity();
-  std::vector<float> nearest(kDirections, kUnseen);
+  std::vector<float> nearest(kFreeSpace.directions, kUnseen);
   const auto range_of = [&](size_t beam) {
     return Classify(scan, scan.ranges[beam]) == Reading::kHit ? scan.ranges[beam] : 0.0F;
   };
   const double gap = std::abs(scan.angle_increment);
-  const size_t steps = gap < 0.1 ? static_cast<size_t>(gap / 0.009) + 1 : 0;
+  const size_t steps =
+      gap < kFreeSpace.widest_beam_gap ? static_cast<size_t>(gap / kFreeSpace.fill_step) + 1 : 0;
   for (size_t beam = 0; beam + 1 < scan.ranges.size(); ++beam) {
     const float range = std::min(range_of(beam), range_of(beam + 1));
     for (size_t step = 0; step < steps; ++step) {
@@ -139,11 +133,11 @@ std::vector<float> ClearRanges(const Scan& scan) {
     }
   }
   std::ranges::replace(nearest, kUnseen, 0.0F);
-  std::vector<float> clear(kDirections);
-  for (size_t i = 0; i < kDirections; ++i) {
-    const float range = std::min(
-        {nearest[(i + kDirections - 1) % kDirections], nearest[i], nearest[(i + 1) % kDirections]});
-    clear[i] = std::max(0.0F, 0.98F * range - 0.2F);
+  std::vector<float> clear(kFreeSpace.directions);
+  for (size_t i = 0; i < kFreeSpace.directions; ++i) {
+    const float range = std::min({nearest[(i + kFreeSpace.directions - 1) % kFreeSpace.directions],
+                                  nearest[i], nearest[(i + 1) % kFreeSpace.directions]});
+    clear[i] = std::max(0.0F, kFreeSpace.share_of_range * range - kFreeSpace.margin);
   }
   return clear;
 }
@@ -164,7 +158,7 @@ Outline::Outline(std::span<const Part> parts) {
   std::vector<Surfel> surfels;
   absl::flat_hash_set<std::tuple<float, float, size_t>> taken;
   taken.reserve(100 * parts.size());
-  constexpr float kPerMetre = 1 / 0.1F;
+  constexpr float kPerMetre = 1 / kOutline.submap_cell;
   for (const Part& part : parts) {
     const Placement place(part.pose);
     for (const Surfel& own : part.outline.surfels()) {
@@ -185,7 +179,7 @@ Outline::Outline(std::span<const Part> parts) {
 const Surfel* Outline::Counterpart(const Surfel& surfel, float horizon) const {
   const auto match = surfaces_->tree.Find(surfel.x, surfel.y, horizon, [&](const Surfel& other) {
     return other.normal_x * surfel.normal_x + other.normal_y * surfel.normal_y >
-           kLeastNormalAgreement;
+           kFit.least_normal_agreement;
   });
   return match ? &surfaces_->surfels[match->index] : nullptr;
 }
@@ -193,7 +187,8 @@ const Surfel* Outline::Counterpart(const Surfel& surfel, float horizon) const {
 bool Outline::SeesThrough(const Surfel& surfel, const Outline& other) const {
   const std::optional<double> height = other.views_.empty() ? std::nullopt : other.views_[0].height;
   return std::ranges::any_of(views_, [&](const View& view) {
-    if (height && view.height && std::abs(*height - *view.height) > kSameHeight) return false;
+    if (height && view.height && std::abs(*height - *view.height) > kFreeSpace.same_height)
+      return false;
     const Surfel seen = view.to_sensor(surfel);
     const float clear = (*view.clear)[DirectionOf(seen.x, seen.y)];
     return seen.x * seen.x + seen.y * seen.y < clear * clear;
@@ -201,10 +196,10 @@ bool Outline::SeesThrough(const Surfel& surfel, const Outline& other) const {
 }
 
 Point Outline::Focus() const {
-  constexpr double kNearBy = 6;
   Point sum;
   for (const Surfel& surfel : surfels()) {
-    const double shrink = kNearBy / std::max(kNearBy, Distance(surfel, Point{}));
+    const double shrink =
+        kOutline.focus_range / std::max(kOutline.focus_range, Distance(surfel, Point{}));
     sum = {sum.x + shrink * surfel.x, sum.y + shrink * surfel.y};
   }
   const auto count = static_cast<double>(std::max<size_t>(1, surfels().size()));

@@ -6,6 +6,8 @@
 #include <Eigen/LU>
 #include <cmath>
 
+#include "server/match/params.h"
+
 namespace warpmap::match {
 
 /// Over x, y and yaw.
@@ -31,6 +33,10 @@ inline bool Within(const Pose& a, const Pose& b, double metres, double radians) 
   return Distance(a, b) <= metres && std::abs(WrapAngle(a.yaw - b.yaw)) <= radians;
 }
 
+inline bool Within(const Pose& a, const Pose& b, const Spread& limits) {
+  return Within(a, b, limits.position, limits.yaw);
+}
+
 inline Matrix3 ToMatrix(const Covariance& covariance) { return Matrix3(covariance.data()); }
 
 inline Covariance ToCovariance(const Matrix3& matrix) {
@@ -41,6 +47,14 @@ inline Covariance ToCovariance(const Matrix3& matrix) {
 
 inline Matrix3 FromDeviations(double position, double yaw) {
   return Vector3(Square(position), Square(position), Square(yaw)).asDiagonal();
+}
+
+inline Matrix3 CovarianceOf(const Spread& spread) {
+  return FromDeviations(spread.position, spread.yaw);
+}
+
+inline Matrix3 InformationOf(const Spread& spread) {
+  return FromDeviations(1 / spread.position, 1 / spread.yaw);
 }
 
 /// A covariance over axes that are turned by `yaw`, over the unturned ones.
@@ -59,12 +73,6 @@ struct Belief {
   Matrix3 information = Matrix3::Zero();
 };
 
-/// A covariance in brief: the deviation of the position in its worst direction, and of the yaw.
-struct Spread {
-  double position = 0;
-  double yaw = 0;
-};
-
 inline Spread SpreadOf(const Matrix3& covariance) {
   const double mean = (covariance(0, 0) + covariance(1, 1)) / 2;
   const double excess = std::sqrt(Square(covariance(0, 0) - mean) + Square(covariance(0, 1)));
@@ -73,12 +81,11 @@ inline Spread SpreadOf(const Matrix3& covariance) {
 
 /// The information that is left after adding an independent error. It may be singular.
 inline Matrix3 Softened(const Matrix3& information, const Spread& by) {
-  return (Matrix3::Identity() + information * FromDeviations(by.position, by.yaw)).inverse() *
-         information;
+  return (Matrix3::Identity() + information * CovarianceOf(by)).inverse() * information;
 }
 
 /// What is known of a pose before anything is: enough to keep every matrix invertible.
-inline Matrix3 Ignorance() { return FromDeviations(1 / 10.0, 1 / 2.0); }
+inline Matrix3 Ignorance() { return InformationOf(kCertainty.ignorance); }
 
 inline Spread SpreadOfInformation(const Matrix3& information) {
   return SpreadOf((information + Ignorance()).inverse());
@@ -87,7 +94,7 @@ inline Spread SpreadOfInformation(const Matrix3& information) {
 /// Whether this information alone settles a pose in every direction.
 inline bool IsFirm(const Matrix3& information) {
   const Spread spread = SpreadOfInformation(information);
-  return spread.position < 0.1 && spread.yaw < 0.05;
+  return spread.position < kCertainty.firm.position && spread.yaw < kCertainty.firm.yaw;
 }
 
 }  // namespace warpmap::match

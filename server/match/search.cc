@@ -9,10 +9,6 @@
 namespace warpmap::match {
 namespace {
 
-constexpr size_t kMostProbes = 120;
-constexpr float kFurthestProbe = 25;
-constexpr size_t kMostPeaks = 5;
-constexpr double kLeastPeak = 0.7;  // Of the highest.
 constexpr int kLanes = 16;
 
 /// How near each cell is to a surface, for each way of facing.
@@ -58,7 +54,7 @@ class NearnessGrid {
     const std::array<float, 4> towards = {surfel.normal_x, surfel.normal_y, -surfel.normal_x,
                                           -surfel.normal_y};
     for (size_t facing = 0; facing < towards.size(); ++facing) {
-      if (towards[facing] < 0.4F) continue;
+      if (towards[facing] < kSearch.least_facing) continue;
       for (int y = middle.y() - 2; y <= middle.y() + 2; ++y) {
         for (int x = middle.x() - 2; x <= middle.x() + 2; ++x) {
           const float squared = (Eigen::Array2i(x, y).cast<float>() + 0.5F - at).square().sum();
@@ -84,8 +80,8 @@ struct Peak {
 /// A sample of the surfels, nearest first.
 std::vector<Surfel> ProbesOf(const Outline& outline) {
   std::vector<Surfel> probes;
-  for (const Surfel& surfel : EvenlySpaced(outline.surfels(), kMostProbes)) {
-    if (Distance(surfel, Point{}) < kFurthestProbe) probes.push_back(surfel);
+  for (const Surfel& surfel : EvenlySpaced(outline.surfels(), kSearch.most_probes)) {
+    if (Distance(surfel, Point{}) < kSearch.furthest_probe) probes.push_back(surfel);
   }
   std::ranges::sort(probes, {}, [](const Surfel& s) { return s.x * s.x + s.y * s.y; });
   return probes;
@@ -117,7 +113,7 @@ void FindPeaks(const NearnessGrid& grid, std::span<const Surfel> probes, const P
   for (int y = 0; y < side; ++y) {
     for (int x = 0; x < side; ++x) {
       const int height = sums[y * span + x];
-      if (height <= kLeastPeak * highest || height < std::max(at(x - 1, y), at(x, y - 1)) ||
+      if (height <= kSearch.least_peak * highest || height < std::max(at(x - 1, y), at(x, y - 1)) ||
           height <= std::max(at(x + 1, y), at(x, y + 1))) {
         continue;
       }
@@ -132,12 +128,14 @@ void FindPeaks(const NearnessGrid& grid, std::span<const Surfel> probes, const P
 Candidate TryPose(const Outline& target, const Outline& moving, const Pose& start,
                   const Expectation& expected, double tolerance) {
   const Belief& prior = expected.prior;
-  const double conflict_weight = std::clamp(0.1 / expected.tolerated, 1.0, 4.0);
+  const double conflict_weight =
+      std::clamp(kScore.usual_conflicts / expected.tolerated, 1.0, kScore.heaviest_conflict);
   Candidate candidate{Fit(target, moving, start, prior, tolerance)};
   const Agreement& agreement = candidate.agreement = Compare(target, moving, candidate.fit.pose);
   const Vector3 off = Difference(candidate.fit.pose, prior.pose);
-  candidate.score = agreement.Share(agreement.matched - conflict_weight * agreement.conflicts()) -
-                    std::min(0.25, 0.012 * off.dot(prior.information * off));
+  candidate.score =
+      agreement.Share(agreement.matched - conflict_weight * agreement.conflicts()) -
+      std::min(kScore.highest_toll, kScore.toll_per_chi_square * off.dot(prior.information * off));
   return candidate;
 }
 
@@ -145,7 +143,8 @@ std::vector<Candidate> SearchWindow(const Outline& target, const Outline& moving
                                     const Window& window, const Expectation& expected) {
   const std::vector<Surfel> probes = ProbesOf(moving);
   if (probes.empty() || target.surfels().empty()) return {};
-  const double cell = std::clamp(window.position / 15, 0.1, 0.3);
+  const double cell = std::clamp(window.position / kSearch.cells_each_way, kSearch.finest_cell,
+                                 kSearch.coarsest_cell);
   const int half = static_cast<int>(std::round(window.position / cell));
   const int side = 2 * half + 1;
   const int span = (side + kLanes - 1) / kLanes * kLanes;
@@ -153,7 +152,8 @@ std::vector<Candidate> SearchWindow(const Outline& target, const Outline& moving
   const NearnessGrid grid(target.surfels(), window.centre, reach, static_cast<float>(cell), span);
 
   const double arm = Distance(probes[probes.size() * 3 / 4], Point{});
-  const double turn = std::clamp(1.2 * cell / std::max(arm, 1.0), 0.01, 0.06);
+  const double turn = std::clamp(kSearch.cells_a_turn * cell / std::max(arm, 1.0),
+                                 kSearch.finest_turn, kSearch.coarsest_turn);
   const int turns = static_cast<int>(std::ceil(std::min(window.yaw, std::numbers::pi) / turn));
   std::vector<Peak> peaks;
   int highest = 0;
@@ -166,9 +166,10 @@ std::vector<Candidate> SearchWindow(const Outline& target, const Outline& moving
   std::ranges::stable_sort(peaks, std::greater(), &Peak::height);
   std::vector<Pose> starts;
   for (const Peak& peak : peaks) {
-    if (starts.size() == kMostPeaks || peak.height < kLeastPeak * highest) break;
+    if (starts.size() == kSearch.most_peaks || peak.height < kSearch.least_peak * highest) break;
     const auto is_near = [&](const Pose& start) {
-      return Within(start, peak.pose, 3.5 * cell, 4.5 * turn);
+      return Within(start, peak.pose, kSearch.same_peak_cells * cell,
+                    kSearch.same_peak_turns * turn);
     };
     if (std::ranges::none_of(starts, is_near)) starts.push_back(peak.pose);
   }
@@ -184,8 +185,8 @@ double RankCandidates(std::vector<Candidate>& candidates) {
   const Candidate& best = candidates.front();
   for (const Candidate& other : candidates) {
     const Vector3 apart = Difference(other.fit.pose, best.fit.pose);
-    if (!Within(other.fit.pose, best.fit.pose, 0.2, 0.06) &&
-        apart.dot(best.fit.information * apart) > 16) {
+    if (!Within(other.fit.pose, best.fit.pose, kScore.same_place) &&
+        apart.dot(best.fit.information * apart) > kScore.rival_chi_square) {
       return best.score - other.score;
     }
   }

@@ -25,7 +25,7 @@ struct Expectation {
   Belief prior{};
   /// The share of conflicts that right matches here seldom exceed: people, doors and glass cause
   /// them. Where it is low, a few conflicts tell two similar places apart.
-  double tolerated = 0.1;
+  double tolerated = kScore.usual_conflicts;
 };
 
 /// Fits from `start`, and scores the result.

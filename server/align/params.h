@@ -1,0 +1,255 @@
+#pragma once
+
+// The numbers that shape an alignment. Lengths are in metres, and angles in radians. A Spread is
+// one of each. A share is of a scan's surfels, unless it says otherwise.
+
+#include <array>
+
+#include "server/match/params.h"
+
+namespace warpmap::align {
+
+using match::Spread;
+
+/// Following one source from scan to scan.
+struct TrackerParams {
+  Spread keyframe_spacing = {0.65, 0.5};
+  /// A scan this far from the last is a keyframe in any case, as its source has few. Where errors
+  /// are bounded, each keyframe's report adds to what is known, so more are worth having.
+  Spread stride = {0.35, 0.35};
+  Spread bounded_stride = {0.25, 0.25};
+  double news_share = 0.5;  ///< A scan of which less is matched is a keyframe too.
+  size_t submap_keyframes = 12;
+  size_t links = 4;  ///< From a new keyframe to those of its submap.
+
+  /// Until its errors are known, a source is searched for as if its steps erred by this much more.
+  Spread unknown_step = {0.3, 0.08};
+  Spread step_tails = {0.03, 0.015};  ///< Real steps err with heavier tails than their spread says.
+  double fit_tolerance = 0.2;
+  Spread fit_reach = {0.3, 0.1};  ///< A fit from the predicted pose finds this, with no search.
+  double window_deviations = 3.5;
+  double widest_window = 4.5;
+  Spread window_slack = {0.1, 0.05};  ///< A fit this far outside the window is still as reported.
+
+  /// Wider searches are made when there are more conflicts than tolerated, or less is matched.
+  double little_matched_share = 0.05;
+  Spread slip_reach = {2.3, 0.7};    ///< From the predicted pose.
+  double jump_slack = 0.1;           ///< The further share of conflicts that starts the next two.
+  Spread jump_reach = {1.5, 0.9};    ///< From the last pose, for a report that jumped.
+  double turned_reach = 0.5;         ///< The same at any yaw, for a robot that was turned by hand.
+  double wider_window_factor = 1.5;  ///< How far a fit may leave these windows,
+  double wider_yaw_slack = 0.1;      ///< and by how much yaw.
+
+  size_t longest_stall = 20;     ///< Scans within which stalled odometry catches up.
+  double catch_up_variance = 4;  ///< Of the step that catches up, as a multiple of a usual one's.
+
+  /// The tolerated share of conflicts is a multiple of their running mean, and a little more.
+  double first_usual_conflicts = 0.03;
+  double usual_conflicts_rate = 0.05;
+  double most_counted_of_tolerated = 2;  ///< One scan enters the mean with at most this multiple.
+  double tolerated_of_usual = 2.5;
+  double least_tolerated = 0.015;
+};
+inline constexpr TrackerParams kTracker;
+
+/// Proposing and closing loops.
+struct LoopParams {
+  double window_deviations = 4;
+  double widest_window = 9;
+  double least_window_yaw = 0.02;
+  double window_factor = 1.2;         ///< How far a fit may leave its window,
+  Spread window_slack = {0.1, 0.02};  ///< and how much further.
+  double prior_strength = 0.5;        ///< The prior's deviations are the graph's over this.
+  double least_prior_yaw = 0.005;
+  double view_radius = 3;     ///< How far apart two keyframes' foci can be while they share a view.
+  double least_shared = 0.2;  ///< Of the places that a keyframe sees, to share its view.
+  double least_unshared_window = 1;  ///< One that shares none is proposed from this window up.
+  double shared_view_bonus = 6;      ///< A fully shared view ranks as this much nearer.
+  size_t most_proposals = 4;
+  size_t wide_search_interval = 2;  ///< Keyframes. The next one sees much the same.
+  size_t submap_keyframes = 16;
+  size_t moving_keyframes = 8;
+  /// Between visits, and over several scans, this many times as much has changed as between scans.
+  double tolerated_factor = 1.5;
+  Spread same_place = {1.5, 0.5};  ///< Matches further apart are rivals.
+
+  Spread unconfirmed_correction = {0.75, 0.15};  ///< A larger one must be asked for twice,
+  Spread same_correction = {0.4, 0.08};          ///< to within this.
+  Spread negligible_correction = {0.04, 0.01};
+  double loop_extent = 1.2;  ///< What is this many times as uncertain as the loop moves with it.
+  int closing_steps = 12;
+  size_t tight_links = 2;  ///< To earlier keyframes that need no search.
+  double tight_tolerance = 0.15;
+  size_t locally_solved_keyframes = 12;
+  int local_steps = 3;
+
+  double lost_radius = 40;
+  double lost_window = 4.5;
+  /// A lost robot has no prior to help it, and shows more of what it has seen.
+  size_t lost_keyframes = 20;
+  size_t lost_submap_keyframes = 40;
+  size_t shortest_lost_pause = 2;  ///< Keyframes between searches. It grows with the time lost.
+  size_t longest_lost_pause = 50;
+  size_t recovery_tries = 12;
+};
+inline constexpr LoopParams kLoop;
+
+/// Weighing and walking the pose graph.
+struct GraphParams {
+  /// Keyframes whose relative position is known to this deviation can be matched without a search.
+  double tight = 0.12;
+  double pinned_link = 0.001;  ///< The deviation between two pinned keyframes.
+  double many_views = 15;      ///< Of one place. A keyframe's redundancy is then a half.
+  double redundancy_sharpness = 10;
+  double redundant_discount = 2;  ///< A fully redundant link's information is divided by 1 + this.
+  /// Many links at one place share their errors, and would outvote the reported poses on errors
+  /// that these can see: each counts as this much less sure.
+  Spread doubt_beside_poses = {0.12, 0.006};
+  Spread doubt_beside_steps = {0.045, 0.002};
+  /// Searches are sized as if a step's variance were this many times the modelled one.
+  double unchecked_step_variance = 4;
+  /// A break may have been a crowd, so searches start from where the reports say.
+  Spread after_false_break = {0.3, 0.08};
+  Spread after_break = {8, 2};
+  double report_chi_square = 25;  ///< A reported pose that is further off does not bound the drift.
+  double overruled_chi_square = 100;  ///< A link that is further off confirms nothing.
+  /// Bounds the cost of a walk. Keyframes beyond it are judged through the map's frame.
+  size_t longest_walk = 4000;
+  /// Keyframes further apart in their source than this see the same place on separate visits.
+  size_t least_revisit_lag = 30;
+};
+inline constexpr GraphParams kGraph;
+
+/// Finding the keyframes that stand near a place, or see it.
+struct PlaceParams {
+  double seen_square = 1;
+  double standing_square = 2;
+  Spread moved = {0.25, 0.04};  ///< A keyframe that moves less keeps its places.
+  size_t most_keyframes = 40;   ///< At one place.
+  size_t always_kept = 4;       ///< Of its first, and of its latest.
+  int least_shared = 3;         ///< Places.
+};
+inline constexpr PlaceParams kPlaces;
+
+/// Gauss-Newton on the pose graph.
+struct SolverParams {
+  double outlier_chi_square = 12;  ///< Beyond this, a measurement is at odds with the poses.
+  double converged_step = 0.03;    ///< Metres or radians, of the pose that moves most.
+  double damping = 1e-4;           ///< As a multiple of the information of ignorance.
+  int marginal_draws = 128;
+};
+inline constexpr SolverParams kSolver;
+
+/// Linking keyframes that already stand about right.
+struct RefinementParams {
+  Spread tether = {0.2, 0.1};  ///< Holds a fit in the directions that surfaces leave open.
+  size_t enough_links = 16;    ///< For one keyframe.
+  size_t most_added = 4;       ///< To it at once.
+  double good_share = 0.5;     ///< Partners share at least this part of what the best one does.
+  double partner_tolerance = 0.25;
+  size_t most_relieved = 400;  ///< Keyframes that a strained link moves.
+  int relieving_steps = 3;
+};
+inline constexpr RefinementParams kRefinement;
+
+/// How far a solved pose is trusted, and when a whole source is misplaced.
+struct VerdictParams {
+  Spread anywhere = {3, 1};  ///< So much blur leaves next to nothing of a scan in the map.
+  /// The error that a keyframe shares with its partners, relative to others that see the place.
+  Spread shared = {0.05, 0.002};
+  double witness_radius = 2;
+  size_t most_witnesses = 12;
+  /// A keyframe is disputed if so many witnesses, and one in so many, contradict it both ways.
+  size_t least_against = 2;
+  size_t against_one_in = 3;
+  double disputed_yaw = 0.05;
+  double least_disputed_blur = 0.3;
+
+  size_t judged_keyframes = 100;  ///< Of a source.
+  size_t witnesses_of_each = 6;
+  /// Keyframes. Fewer could all stand by one door that has since been shut.
+  ptrdiff_t least_misplaced = 8;
+  ptrdiff_t confirmed_per_misplaced = 3;  ///< So many in favour outweigh one against.
+};
+inline constexpr VerdictParams kVerdict;
+
+/// Working out how a source's reported poses err.
+struct ErrorParams {
+  /// No reported pose or step is believed beyond these, as scans cannot confirm it.
+  Spread best_pose = {0.008, 0.0015};
+  Spread best_step = {0.004, 0.001};
+  double least_travel = 0.02;  ///< Added to every step's.
+  Spread unknown_pose = {0.3, 0.1};
+  Spread unknown_drift = {0.15, 0.06};  ///< Per metre, until scans tell: worse than most wheels.
+  double least_unstated_drift = 0.07;   ///< Per metre.
+  /// Scans cannot tell smaller errors from none: of a pose, and of a metre's travel.
+  Spread finest_pose = {0.01, 0.0005};
+  Spread finest_drift = {0.003, 0.0005};
+
+  size_t least_steps = 8;  ///< Matched ones, to measure anything.
+  size_t least_revisits = 16;
+  double caution_steps = 4;  ///< Errors measured over n steps count as 1 + this / n times as large.
+  size_t falls_one_in = 50;  ///< A covariance that falls more often is not odometry's.
+  double yaw_arm = 5;        ///< In a rigid fit, a yaw counts as a point this far away.
+  double unbiased_travel = 10;  ///< Assumed first, so that a few steps cannot fake a bias.
+  double wild_step = 0.2;       ///< A step that errs by this much weighs half in the bias.
+  double bias_chi_square = 6;   ///< Below this, chance explains a bias.
+
+  double jitter_step_share = 0.8;     ///< Of the overall error. If steps err by more, it is jitter.
+  Spread least_drift = {0.1, 0.012};  ///< Less is as likely the scans' own drift as the source's.
+  /// A random walk of n steps strays by n / 6 of a step's variance, and seldom by under n / this.
+  double stray_steps = 12;
+  double loop_closing_share = 0.3;  ///< Of the expected drift. Revisits that err less show none.
+  double about_as_stated = 2;       ///< Errors below this multiple of the stated are no drift.
+
+  double matched_step_share = 0.9;     ///< Of the matches' own, noisier estimate: a lower bound.
+  double near_stated_share = 0.5;      ///< Wander above this part of the stated is taken as stated.
+  double short_run_samples = 1.5;      ///< Over n independent samples, wander grows by this / n,
+  double most_short_run_growth = 0.4;  ///< up to this.
+  /// The share of a bounded error that the next keyframe still has.
+  double most_kept = 0.999;
+  Spread unmeasured_wander_kept = {0.9, 0.9};
+  Spread unmeasured_kept = {0.5, 0.5};
+};
+inline constexpr ErrorParams kErrors;
+
+/// The order of the work, and where a source is taken to start.
+struct AlignerParams {
+  Spread first_start = {0.002, 0.0002};  ///< The first odometry defines the frame.
+  Spread later_start = {0.5, 0.1};       ///< Any later one starts only roughly where it says.
+  Spread known_start = {0.05, 0.02};     ///< One that goes on from retired scans.
+  double fixed_square = 4;  ///< Fixed surfaces become pinned keyframes, one for each such square.
+  double tie_radius = 6;    ///< Pinned keyframes this near are matched against as one.
+  size_t most_ties = 8;
+
+  size_t first_diagnosis = 2;  ///< Keyframes of a source. The next comes after 1 / `growth` more.
+  size_t diagnosis_growth = 8;
+  size_t longest_diagnosis_pause = 64;
+  size_t diagnosed_keyframes = 1000;
+  size_t first_review = 8;  ///< The same for all keyframes, which a review solves for.
+  size_t review_growth = 5;
+  int review_steps = 3;
+  int settling_steps = 6;  ///< After a source is cut off, and before the last refinement.
+
+  std::array<double, 3> update_tolerances = {0.1, 0.05, 0.05};
+  Spread noticeable_move = {0.015, 0.003};
+  double noticeable_variance_share = 0.5;
+
+  /// A round of the last refinement.
+  struct Round {
+    double tolerance = 0;
+    bool adds_partners = false;
+    bool diagnoses = false;
+  };
+  std::array<Round, 8> rounds = {{{0.2, true, false},
+                                  {0.15, false, false},
+                                  {0.1, false, false},
+                                  {0.07, true, true},
+                                  {0.05, false, false},
+                                  {0.05, false, true},
+                                  {0.05, false, false},
+                                  {0.05, false, false}}};
+};
+inline constexpr AlignerParams kAligner;
+
+}  // namespace warpmap::align

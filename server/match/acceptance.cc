@@ -1,0 +1,100 @@
+#include "server/match/acceptance.h"
+
+#include <algorithm>
+
+namespace warpmap::match {
+namespace {
+
+bool Meets(const Agreement& agreement, const MatchDemand& demand) {
+  return agreement.matched > demand.matched && agreement.MatchedShare() > demand.matched_share &&
+         agreement.conflicts() < demand.conflicts_per_match * agreement.matched;
+}
+
+bool Meets(const Candidate& candidate, const MatchDemand& demand) {
+  return Meets(candidate.agreement, demand) && (!demand.firm || IsFirm(candidate.fit.information));
+}
+
+/// People can stand in free space, or leave it, but only a crowd does both at once.
+double BothWaysShare(const Agreement& agreement) {
+  return agreement.Share(std::min(agreement.intruding, agreement.seen_through));
+}
+
+bool ContradictsSubmap(const Agreement& agreement, double tolerated) {
+  return agreement.conflicts() > kAcceptance.contradicting_conflicts * agreement.matched &&
+         BothWaysShare(agreement) >
+             std::max({kAcceptance.both_ways_share, kAcceptance.both_ways_of_tolerated * tolerated,
+                       kAcceptance.both_ways_of_matched * agreement.MatchedShare()});
+}
+
+bool OverrulesReport(const Candidate& candidate, double most_conflict_share) {
+  return Meets(candidate, kAcceptance.overruling) &&
+         candidate.agreement.ConflictShare() <=
+             std::min(most_conflict_share, kAcceptance.overruling_conflict_share);
+}
+
+}  // namespace
+
+bool IsLinkable(const Agreement& agreement) { return Meets(agreement, kAcceptance.link); }
+
+Testimony TestimonyOf(const Agreement& agreement) {
+  if (agreement.ConflictShare() > kAcceptance.clashing_share &&
+      agreement.conflicts() > agreement.matched) {
+    return BothWaysShare(agreement) > kAcceptance.swapped_share ? Testimony::kAgainstBothWays
+                                                                : Testimony::kAgainst;
+  }
+  return agreement.MatchedShare() > kAcceptance.supporting_share ? Testimony::kFor
+                                                                 : Testimony::kNone;
+}
+
+bool MayOverruleReport(const Candidate& candidate, double tolerated) {
+  return OverrulesReport(candidate, tolerated + kAcceptance.candidate_slack);
+}
+
+Tracking JudgeTracking(const TrackingMatch& match, double tolerated) {
+  const Candidate& best = match.best;
+  const Agreement& agreement = best.agreement;
+  // Where conflicts are the rule, as in a crowd or over uneven ground, they prove nothing.
+  const Tracking if_in_conflict =
+      tolerated < kAcceptance.busy_share ? Tracking::kContradicted : Tracking::kUnmatched;
+  const bool confirms = match.as_reported && Meets(best, kAcceptance.confirming);
+  if (ContradictsSubmap(agreement, tolerated) && !confirms) return if_in_conflict;
+  if (agreement.matched < kAcceptance.least_surfels ||
+      agreement.MatchedShare() < kAcceptance.least_tracked_share) {
+    return Tracking::kUnmatched;
+  }
+  const bool leads = match.lead > kAcceptance.least_lead;
+  if (match.as_reported) return leads ? Tracking::kMatched : Tracking::kUnmatched;
+
+  // The report is wrong, so the scans alone must be clear.
+  const double most_conflict_share = tolerated + kAcceptance.overruling_slack;
+  if (agreement.ConflictShare() > most_conflict_share) return if_in_conflict;
+  if (!OverrulesReport(best, most_conflict_share)) return Tracking::kUnmatched;
+  if (leads) return Tracking::kOverruled;
+  return match.reported_score > best.score - kAcceptance.reported_within ? Tracking::kUnmatched
+                                                                         : Tracking::kAmbiguous;
+}
+
+bool IsLoopClosure(const Candidate& candidate, const Window& window) {
+  return Meets(candidate, IsWide(window) ? kAcceptance.wide_loop : kAcceptance.narrow_loop);
+}
+
+bool IsJoin(const Candidate& candidate, const Expectation& expected) {
+  const double conflicts = candidate.agreement.ConflictShare();
+  const double few = kAcceptance.join_part_of_tolerated * expected.tolerated;
+  if (expected.prior.information.isZero(0)) {
+    return Meets(candidate, kAcceptance.join_without_prior) &&
+           conflicts <
+               std::min(kAcceptance.join_blind_slack + few, kAcceptance.join_blind_conflict_share);
+  }
+  const bool as_reported =
+      Within(candidate.fit.pose, expected.prior.pose, kAcceptance.join_as_reported);
+  return Meets(candidate, kAcceptance.join_with_prior) &&
+         conflicts < (as_reported ? expected.tolerated + kAcceptance.join_reported_slack : few);
+}
+
+bool LeadsClearly(const Candidate& candidate, double lead, const Window& window) {
+  const double part = IsWide(window) ? kAcceptance.wide_loop_lead : kAcceptance.narrow_loop_lead;
+  return lead > part * std::max(candidate.score, kAcceptance.least_loop_score);
+}
+
+}  // namespace warpmap::match

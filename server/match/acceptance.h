@@ -1,0 +1,118 @@
+#pragma once
+
+// Whether a match is believed. Callers propose matches, and only this file judges them.
+
+#include "server/match/search.h"
+
+namespace warpmap::match {
+
+/// What a match must show. Counts and shares are of the moving outline's surfels.
+struct MatchDemand {
+  double matched = 0;                     ///< It must exceed this count,
+  double matched_share = 0;               ///< and this share.
+  double conflicts_per_match = HUGE_VAL;  ///< It must stay below this.
+  bool firm = false;                      ///< Whether it must settle the pose in every direction.
+};
+
+/// The more a match is to overrule, the more it must show. "Tolerated" is Expectation::tolerated.
+struct AcceptanceParams {
+  // Two outlines that stand where other matches have put them:
+  MatchDemand link = {.matched = 10, .conflicts_per_match = 0.5};
+  double supporting_share = 0.25;  ///< Matched, for one to speak for the other's place.
+  double clashing_share = 0.25;    ///< In conflict, for the two to show different places.
+  double swapped_share = 0.15;     ///< In conflict each way, for walls to have both come and gone.
+
+  // A scan against the submap that its robot has just made:
+  size_t least_surfels = 10;  ///< In each outline, and matched.
+  double least_tracked_share = 0.15;
+  double least_lead = 0.03;  ///< Score by which it must beat any other place.
+  /// Near its reported step, this much outweighs any conflicts.
+  MatchDemand confirming = {.matched = 50, .firm = true};
+  /// Far from its reported step.
+  MatchDemand overruling = {.matched = 25, .matched_share = 0.5, .firm = true};
+  double overruling_conflict_share = 0.12;  ///< At most, however much is tolerated.
+  double candidate_slack = 0.015;  ///< Conflict share beyond the tolerated, to be considered,
+  double overruling_slack = 0.03;  ///< and to be believed.
+  double reported_within = 0.1;    ///< Score. A reported step that trails by less may be right.
+  /// It contradicts the submap with this many conflicts for each match, if they go both ways: by
+  /// this share, by this part of the tolerated share, and by this part of the matched share.
+  double contradicting_conflicts = 0.7;
+  double both_ways_share = 0.03;
+  double both_ways_of_tolerated = 0.7;
+  double both_ways_of_matched = 0.3;
+  double busy_share = 0.25;  ///< Where this much is tolerated, conflicts prove nothing.
+
+  // A loop closure:
+  double narrow_window = 1.5;  ///< Metres. Within it, a match can hardly be a look-alike.
+  MatchDemand narrow_loop = {.matched = 20, .matched_share = 0.2, .conflicts_per_match = 0.3};
+  MatchDemand wide_loop = {50, 0.35, 0.2, true};
+  double narrow_loop_lead = 0.1;  ///< As a part of its score, or of the next if that is more.
+  double wide_loop_lead = 0.25;
+  double least_loop_score = 0.3;
+  double rival_score = 0.75;  ///< Another place with this part of its score makes it ambiguous.
+
+  // A loop closure that joins a lost robot to the map. Buildings repeat themselves.
+  MatchDemand join_with_prior = {.matched_share = 0.4, .firm = true};
+  MatchDemand join_without_prior = {.matched_share = 0.6, .firm = true};
+  double join_part_of_tolerated = 0.7;      ///< The conflicts that it may have,
+  double join_blind_slack = 0.03;           ///< plus this share without a prior,
+  double join_blind_conflict_share = 0.12;  ///< but then no more than this.
+  Spread join_as_reported = {0.25, 0.06};   ///< This near its prior, it may have all the tolerated,
+  double join_reported_slack = 0.05;        ///< plus this share.
+};
+inline constexpr AcceptanceParams kAcceptance;
+
+/// Whether two outlines can be taken to see the same surfaces.
+bool IsLinkable(const Agreement& agreement);
+
+/// What two outlines say of each other's place.
+enum class Testimony {
+  kNone,
+  kFor,
+  kAgainst,          ///< They can hardly show the same place as it is.
+  kAgainstBothWays,  ///< The same, and each has walls where the other is free.
+};
+Testimony TestimonyOf(const Agreement& agreement);
+
+/// Whether an outline shows too little to be tracked, or to be tracked against.
+inline bool IsBlank(const Outline& outline) {
+  return outline.surfels().size() < kAcceptance.least_surfels;
+}
+
+/// Whether a match far from the reported step is good enough to compete with those near it.
+bool MayOverruleReport(const Candidate& candidate, double tolerated);
+
+/// The best match of a scan against its submap.
+struct TrackingMatch {
+  Candidate best;
+  double lead = 0;            ///< See RankCandidates().
+  bool as_reported = false;   ///< Whether it lies where the reported step allows.
+  double reported_score = 0;  ///< Of the fit from the reported step.
+};
+
+enum class Tracking {
+  kMatched,
+  kOverruled,  ///< It matches far from where the report says.
+  kUnmatched,
+  kContradicted,  ///< The report is wrong, and the scan shows no other place.
+  kAmbiguous,     ///< The report is wrong, and the scan fits several other places.
+};
+Tracking JudgeTracking(const TrackingMatch& match, double tolerated);
+
+inline bool IsWide(const Window& window) { return window.position > kAcceptance.narrow_window; }
+
+/// Whether the best match in a window may close a loop.
+bool IsLoopClosure(const Candidate& candidate, const Window& window);
+
+/// Whether it is also sure enough to join a lost robot to the map.
+bool IsJoin(const Candidate& candidate, const Expectation& expected);
+
+/// Whether it clearly beats the other places in its window.
+bool LeadsClearly(const Candidate& candidate, double lead, const Window& window);
+
+/// Whether a match elsewhere is nearly as good as the best.
+inline bool IsRival(double score, double best_score) {
+  return score > kAcceptance.rival_score * best_score;
+}
+
+}  // namespace warpmap::match
