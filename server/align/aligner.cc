@@ -73,6 +73,13 @@ void AddFixed(PoseGraph& graph, std::span<const FixedSurface> surfaces) {
   }
 }
 
+Error SolveFailed() {
+  return {
+      ErrorCode::kFailedPrecondition,
+      "the solver failed on these poses, so nothing was changed. Look for poses, covariances or "
+      "--error deviations that are far out of scale, and correct or remove those scans"};
+}
+
 void NoteUnverified(SourceAlignment& source, uint64_t seq, bool continues) {
   ++source.unverified;
   std::vector<Stretch>& stretches = source.unverified_stretches;
@@ -239,7 +246,7 @@ void Aligner::Add(const Scan& scan, const std::optional<Pose>& start) {
   state_->Review(robot);
 }
 
-std::vector<AlignedScan> Aligner::Update() {
+Result<std::vector<AlignedScan>> Aligner::Update() {
   State& state = *state_;
   align::PoseGraph& graph = state.graph;
   if (std::exchange(state.is_reviewed, false)) {
@@ -248,6 +255,8 @@ std::vector<AlignedScan> Aligner::Update() {
   }
   const size_t keyframes_updated = state.last_updates.size();
   align::RelieveStrain(graph, keyframes_updated);
+  if (graph.HasFailedSolve()) graph.Solve(graph.AllKeyframes(), kAligner.review_steps);
+  if (graph.HasFailedSolve()) return align::SolveFailed();
   std::vector<size_t> changed;
   for (const size_t keyframe : graph.TakeSolved()) {
     if (keyframe >= keyframes_updated) break;
@@ -296,14 +305,15 @@ Result<Alignment> Aligner::Finish(const Progress& progress) {
     align::RefineAll(graph, kAligner.rounds[round].tolerance);
   }
 
-  const std::vector<match::Matrix3> frames = graph.FrameCovariances();
+  const auto frames = graph.FrameCovariances();
+  if (graph.HasFailedSolve() || !frames) return align::SolveFailed();
   std::vector<align::Verdict> verdicts(graph.size());
   ParallelFor(graph.size(),
               [&](size_t keyframe) { verdicts[keyframe] = align::Judge(graph, keyframe); });
   Alignment alignment;
   for (size_t index = 0; index < state_->scans.size(); ++index) {
     const size_t keyframe = state_->scans[index].tracked.keyframe;
-    alignment.scans.push_back(state_->Placed(index, verdicts[keyframe], frames[keyframe]));
+    alignment.scans.push_back(state_->Placed(index, verdicts[keyframe], (*frames)[keyframe]));
   }
   alignment.report = state_->Report(alignment.scans);
   WARPMAP_TRY(progress(1));

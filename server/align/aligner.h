@@ -48,10 +48,11 @@ class Aligner {
   void Add(const Scan& scan, const std::optional<Pose>& start = {});
 
   /// Refines what is new, and gives the scans that are new or have moved noticeably since an
-  /// earlier call gave them. Its cost follows those, not the map.
-  std::vector<AlignedScan> Update();
+  /// earlier call gave them. Its cost follows those, not the map. It fails if the solver does.
+  Result<std::vector<AlignedScan>> Update();
 
-  /// Refines all poses together, and gives every scan. More scans may follow.
+  /// Refines all poses together, and gives every scan. More scans may follow. It fails if the
+  /// solver does.
   Result<Alignment> Finish(const Progress& progress);
 
  private:

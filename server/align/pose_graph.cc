@@ -319,19 +319,24 @@ std::vector<Factor> PoseGraph::FactorsOn(std::span<const size_t> free) const {
 
 void PoseGraph::Solve(std::span<const size_t> keyframes, int most_steps) {
   const std::vector<size_t> free = Unpinned(keyframes);
-  SolvePoses(poses_, free, FactorsOn(free), most_steps);
+  if (SolvePoses(poses_, free, FactorsOn(free), most_steps) == SolveOutcome::kFailed) {
+    unsolved_.insert(free.begin(), free.end());
+    return;
+  }
   for (const size_t keyframe : free) {
+    unsolved_.erase(keyframe);
     places_.Put(keyframe, keyframes_[keyframe].outline, poses_[keyframe]);
     if (!is_solved_[keyframe]) solved_.push_back(keyframe);
     is_solved_[keyframe] = true;
   }
 }
 
-std::vector<Matrix3> PoseGraph::FrameCovariances() const {
+std::optional<std::vector<Matrix3>> PoseGraph::FrameCovariances() const {
   const std::vector<size_t> free = Unpinned(AllKeyframes());
-  const std::vector<Matrix3> marginals = SampleMarginals(poses_, free, FactorsOn(free));
+  const auto marginals = SampleMarginals(poses_, free, FactorsOn(free));
+  if (!marginals) return std::nullopt;
   std::vector<Matrix3> covariances(size(), Matrix3::Zero());
-  for (size_t i = 0; i < free.size(); ++i) covariances[free[i]] = marginals[i];
+  for (size_t i = 0; i < free.size(); ++i) covariances[free[i]] = (*marginals)[i];
   return covariances;
 }
 

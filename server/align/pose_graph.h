@@ -1,6 +1,7 @@
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
 
 #include <optional>
 #include <vector>
@@ -108,8 +109,13 @@ class PoseGraph {
   /// Works out the source's errors anew, from at most its `latest` keyframes.
   void Rediagnose(size_t source, size_t latest);
 
+  /// Running out of steps is no failure: later solves go on, and a link that is still at odds with
+  /// the poses confirms nothing meanwhile.
   void Solve(std::span<const size_t> keyframes, int most_steps);
-  std::vector<Matrix3> FrameCovariances() const;
+  /// Whether the last solve for some keyframe failed. No pose may be given out then.
+  bool HasFailedSolve() const { return !unsolved_.empty(); }
+  /// Nothing where a solve would fail.
+  std::optional<std::vector<Matrix3>> FrameCovariances() const;
 
   /// The keyframes that Solve() has been given since the last call, in rising order.
   std::vector<size_t> TakeSolved();
@@ -145,6 +151,7 @@ class PoseGraph {
   std::vector<bool> is_located_;  ///< By a piece's first keyframe.
   std::vector<bool> is_solved_;
   std::vector<size_t> solved_;
+  absl::flat_hash_set<size_t> unsolved_;  ///< Their last solve failed.
 };
 
 }  // namespace warpmap::align

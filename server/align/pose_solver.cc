@@ -92,33 +92,36 @@ StepError::StepError(const Pose& from, const Pose& to, const Pose& step) {
   by_from << -c, -s, y, s, -c, -x, 0, 0, -1;
 }
 
-void SolvePoses(std::span<Pose> poses, std::span<const size_t> free,
-                std::span<const Factor> factors, int most_steps) {
-  if (free.empty()) return;
+SolveOutcome SolvePoses(std::span<Pose> poses, std::span<const size_t> free,
+                        std::span<const Factor> factors, int most_steps) {
+  if (free.empty()) return SolveOutcome::kConverged;
   NormalEquations equations(free, factors);
-  for (int i = 0; i < most_steps && equations.Factorise(poses); ++i) {
+  for (int i = 0; i < most_steps; ++i) {
+    if (!equations.Factorise(poses)) return SolveOutcome::kFailed;
     const Eigen::VectorXd step = equations.Step();
-    if (!step.allFinite()) return;
+    if (!step.allFinite()) return SolveOutcome::kFailed;
     for (size_t k = 0; k < free.size(); ++k) {
       poses[free[k]] = Shifted(poses[free[k]], step.segment<3>(3 * static_cast<Eigen::Index>(k)));
     }
-    if (step.lpNorm<Eigen::Infinity>() < kSolver.converged_step) return;
+    if (step.lpNorm<Eigen::Infinity>() < kSolver.converged_step) return SolveOutcome::kConverged;
   }
+  return SolveOutcome::kOutOfSteps;
 }
 
-std::vector<Matrix3> SampleMarginals(std::span<const Pose> poses, std::span<const size_t> free,
-                                     std::span<const Factor> factors) {
-  if (free.empty()) return {};
-  NormalEquations equations(free, factors);
-  const bool solvable = equations.Factorise(poses);
+std::optional<std::vector<Matrix3>> SampleMarginals(std::span<const Pose> poses,
+                                                    std::span<const size_t> free,
+                                                    std::span<const Factor> factors) {
   std::vector<Matrix3> marginals(free.size(), Matrix3::Zero());
-  if (!solvable) std::ranges::fill(marginals, Ignorance().inverse());
+  if (free.empty()) return marginals;
+  NormalEquations equations(free, factors);
+  if (!equations.Factorise(poses)) return std::nullopt;
   Random random(1);
   Eigen::VectorXd noise(3 * free.size());
-  for (int draw = 0; solvable && draw < kSolver.marginal_draws; ++draw) {
+  for (int draw = 0; draw < kSolver.marginal_draws; ++draw) {
     // Only the variance matters, so a sign serves as well as a normal draw.
     for (double& value : noise) value = random.Uniform() < 0.5 ? -1 : 1;
     const Eigen::VectorXd errors = equations.Colour(noise);
+    if (!errors.allFinite()) return std::nullopt;
     for (size_t k = 0; k < free.size(); ++k) {
       const Vector3 error = errors.segment<3>(3 * static_cast<Eigen::Index>(k));
       marginals[k] += error * error.transpose() / kSolver.marginal_draws;

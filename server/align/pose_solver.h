@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -33,13 +34,21 @@ struct StepError {
   Matrix3 by_to;
 };
 
+/// Why a solve stopped.
+enum class SolveOutcome {
+  kConverged,
+  kOutOfSteps,  ///< The poses have improved, and more steps would move them further.
+  kFailed,      ///< The equations could not be factorised, or overflowed. The poses mean nothing.
+};
+
 /// Moves the `free` poses towards the least cost, by at most so many Gauss-Newton steps.
-void SolvePoses(std::span<Pose> poses, std::span<const size_t> free,
-                std::span<const Factor> factors, int most_steps);
+[[nodiscard]] SolveOutcome SolvePoses(std::span<Pose> poses, std::span<const size_t> free,
+                                      std::span<const Factor> factors, int most_steps);
 
 /// The covariance of each free pose given the others, from seeded draws: its deviations are good to
-/// about 6%.
-std::vector<Matrix3> SampleMarginals(std::span<const Pose> poses, std::span<const size_t> free,
-                                     std::span<const Factor> factors);
+/// about 6%. Nothing where a solve would fail.
+std::optional<std::vector<Matrix3>> SampleMarginals(std::span<const Pose> poses,
+                                                    std::span<const size_t> free,
+                                                    std::span<const Factor> factors);
 
 }  // namespace warpmap::align

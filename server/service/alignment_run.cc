@@ -98,7 +98,8 @@ Result<std::optional<Edit>> AlignmentRun::Update(const MapEditor::Start& start, 
   constexpr size_t kRefoldsPerScan = 8;
   const JournalState& journal = start.view->journal;
   const size_t recent = placed_scans_ - std::min<size_t>(placed_scans_, TileHistory::kRecent / 2);
-  for (const AlignedScan& result : aligner_.Update()) {
+  WARPMAP_ASSIGN(const std::vector<AlignedScan> results, aligner_.Update());
+  for (const AlignedScan& result : results) {
     const FedScan& scan = scans_.at(result.index);
     const bool visible = VisiblyApart(scan.aligned.value_or(scan.reported).pose, result.pose);
     if (visible && scan.position <= journal.base.last_position) return std::optional<Edit>();

@@ -46,7 +46,8 @@ AlignRun AlignLive(std::span<const Scan> scans) {
     for (size_t count = 1; count <= scans.size(); ++count) {
       aligner.Add(scans[count - 1]);
       if (count % 40 != 0 && count != scans.size()) continue;
-      for (const AlignedScan& scan : aligner.Update()) run.scans[scan.index] = scan;
+      for (const AlignedScan& scan : experiments::Need(aligner.Update()))
+        run.scans[scan.index] = scan;
     }
   });
   return run;

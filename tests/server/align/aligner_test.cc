@@ -157,12 +157,12 @@ TEST(Aligner, UpdatesEndWhereFinishingDoes) {
   size_t said = 0;
   for (const sim::SimulatedScan& scan : route) {
     aligner.Add(scan.scan);
-    for (const AlignedScan& aligned : aligner.Update()) {
+    for (const AlignedScan& aligned : Must(aligner.Update())) {
       updated.at(aligned.index) = aligned;
       ++said;
     }
   }
-  EXPECT_TRUE(aligner.Update().empty());
+  EXPECT_TRUE(Must(aligner.Update()).empty());
   EXPECT_LT(said, 6 * route.size());
   const Trial finished(route);
   for (const AlignedScan& scan : finished.result.scans) {
@@ -177,12 +177,23 @@ TEST(Aligner, UpdatesLeaveNoSeamWhereAShortLoopCloses) {
   std::vector<AlignedScan> updated(route.size());
   for (const sim::SimulatedScan& scan : route) {
     aligner.Add(scan.scan);
-    for (const AlignedScan& aligned : aligner.Update()) updated.at(aligned.index) = aligned;
+    for (const AlignedScan& aligned : Must(aligner.Update())) updated.at(aligned.index) = aligned;
   }
   for (const AlignedScan& scan : updated) {
     ASSERT_LT(match::Distance(scan.pose, route[scan.index].true_pose), 0.1) << scan.index;
   }
   EXPECT_GE(RightShare(updated, route, 0.1), 0.95);
+}
+
+TEST(Aligner, GivesNoPosesOfASolveThatFailed) {
+  Route route = Unstated(OfficeRoute({.drift = kWheels}, 20));
+  // The server refuses such a variance. Here it makes the equations impossible to factorise.
+  route[0].scan.covariance[0] = -1e-5;
+  Aligner aligner({{{"", PoseErrorKind::kOdometry}}});
+  for (const sim::SimulatedScan& scan : route) aligner.Add(scan.scan);
+  EXPECT_TRUE(Fails(aligner.Update(), ErrorCode::kFailedPrecondition, "the solver failed"));
+  EXPECT_TRUE(Fails(aligner.Finish([](double) { return Status(); }), ErrorCode::kFailedPrecondition,
+                    "the solver failed"));
 }
 
 TEST(Aligner, StopsWhenProgressFails) {

@@ -52,8 +52,20 @@ TEST(PoseSolver, ClosesARingThatStartsFarOpen) {
     truth[i] = Compose(truth[i - 1], side);
     poses[i] = Compose(poses[i - 1], Shifted(side, {0.05, 0, -0.03}));
   }
-  SolvePoses(poses, FirstFew(kSides), factors, 30);
+  EXPECT_EQ(SolvePoses(poses, FirstFew(kSides), factors, 1), SolveOutcome::kOutOfSteps);
+  EXPECT_EQ(SolvePoses(poses, FirstFew(kSides), factors, 30), SolveOutcome::kConverged);
   for (size_t i = 0; i < kSides; ++i) EXPECT_TRUE(Within(poses[i], truth[i], 0.01, 0.002)) << i;
+}
+
+TEST(PoseSolver, SaysThatItFailedOnInformationThatIsNegativeOrNotANumber) {
+  for (const double information : {-1.0, double{NAN}}) {
+    std::vector<Pose> poses(1);
+    const std::vector<Factor> factors = {
+        {Factor::kFrame, 0, {1, 0, 0}, information * Matrix3::Identity()}};
+    EXPECT_EQ(SolvePoses(poses, FirstFew(1), factors, 5), SolveOutcome::kFailed);
+    EXPECT_EQ(poses[0], Pose{});
+    EXPECT_FALSE(SampleMarginals(poses, FirstFew(1), factors));
+  }
 }
 
 TEST(PoseSolver, MarginalsOfAChainAreThoseOfDeadReckoning) {
@@ -67,7 +79,7 @@ TEST(PoseSolver, MarginalsOfAChainAreThoseOfDeadReckoning) {
     factors.push_back({i - 1, i, step, noise.inverse()});
     expected = Carried(expected, poses[i - 1], poses[i]) + noise;
   }
-  EXPECT_TRUE(SampleMarginals(poses, FirstFew(12), factors).back().isApprox(expected, 0.25));
+  EXPECT_TRUE(SampleMarginals(poses, FirstFew(12), factors)->back().isApprox(expected, 0.25));
 }
 
 TEST(ErrorModel, ItsFactorsMakeTheAutoregressiveProcess) {
