@@ -151,6 +151,11 @@ std::optional<Fault> CheckCovariance(const Covariance& covariance) {
   return std::nullopt;
 }
 
+bool SaysUnknown(const Covariance& covariance) {
+  constexpr double kUnknownVariance = 300.0 * 300.0;
+  return std::max({covariance[0], covariance[4], covariance[8]}) >= kUnknownVariance;
+}
+
 std::optional<Fault> CheckScan(const Scan& scan, const ScanLimits& limits) {
   if (auto fault = CheckScanName(scan.source, scan.seq)) return fault;
   if (!std::isfinite(scan.stamp)) return Wrong("stamp", scan.stamp, "but must be finite");

@@ -34,6 +34,10 @@ std::optional<Fault> CheckPose(const Pose& pose, const ScanLimits& limits);
 /// Wants a finite, symmetric, positive semi-definite matrix, as far as three printed digits tell.
 std::optional<Fault> CheckCovariance(const Covariance& covariance);
 
+/// Whether a variance is so large that it stands for "unknown", as 99999, 1e9 and the largest
+/// double do in some drivers: a deviation of 300 m or rad, or more.
+bool SaysUnknown(const Covariance& covariance);
+
 /// The first fault in any field.
 std::optional<Fault> CheckScan(const Scan& scan, const ScanLimits& limits);
 

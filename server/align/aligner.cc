@@ -133,7 +133,7 @@ align::Robot& Aligner::State::RobotOf(const Scan& scan, const std::optional<Pose
   } else if (graph.size() > 0) {
     covariance = match::CovarianceOf(kAligner.later_start);
   }
-  if (!start) covariance += match::ToMatrix(scan.covariance);
+  if (!start) covariance += align::ReportOf(scan).covariance;
   const align::Belief belief{start.value_or(scan.pose), covariance.inverse()};
   return robots.try_emplace(scan.source, graph, DeclaredError(options, scan.source), belief)
       .first->second;

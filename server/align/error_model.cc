@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/validation.h"
+
 namespace warpmap::align {
 namespace {
 
@@ -11,6 +13,11 @@ Matrix3 Scaled(const Matrix3& matrix, double position, double yaw) {
 }
 
 }  // namespace
+
+Reported ReportOf(const Scan& scan) {
+  if (SaysUnknown(scan.covariance)) return {.pose = scan.pose, .says_unknown = true};
+  return {scan.pose, ToMatrix(scan.covariance)};
+}
 
 std::optional<Spread> StatedSpread(const Matrix3& covariance) {
   const double position = (covariance(0, 0) + covariance(1, 1)) / 2;
@@ -29,6 +36,8 @@ bool ErrorModel::bounded() const {
 }
 
 Matrix3 ErrorModel::NominalPose(const Reported& reported) const {
+  // A source that can state its errors has lost its way here.
+  if (stated == Stated::kPoses && reported.says_unknown) return Ignorance().inverse();
   const bool serves = stated == Stated::kPoses && StatedSpread(reported.covariance);
   return serves ? reported.covariance : CovarianceOf(typical);
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <warpmap/alignment.h>
+#include <warpmap/scan.h>
 
 #include <optional>
 
@@ -11,8 +12,11 @@ namespace warpmap::align {
 /// A pose as its source gave it.
 struct Reported {
   Pose pose{};
-  Matrix3 covariance = Matrix3::Zero();
+  Matrix3 covariance = Matrix3::Zero();  ///< Zero if it states none, or says "unknown".
+  bool says_unknown = false;
 };
+
+Reported ReportOf(const Scan& scan);
 
 /// How one source's reported poses err, from one keyframe to the next. Each covariance has a
 /// nominal shape, which is the stated one where that serves, and a scale that is measured.

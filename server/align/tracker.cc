@@ -101,7 +101,7 @@ Tracker::Located Tracker::Advance(const match::Outline& outline, const Reported&
 }
 
 TrackedScan Tracker::Follow(const Scan& scan) {
-  const Reported reported{scan.pose, ToMatrix(scan.covariance)};
+  const Reported reported = ReportOf(scan);
   const Reported last = std::exchange(last_, reported);
   const bool pinned = graph_.sources()[source_].declared.kind == PoseErrorKind::kPinned;
   Keyframe keyframe{match::Outline(scan), reported, source_, keyframe_, pinned};

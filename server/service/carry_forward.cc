@@ -14,7 +14,7 @@ constexpr double kWanderKept = 0.9;
 
 /// Of a reported pose whose error is bounded: as stated, but at least as found.
 Covariance BoundedCovariance(const AlignedSource& source, const Covariance& stated) {
-  if (stated == Covariance{}) {
+  if (stated == Covariance{} || SaysUnknown(stated)) {
     return CovarianceFromDeviations(source.position_deviation, source.position_deviation,
                                     source.yaw_deviation);
   }
@@ -84,6 +84,11 @@ std::optional<UncertainPose> CarryForward(const Scan& scan, const ScanLimits& li
   AlignedSource& source = known->second;
   if (!source.newest || source.kind == PoseErrorKind::kUnknown ||
       source.kind == PoseErrorKind::kPinned) {
+    return std::nullopt;
+  }
+  // A localiser that can state its errors has lost its way here.
+  if (source.kind != PoseErrorKind::kOdometry && source.found_over_stated > 0 &&
+      SaysUnknown(scan.covariance)) {
     return std::nullopt;
   }
   UncertainPose placed = {ExpectedPose(source.kind, *source.newest, scan.pose),

@@ -56,6 +56,20 @@ TEST_F(Align, LaterScansAreCarriedForwardWithAGrowingCovariance) {
   EXPECT_TRUE(IsTheFoldOfItsScans(server));
 }
 
+TEST_F(Align, ASourceWhoseVariancesSayUnknownIsAlignedAndCarriedForward) {
+  Tour second = MakeTour(60, {.seed = 2, .source = "second", .jitter = {0.05, 0.05, 0.01}});
+  for (Scan& scan : second.scans) {
+    scan.covariance = {};
+    for (const size_t i : {0, 4, 8}) scan.covariance[i] = std::numeric_limits<double>::max();
+  }
+  Push(client, second.Part(0, 50));
+  EXPECT_LT(Must(client.Align()).unverified, 8);
+  EXPECT_LT(WorstError(Listed(client), tour), kWellAligned);
+  EXPECT_LT(WorstError(Listed(client, "second"), second), kWellAligned);
+  EXPECT_FALSE(Push(client, second.Part(50, 60)).back().negligible);
+  EXPECT_LT(Listed(client, "second").back().covariance[0], 0.1 * 0.1);
+}
+
 TEST_F(Align, OutlivesAKillAndABackup) {
   Must(client.Align());
   Push(client, tour.Part(100, 110));

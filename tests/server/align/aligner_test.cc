@@ -85,6 +85,42 @@ TEST(Aligner, DoesNotFaultCovariancesThatAreTooFineToCheck) {
   }
 }
 
+TEST(Aligner, AVarianceThatSaysUnknownCountsAsNone) {
+  constexpr double kLargest = std::numeric_limits<double>::max();
+  const auto align_with = [](const Covariance& covariance) {
+    Route route = OfficeRoute({.source = "first", .drift = kWheels}, 40);
+    for (sim::SimulatedScan scan :
+         OfficeRoute({.source = "second", .drift = {0.04, 0.01, 0.02}}, 60)) {
+      scan.scan.covariance = covariance;
+      route.push_back(scan);
+    }
+    return Trial(route);
+  };
+  const Trial unstated = align_with({});
+  EXPECT_GE(unstated.RightShare(0.1), 0.95);
+  for (const Covariance& unknown : {Covariance{kLargest, 0, 0, 0, kLargest, 0, 0, 0, kLargest},
+                                    Covariance{0.01, 0, 0, 0, 0.01, 0, 0, 0, kLargest},
+                                    Covariance{99999, 0, 0, 0, 99999, 0, 0, 0, 99999}}) {
+    const Trial trial = align_with(unknown);
+    for (size_t i = 0; i < trial.route.size(); ++i) {
+      ASSERT_EQ(trial.result.scans[i].pose, unstated.result.scans[i].pose) << i;
+      ASSERT_EQ(trial.result.scans[i].covariance, unstated.result.scans[i].covariance) << i;
+    }
+  }
+}
+
+TEST(Aligner, ALocalisersPoseThatSaysUnknownIsNotTakenForAsGoodAsItsOthers) {
+  Route route = OfficeRoute({.jitter = {0.05, 0.05, 0.01}}, 100);
+  for (const size_t i : {0, 40, 41, 42, 70}) {
+    route[i].scan.pose.x += 0.8;
+    route[i].scan.covariance[0] = std::numeric_limits<double>::max();
+  }
+  std::ranges::fill(route[70].scan.ranges, NAN);
+  const Trial trial(route);
+  EXPECT_GE(trial.RightShare(0.1), 0.95);
+  EXPECT_EQ(trial.ConfidentlyWrong(0.2), 0U);
+}
+
 TEST(Aligner, TheTruthLiesWithinTheStatedEllipse) {
   constexpr uint64_t kSeeds = 4;
   std::array<double, 4> covered{};
