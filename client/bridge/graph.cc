@@ -135,7 +135,7 @@ void Graph::Discover() {
 
 void Graph::Collect(int32_t reader) {
   constexpr size_t kMostBytes = size_t{128} << 20U;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (RawSample& sample : TakeRawSamples(reader)) {
     if (inbox_bytes_ > kMostBytes) {
       ++overflow_;
@@ -148,12 +148,12 @@ void Graph::Collect(int32_t reader) {
 }
 
 std::vector<Message> Graph::Receive(Seconds patience) {
-  std::unique_lock lock(mutex_);
-  arrived_.wait_for(lock, patience, [&] { return !inbox_.empty(); });
+  MutexLock lock(mutex_);
+  arrived_.wait_for(lock, patience, [&]() WARPMAP_REQUIRES(mutex_) { return !inbox_.empty(); });
   std::vector<Arrival> arrivals = std::exchange(inbox_, {});
   inbox_bytes_ = 0;
   const uint64_t overflow = std::exchange(overflow_, 0);
-  lock.unlock();
+  lock.Unlock();
   if (overflow > 0) {
     log_.Warn("inbox", fmt::format("dropped {} messages that came faster than they could be read",
                                    overflow));

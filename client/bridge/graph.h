@@ -13,6 +13,7 @@
 #include "client/bridge/log.h"
 #include "client/bridge/ros_environment.h"
 #include "client/ros/topic.h"
+#include "common/support/mutex.h"
 
 namespace warpmap::bridge {
 
@@ -104,11 +105,11 @@ class Graph {
   std::map<Offer, Reader> readers_;
   std::vector<Writer> writers_;
 
-  std::mutex mutex_;
+  Mutex mutex_;
   std::condition_variable arrived_;
-  std::vector<Arrival> inbox_;
-  size_t inbox_bytes_ = 0;
-  uint64_t overflow_ = 0;
+  std::vector<Arrival> inbox_ WARPMAP_GUARDED_BY(mutex_);
+  size_t inbox_bytes_ WARPMAP_GUARDED_BY(mutex_) = 0;
+  uint64_t overflow_ WARPMAP_GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace warpmap::bridge

@@ -78,12 +78,12 @@ GridPublisher::GridPublisher(Client client, MapInfo info, Writer occupancy, Writ
       thread_([this](const std::stop_token& stop) { Run(stop); }) {}
 
 void GridPublisher::SetHeader(ros::Header header) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   header_ = std::move(header);
 }
 
 std::shared_ptr<const MapInfo> GridPublisher::info() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return info_;
 }
 
@@ -104,7 +104,7 @@ void GridPublisher::Run(const std::stop_token& stop) {
 
 Status GridPublisher::RefreshInfo() {
   WARPMAP_ASSIGN(MapInfo info, InfoOrEmpty(client_));
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   info_ = std::make_shared<const MapInfo>(std::move(info));
   return {};
 }
@@ -129,10 +129,10 @@ Status GridPublisher::Follow(const GridFrame& frame, uint32_t pooling) {
 }
 
 Status GridPublisher::PublishChanges() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   const std::optional<ros::Header> header = header_;
   const std::shared_ptr<const MapInfo> info = info_;
-  lock.unlock();
+  lock.Unlock();
   if (!header) return {};
   if (!info->bounds) {
     // A map that has been emptied must not live on in the latched message.

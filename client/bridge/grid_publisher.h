@@ -6,6 +6,7 @@
 
 #include "client/bridge/graph.h"
 #include "client/ros/messages.h"
+#include "common/support/mutex.h"
 
 namespace warpmap::bridge {
 
@@ -49,9 +50,9 @@ class GridPublisher {
   std::optional<uint64_t> published_version_;
   std::optional<Clock::time_point> published_at_;
 
-  mutable std::mutex mutex_;
-  std::optional<ros::Header> header_;
-  std::shared_ptr<const MapInfo> info_;
+  mutable Mutex mutex_;
+  std::optional<ros::Header> header_ WARPMAP_GUARDED_BY(mutex_);
+  std::shared_ptr<const MapInfo> info_ WARPMAP_GUARDED_BY(mutex_);
 
   std::jthread thread_;  ///< Last, as it uses all of the above.
 };

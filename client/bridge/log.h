@@ -3,9 +3,10 @@
 #include <chrono>
 #include <cstdio>
 #include <map>
-#include <mutex>
 #include <string>
 #include <vector>
+
+#include "common/support/mutex.h"
 
 namespace warpmap::bridge {
 
@@ -20,15 +21,15 @@ class Log {
   /// For a trouble that lasts: one line on each subject in 30 s.
   void Warn(const std::string& subject, const std::string& line) {
     const Clock::time_point now = Clock::now();
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     std::erase_if(quiet_until_, [&](const auto& entry) { return entry.second <= now; });
     if (quiet_until_.emplace(subject, now + std::chrono::seconds(30)).second)
       Say("warning: " + line);
   }
 
  private:
-  std::mutex mutex_;
-  std::map<std::string, Clock::time_point> quiet_until_;
+  Mutex mutex_;
+  std::map<std::string, Clock::time_point> quiet_until_ WARPMAP_GUARDED_BY(mutex_);
 };
 
 /// Adds "3 rejected" to a summary, unless there were none.

@@ -23,7 +23,7 @@ Progress::Progress(bool forced) : terminal_(isatty(STDERR_FILENO) != 0), forced_
 Progress::~Progress() { Erase(); }
 
 void Progress::Update(uint64_t scans, std::optional<double> share) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (terminal_) {
     const auto now = std::chrono::steady_clock::now();
     if (now < next_draw_) return;
@@ -38,7 +38,7 @@ void Progress::Update(uint64_t scans, std::optional<double> share) {
 }
 
 void Progress::Print(const std::string& message) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   Erase();
   std::fputs((message + "\n").c_str(), stderr);
 }

@@ -2,9 +2,10 @@
 
 #include <chrono>
 #include <cstdint>
-#include <mutex>
 #include <optional>
 #include <string>
+
+#include "common/support/mutex.h"
 
 namespace warpmap::cli {
 
@@ -21,14 +22,14 @@ class Progress {
   void Print(const std::string& message);
 
  private:
-  void Erase();
+  void Erase() WARPMAP_REQUIRES(mutex_);
 
-  std::mutex mutex_;
-  bool terminal_;
-  bool forced_;
-  bool showing_ = false;
-  int tenths_shown_ = 0;
-  std::chrono::steady_clock::time_point next_draw_;
+  const bool terminal_;
+  const bool forced_;
+  Mutex mutex_;
+  bool showing_ WARPMAP_GUARDED_BY(mutex_) = false;
+  int tenths_shown_ WARPMAP_GUARDED_BY(mutex_) = 0;
+  std::chrono::steady_clock::time_point next_draw_ WARPMAP_GUARDED_BY(mutex_);
 };
 
 }  // namespace warpmap::cli

@@ -1,5 +1,4 @@
 #include <deque>
-#include <mutex>
 #include <thread>
 
 #include "client/cli/align_hint.h"
@@ -8,6 +7,7 @@
 #include "client/cli/progress.h"
 #include "client/cli/twin_hint.h"
 #include "common/support/errors.h"
+#include "common/support/mutex.h"
 
 namespace warpmap::cli {
 namespace {
@@ -20,18 +20,18 @@ class Ledger {
   explicit Ledger(bool show_progress) : progress_(show_progress) {}
 
   void Expect(std::string place, std::optional<double> share) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     expected_.push_back({std::move(place), share});
   }
 
   /// Takes back the last Expect(), for a scan that was not sent after all.
   void Retract() {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     expected_.pop_back();
   }
 
   void Settle(const ScanAck& ack) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     const Expected scan = std::move(expected_.front());
     expected_.pop_front();
     version_ = ack.version;
@@ -44,16 +44,24 @@ class Ledger {
   }
 
   void Fail(const Error& error) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     Report(failures_, error.message);
   }
 
   void Note(const std::string& note) { progress_.Print(note); }
 
-  // Once the stream is closed:
-  uint64_t failures() const { return failures_; }
-  uint64_t negligible() const { return negligible_; }
-  uint64_t version() const { return version_; }
+  uint64_t failures() const {
+    const MutexLock lock(mutex_);
+    return failures_;
+  }
+  uint64_t negligible() const {
+    const MutexLock lock(mutex_);
+    return negligible_;
+  }
+  uint64_t version() const {
+    const MutexLock lock(mutex_);
+    return version_;
+  }
 
  private:
   struct Expected {
@@ -66,19 +74,19 @@ class Ledger {
     return ack.field.starts_with("covariance") ? " (--covariance sets one for every scan)" : "";
   }
 
-  void Report(uint64_t& count, const std::string& message) {
+  void Report(uint64_t& count, const std::string& message) WARPMAP_REQUIRES(mutex_) {
     constexpr uint64_t kMostShown = 10;
     if (++count <= kMostShown) progress_.Print(message);
     if (count == kMostShown + 1) progress_.Print("(more like these are counted, but not shown)");
   }
 
-  std::mutex mutex_;
   Progress progress_;
-  std::deque<Expected> expected_;
-  uint64_t settled_ = 0;
-  uint64_t failures_ = 0;
-  uint64_t negligible_ = 0;
-  uint64_t version_ = 0;
+  mutable Mutex mutex_;
+  std::deque<Expected> expected_ WARPMAP_GUARDED_BY(mutex_);
+  uint64_t settled_ WARPMAP_GUARDED_BY(mutex_) = 0;
+  uint64_t failures_ WARPMAP_GUARDED_BY(mutex_) = 0;
+  uint64_t negligible_ WARPMAP_GUARDED_BY(mutex_) = 0;
+  uint64_t version_ WARPMAP_GUARDED_BY(mutex_) = 0;
 };
 
 /// Repeats a wait that timed out, for as long as acknowledgements keep coming. A server that is

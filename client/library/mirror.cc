@@ -2,6 +2,7 @@
 
 #include "client/library/reconnector.h"
 #include "client/library/region_assembly.h"
+#include "common/support/mutex.h"
 #include "common/support/watchdog.h"
 
 namespace warpmap {
@@ -17,8 +18,9 @@ class Mirror::Follower {
 
   /// At first, any trouble is the caller's to hear of.
   Status AwaitFirst(std::chrono::milliseconds timeout) const {
-    std::unique_lock lock(mutex_);
-    updated_.wait_for(lock, Bounded(timeout), [&] { return latest_ || trouble_; });
+    MutexLock lock(mutex_);
+    updated_.wait_for(lock, Bounded(timeout),
+                      [&]() WARPMAP_REQUIRES(mutex_) { return latest_ || trouble_; });
     return latest_
                ? Status()
                : trouble_.value_or(Error{ErrorCode::kDeadlineExceeded, "no region came in time"});
@@ -26,16 +28,17 @@ class Mirror::Follower {
 
   Result<std::shared_ptr<const RegionAnswer>> Await(uint64_t version,
                                                     std::chrono::milliseconds timeout) const {
-    std::unique_lock lock(mutex_);
-    updated_.wait_for(lock, Bounded(timeout),
-                      [&] { return latest_->version >= version || ended_; });
+    MutexLock lock(mutex_);
+    updated_.wait_for(lock, Bounded(timeout), [&]() WARPMAP_REQUIRES(mutex_) {
+      return latest_->version >= version || ended_;
+    });
     if (latest_->version >= version) return std::shared_ptr<const RegionAnswer>(latest_);
     return trouble_.value_or(MakeError(ErrorCode::kDeadlineExceeded,
                                        "the map is still at version {}", latest_->version));
   }
 
   std::optional<Error> Trouble() const {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     return trouble_;
   }
 
@@ -65,7 +68,7 @@ class Mirror::Follower {
       return {};
     };
     const Status status = Follow(context, request, take);
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     trouble_ =
         status ? Error{ErrorCode::kUnavailable, "the server ended the stream"} : status.error();
     ended_ = !IsTransient(trouble_->code);
@@ -96,7 +99,6 @@ class Mirror::Follower {
   }
 
   void Apply(uint64_t version, Update update) {
-    // Only this thread writes `latest_`, so it may read it without the lock.
     std::shared_ptr<RegionAnswer> next;
     if (update.fresh) {
       next = std::make_shared<RegionAnswer>(RegionAnswer{0, std::move(*update.fresh)});
@@ -107,14 +109,14 @@ class Mirror::Follower {
       next = std::move(spare_);
       for (const Grid& tile : missed_) Paste(tile, next->grid);
     } else {
-      next = std::make_shared<RegionAnswer>(*latest_);
+      next = std::make_shared<RegionAnswer>(**Await(0, {}));
     }
     for (const Grid& tile : update.tiles) Paste(tile, next->grid);
     next->version = version;
     if (options_.on_update) options_.on_update(*next, update.tiles);
     missed_ = std::move(update.tiles);
 
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     latest_.swap(next);
     spare_ = update.fresh ? nullptr : std::move(next);
     trouble_.reset();
@@ -128,11 +130,11 @@ class Mirror::Follower {
   std::shared_ptr<RegionAnswer> spare_;  ///< The version before `latest_`.
   std::vector<Grid> missed_;             ///< What it lacks of `latest_`.
 
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   mutable std::condition_variable updated_;
-  std::shared_ptr<RegionAnswer> latest_;
-  std::optional<Error> trouble_;
-  bool ended_ = false;
+  std::shared_ptr<RegionAnswer> latest_ WARPMAP_GUARDED_BY(mutex_);
+  std::optional<Error> trouble_ WARPMAP_GUARDED_BY(mutex_);
+  bool ended_ WARPMAP_GUARDED_BY(mutex_) = false;
 
   Reconnector reconnector_;  ///< Last, as its thread uses all of the above.
 };

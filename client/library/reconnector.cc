@@ -13,7 +13,7 @@ Reconnector::Reconnector(std::shared_ptr<const Connection> connection, Session s
 
 void Reconnector::Stop() {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     stopped_ = true;
     if (context_) context_->TryCancel();
   }
@@ -27,12 +27,12 @@ void Reconnector::Run() {
   Random jitter{std::random_device()()};  // A fleet must not come back all at once.
   double pause = kShortestPause;
   do {
-    {
-      const std::lock_guard lock(mutex_);
-      if (stopped_) return;
-      context_ = connection_->NewOpenEndedContext();
-    }
-    const Next next = session_(*context_);
+    MutexLock lock(mutex_);
+    if (stopped_) return;
+    context_ = connection_->NewOpenEndedContext();
+    grpc::ClientContext& context = *context_;  // Only this thread replaces it.
+    lock.Unlock();
+    const Next next = session_(context);
     if (next == Next::kStop) return;
     pause = next == Next::kRetrySoon ? kShortestPause : std::min(2 * pause, kLongestPause);
   } while (Pause(std::chrono::milliseconds(std::lround(pause * jitter.Uniform(0.5, 1)))));
@@ -45,8 +45,9 @@ bool Reconnector::Pause(std::chrono::milliseconds duration) {
   bool was_down = false;
   while (std::chrono::steady_clock::now() < end) {
     const bool ready = connection_->AwaitReady(kSlice);
-    std::unique_lock lock(mutex_);
-    if (ready && !was_down) stop_signal_.wait_until(lock, end, [this] { return stopped_; });
+    MutexLock lock(mutex_);
+    if (ready && !was_down)
+      stop_signal_.wait_until(lock, end, [this]() WARPMAP_REQUIRES(mutex_) { return stopped_; });
     if (stopped_ || ready) return !stopped_;
     was_down = true;
   }

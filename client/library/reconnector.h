@@ -2,10 +2,10 @@
 
 #include <condition_variable>
 #include <functional>
-#include <mutex>
 #include <thread>
 
 #include "client/library/connection.h"
+#include "common/support/mutex.h"
 
 namespace warpmap {
 
@@ -33,10 +33,10 @@ class Reconnector {
 
   std::shared_ptr<const Connection> connection_;
   Session session_;
-  std::mutex mutex_;
+  Mutex mutex_;
   std::condition_variable stop_signal_;
-  bool stopped_ = false;
-  Connection::Context context_;
+  bool stopped_ WARPMAP_GUARDED_BY(mutex_) = false;
+  Connection::Context context_ WARPMAP_GUARDED_BY(mutex_);
   std::once_flag joined_;
   std::thread thread_;
 };

@@ -6,6 +6,7 @@
 #include "client/library/connection.h"
 #include "client/library/reconnector.h"
 #include "client/library/travel_filter.h"
+#include "common/support/mutex.h"
 #include "common/support/text.h"
 #include "common/support/watchdog.h"
 
@@ -21,9 +22,10 @@ class ScanStream::Engine {
         reconnector_(connection_, [this](grpc::ClientContext& context) { return Run(context); }) {}
 
   ~Engine() {
-    std::unique_lock lock(mutex_);
-    acknowledged_.wait_for(lock, Bounded(options_.linger), [&] { return buffer_.empty() || end_; });
-    lock.unlock();
+    MutexLock lock(mutex_);
+    acknowledged_.wait_for(lock, Bounded(options_.linger),
+                           [&]() WARPMAP_REQUIRES(mutex_) { return buffer_.empty() || end_; });
+    lock.Unlock();
     if (const size_t lost = Close().size(); lost > 0) {
       std::fprintf(stderr, "warpmap: a scan stream ended with %zu scans unacknowledged\n", lost);
     }
@@ -37,13 +39,14 @@ class ScanStream::Engine {
     wire::Encode(scan, request->mutable_scan());
     request->set_heartbeat(connection_->heartbeat().count());
 
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     if (!end_ && travel_.Skips(source, scan)) {
       ++stats_.skipped;
       return SendReceipt{.skipped = true};
     }
     const bool has_room = acknowledged_.wait_for(
-        lock, Bounded(patience), [&] { return buffer_.size() < options_.capacity || end_; });
+        lock, Bounded(patience),
+        [&]() WARPMAP_REQUIRES(mutex_) { return buffer_.size() < options_.capacity || end_; });
     if (end_) return *end_;
     if (!has_room) {
       return MakeError(ErrorCode::kResourceExhausted,
@@ -55,15 +58,16 @@ class ScanStream::Engine {
     request->mutable_scan()->set_seq(seq);
     travel_.NoteSent(source, scan);
     buffer_.push_back(std::move(request));
-    lock.unlock();  // Or the writer would wake only to wait for it.
+    lock.Unlock();  // Or the writer would wake only to wait for it.
     has_work_.notify_all();
     return SendReceipt{seq};
   }
 
   Status Flush(std::chrono::milliseconds timeout) {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     const uint64_t goal = settled_ + buffer_.size();
-    acknowledged_.wait_for(lock, Bounded(timeout), [&] { return settled_ >= goal || end_; });
+    acknowledged_.wait_for(lock, Bounded(timeout),
+                           [&]() WARPMAP_REQUIRES(mutex_) { return settled_ >= goal || end_; });
     if (settled_ < goal) {
       return end_.value_or(MakeError(ErrorCode::kDeadlineExceeded,
                                      "{} scans are still unacknowledged{}", goal - settled_,
@@ -74,7 +78,7 @@ class ScanStream::Engine {
   }
 
   ScanStreamStats Stats() const {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     ScanStreamStats stats = stats_;
     stats.pending = buffer_.size();
     return stats;
@@ -83,7 +87,7 @@ class ScanStream::Engine {
   std::vector<Scan> Close() {
     End({ErrorCode::kFailedPrecondition, "the scan stream is closed"});
     reconnector_.Stop();
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     std::vector<Scan> unacknowledged;
     unacknowledged.reserve(buffer_.size());
     for (const auto& request : buffer_) unacknowledged.push_back(wire::Decode(request->scan()));
@@ -104,11 +108,12 @@ class ScanStream::Engine {
                    kMostBeams);
   }
 
-  /// Needs the mutex.
-  std::string Trouble() const { return stats_.trouble ? ": " + stats_.trouble->message : ""; }
+  std::string Trouble() const WARPMAP_REQUIRES(mutex_) {
+    return stats_.trouble ? ": " + stats_.trouble->message : "";
+  }
 
   void End(const Error& reason) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (!end_) end_ = reason;
     has_work_.notify_all();
     acknowledged_.notify_all();
@@ -116,23 +121,23 @@ class ScanStream::Engine {
 
   /// One call: sends the whole buffer, and whatever joins it, until the call breaks.
   Reconnector::Next Run(grpc::ClientContext& context) {
-    std::unique_lock lock(mutex_);
-    has_work_.wait(lock, [&] { return !buffer_.empty() || end_; });
+    MutexLock lock(mutex_);
+    has_work_.wait(lock, [&]() WARPMAP_REQUIRES(mutex_) { return !buffer_.empty() || end_; });
     if (end_) return Reconnector::Next::kStop;
     written_ = 0;
     writing_ = true;
     beating_ = false;
     const uint64_t settled_before = settled_;
-    lock.unlock();
+    lock.Unlock();
 
     const std::unique_ptr<Stream> stream = connection_->scans().StreamScans(&context);
     std::thread writer([&] { WriteAll(*stream); });
     Watchdog watchdog(connection_->heartbeat(), [&context] { context.TryCancel(); });
     v1::StreamScansResponse response;
     const auto read = [&] { return stream->Read(&response); };
-    // Only this thread writes `beating_`, so it may read it without the lock.
-    while (beating_ ? watchdog.Guard(read) : read()) {
+    for (bool beats = false; beats ? watchdog.Guard(read) : read();) {
       if (response.heartbeat()) {
+        beats = true;
         StartBeating();
       } else if (response.outcome() == v1::SCAN_OUTCOME_FAILED) {
         StopWriting();
@@ -147,11 +152,11 @@ class ScanStream::Engine {
     const Error error =
         status ? Error{ErrorCode::kUnavailable, "the server ended the stream"} : status.error();
 
-    lock.lock();
+    lock.Lock();
     if (end_) return Reconnector::Next::kStop;
     stats_.trouble = error;
     const bool progressed = settled_ > settled_before;
-    lock.unlock();
+    lock.Unlock();
     if (!IsTransient(error.code) ||
         (error.code == ErrorCode::kResourceExhausted && !options_.retry_when_exhausted)) {
       End(error);
@@ -162,17 +167,19 @@ class ScanStream::Engine {
 
   void WriteAll(Stream& stream) {
     const auto beat = std::make_shared<const Request>(connection_->NewRequest<Request>());
-    const auto has_news = [&] { return written_ < buffer_.size() || !writing_; };
+    const auto has_news = [&]() WARPMAP_REQUIRES(mutex_) {
+      return written_ < buffer_.size() || !writing_;
+    };
     while (true) {
-      std::unique_lock lock(mutex_);
-      has_work_.wait(lock, [&] { return has_news() || beating_; });
+      MutexLock lock(mutex_);
+      has_work_.wait(lock, [&]() WARPMAP_REQUIRES(mutex_) { return has_news() || beating_; });
       const bool idle = !has_work_.wait_for(lock, connection_->heartbeat(), has_news);
       if (!writing_) break;
       const std::shared_ptr<const Request> request = idle ? beat : buffer_[written_++];
       grpc::WriteOptions options;
       // A backlog goes out in few packets, and its last scan flushes it.
       if (written_ < buffer_.size()) options.set_buffer_hint();
-      lock.unlock();
+      lock.Unlock();
       if (!stream.Write(*request, options)) return;
     }
     stream.WritesDone();
@@ -180,26 +187,26 @@ class ScanStream::Engine {
 
   /// Only once the server has sent a heartbeat, as one without them would take ours for a bad scan.
   void StartBeating() {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     beating_ = true;
     has_work_.notify_all();
   }
 
   void StopWriting() {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     writing_ = false;
     has_work_.notify_all();
   }
 
   /// Retires the oldest scan. Returns false if the acknowledgement is not for it.
   bool Settle(const ScanAck& ack) {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     if (written_ == 0 || buffer_.front()->scan().seq() != ack.seq) return false;
     if (options_.on_ack) {
       // Before it counts as settled, so that Flush() returns only after the last callback.
-      lock.unlock();
+      lock.Unlock();
       options_.on_ack(ack);
-      lock.lock();
+      lock.Lock();
     } else if (ack.outcome == ScanOutcome::kRejected && !unreported_rejection_) {
       unreported_rejection_ =
           Invalid("scan {} of {} was rejected: {}", ack.seq, Quoted(ack.source), ack.message);
@@ -218,19 +225,20 @@ class ScanStream::Engine {
   const std::shared_ptr<const Connection> connection_;
   const ScanStreamOptions options_;
 
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   std::condition_variable has_work_;
   std::condition_variable acknowledged_;
-  std::deque<std::shared_ptr<const Request>> buffer_;  ///< Unacknowledged, oldest first.
-  size_t written_ = 0;                                 ///< How many of them this call has sent.
-  bool writing_ = false;
-  bool beating_ = false;  ///< Whether this call has heartbeats.
-  uint64_t settled_ = 0;
-  uint64_t next_seq_;
-  TravelFilter travel_;
-  ScanStreamStats stats_;
-  std::optional<Error> unreported_rejection_;
-  std::optional<Error> end_;  ///< Why the stream has stopped for good.
+  std::deque<std::shared_ptr<const Request>> buffer_
+      WARPMAP_GUARDED_BY(mutex_);                  ///< Unacknowledged, oldest first.
+  size_t written_ WARPMAP_GUARDED_BY(mutex_) = 0;  ///< How many of them this call has sent.
+  bool writing_ WARPMAP_GUARDED_BY(mutex_) = false;
+  bool beating_ WARPMAP_GUARDED_BY(mutex_) = false;  ///< Whether this call has heartbeats.
+  uint64_t settled_ WARPMAP_GUARDED_BY(mutex_) = 0;
+  uint64_t next_seq_ WARPMAP_GUARDED_BY(mutex_);
+  TravelFilter travel_ WARPMAP_GUARDED_BY(mutex_);
+  ScanStreamStats stats_ WARPMAP_GUARDED_BY(mutex_);
+  std::optional<Error> unreported_rejection_ WARPMAP_GUARDED_BY(mutex_);
+  std::optional<Error> end_ WARPMAP_GUARDED_BY(mutex_);  ///< Why the stream has stopped for good.
 
   Reconnector reconnector_;  ///< Last, as its thread uses all of the above.
 };

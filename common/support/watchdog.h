@@ -3,9 +3,10 @@
 #include <chrono>
 #include <condition_variable>
 #include <functional>
-#include <mutex>
 #include <optional>
 #include <thread>
+
+#include "common/support/mutex.h"
 
 namespace warpmap {
 
@@ -23,9 +24,9 @@ class Watchdog {
         thread_(&Watchdog::Run, this) {}
 
   ~Watchdog() {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     stopped_ = true;
-    lock.unlock();
+    lock.Unlock();
     stop_signal_.notify_all();
     thread_.join();
   }
@@ -33,39 +34,41 @@ class Watchdog {
   /// Runs `wait`, and interrupts it after kMissedBeats heartbeats. One wait at a time.
   template <typename Wait>
   bool Guard(Wait wait) {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     age_ = 0;
-    lock.unlock();
+    lock.Unlock();
     const bool result = wait();
-    lock.lock();
+    lock.Lock();
     age_.reset();
     return result;
   }
 
   bool fired() const {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     return fired_;
   }
 
  private:
   // Ticks are counted instead of reading a clock, so a pause of this process counts as one.
   void Run() {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     while (!fired_) {
-      if (stop_signal_.wait_for(lock, tick_, [this] { return stopped_; })) return;
+      if (stop_signal_.wait_for(lock, tick_,
+                                [this]() WARPMAP_REQUIRES(mutex_) { return stopped_; }))
+        return;
       fired_ = age_ && ++*age_ > kMissedBeats * kTicksPerBeat;
     }
-    lock.unlock();
+    lock.Unlock();
     interrupt_();
   }
 
   const std::chrono::duration<double> tick_;
   const std::function<void()> interrupt_;
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   std::condition_variable stop_signal_;
-  std::optional<int> age_;  ///< Of the wait under way, in ticks.
-  bool stopped_ = false;
-  bool fired_ = false;
+  std::optional<int> age_ WARPMAP_GUARDED_BY(mutex_);  ///< Of the wait under way, in ticks.
+  bool stopped_ WARPMAP_GUARDED_BY(mutex_) = false;
+  bool fired_ WARPMAP_GUARDED_BY(mutex_) = false;
   std::thread thread_;
 };
 

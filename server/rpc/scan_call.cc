@@ -32,7 +32,7 @@ bool ScanCall::Proceed(Event& event, bool ok) {
     muted_ = true;
     End(advanced);
   }
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return !finishing_ || waking_ || read_.awaited || ticked_.awaited || finished_.awaited;
 }
 
@@ -57,7 +57,7 @@ Status ScanCall::Begin() {
   WARPMAP_ASSIGN(heartbeat_, DecodeHeartbeat(request_.heartbeat()));
   opener_ = std::jthread([this] {
     auto map = Catching([&] { return checks_.registry().FindForScans(map_name_); });
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     opened_ = std::move(map);
     Wake();
   });
@@ -72,7 +72,7 @@ Status ScanCall::Submit() {
       pending_.emplace_back(Pending{{scan.source().substr(0, kLongestSource), scan.seq()}});
   absl::Cleanup forget = [&] { pending_.pop_back(); };
   const auto answer = [this, &pending](Result<ScanAck> ack) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     pending.ack = std::move(ack);
     Wake();
   };
@@ -92,14 +92,17 @@ void ScanCall::Wake() {
 
 Status ScanCall::OnWoken(bool /*ok*/) {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     waking_ = false;
   }
   // One of this call's scans has left the map's queue, so another may join it.
   map_is_full_ = false;
   if (!opener_.joinable()) return {};
   opener_.join();
-  WARPMAP_ASSIGN(map_, std::move(*opened_));
+  {
+    const MutexLock lock(mutex_);
+    WARPMAP_ASSIGN(map_, std::move(*opened_));
+  }
   beat_due_ = heartbeat_.has_value();
   if (heartbeat_) AwaitTick();
   return Submit();
@@ -154,7 +157,7 @@ void ScanCall::Advance() {
 
 void ScanCall::SendNext() {
   const auto is_answered = [&] {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     return !pending_.empty() && pending_.front().ack;
   };
   v1::StreamScansResponse response;

@@ -4,9 +4,9 @@
 #include <grpcpp/support/async_stream.h>
 
 #include <deque>
-#include <mutex>
 #include <thread>
 
+#include "common/support/mutex.h"
 #include "server/rpc/call_checks.h"
 #include "server/rpc/heartbeat.h"
 
@@ -41,7 +41,7 @@ class ScanCall {
  private:
   struct Pending {
     ScanName name;
-    std::optional<Result<ScanAck>> ack{};  ///< Needs the mutex.
+    std::optional<Result<ScanAck>> ack{};  ///< Set once, under `mutex_`.
   };
 
   Status OnArrival(bool ok);
@@ -60,8 +60,8 @@ class ScanCall {
   void AwaitTick();
   /// Takes no more scans. Those taken are still acknowledged.
   void End(const Status& status);
-  /// For any thread, with the mutex.
-  void Wake();
+  /// For any thread.
+  void Wake() WARPMAP_REQUIRES(mutex_);
 
   CallChecks& checks_;
   grpc::CompletionQueue& queue_;
@@ -91,9 +91,9 @@ class ScanCall {
   bool muted_ = false;  ///< Nothing more can or may be sent.
   bool finishing_ = false;
 
-  std::mutex mutex_;
-  bool waking_ = false;
-  std::optional<Result<std::shared_ptr<HostedMap>>> opened_;
+  Mutex mutex_;
+  bool waking_ WARPMAP_GUARDED_BY(mutex_) = false;
+  std::optional<Result<std::shared_ptr<HostedMap>>> opened_ WARPMAP_GUARDED_BY(mutex_);
   std::jthread opener_;  ///< Creating a map waits for the disk.
 };
 

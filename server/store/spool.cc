@@ -6,9 +6,9 @@
 #include <condition_variable>
 #include <deque>
 #include <future>
-#include <mutex>
 
 #include "common/support/errors.h"
+#include "common/support/mutex.h"
 
 namespace warpmap {
 namespace {
@@ -21,7 +21,7 @@ class Spool {
 
   Status Push(std::string_view piece) {
     constexpr size_t kMostInMemory = 4;
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     while (!file_ && !closed_ && pieces_.size() >= kMostInMemory) {
       if (folder_.LogSize() > longest_log_) WARPMAP_TRY(OpenFile());
       changed_.wait_for(lock, std::chrono::milliseconds(10));
@@ -39,8 +39,8 @@ class Spool {
 
   /// Nothing once it is closed and empty.
   Result<std::optional<std::string>> Pop() {
-    std::unique_lock lock(mutex_);
-    changed_.wait(lock, [&] { return closed_ || !pieces_.empty(); });
+    MutexLock lock(mutex_);
+    changed_.wait(lock, [&]() WARPMAP_REQUIRES(mutex_) { return closed_ || !pieces_.empty(); });
     if (pieces_.empty()) return std::optional<std::string>();
     Piece piece = std::move(pieces_.front());
     pieces_.pop_front();
@@ -55,7 +55,7 @@ class Spool {
   }
 
   void Close() {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     closed_ = true;
     changed_.notify_all();
   }
@@ -68,7 +68,7 @@ class Spool {
     size_t size_in_file = 0;
   };
 
-  Status OpenFile() {
+  Status OpenFile() WARPMAP_REQUIRES(mutex_) {
     std::string pattern = folder_.path / "spool-XXXXXX";
     file_.reset(fdopen(mkstemp(pattern.data()), "w+"));
     if (!file_) return FileError(pattern, "write");
@@ -78,12 +78,12 @@ class Spool {
 
   const MapFolder& folder_;
   const uint64_t longest_log_;
-  std::mutex mutex_;
+  Mutex mutex_;
   std::condition_variable changed_;
-  std::deque<Piece> pieces_;
-  File file_;
-  off_t read_ = 0;
-  bool closed_ = false;
+  std::deque<Piece> pieces_ WARPMAP_GUARDED_BY(mutex_);
+  File file_ WARPMAP_GUARDED_BY(mutex_);
+  off_t read_ WARPMAP_GUARDED_BY(mutex_) = 0;
+  bool closed_ WARPMAP_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace

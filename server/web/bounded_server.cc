@@ -5,6 +5,7 @@
 #include <poll.h>
 
 #include "common/support/errors.h"
+#include "common/support/mutex.h"
 #include "common/support/text.h"
 
 namespace warpmap::web {
@@ -21,12 +22,12 @@ constexpr std::chrono::seconds kResponseTime(60);
 class ConnectionPool final : public httplib::TaskQueue {
  public:
   void enqueue(std::function<void()> task) override {
-    std::unique_lock lock(mutex_);
-    freed_.wait(lock, [this] { return busy_ < kConnections; });
+    MutexLock lock(mutex_);
+    freed_.wait(lock, [this]() WARPMAP_REQUIRES(mutex_) { return busy_ < kConnections; });
     ++busy_;
     threads_.enqueue([this, task = std::move(task)] {
       task();
-      const std::lock_guard done(mutex_);
+      const MutexLock done(mutex_);
       --busy_;
       freed_.notify_one();
     });
@@ -35,9 +36,9 @@ class ConnectionPool final : public httplib::TaskQueue {
   void shutdown() override { threads_.shutdown(); }
 
  private:
-  std::mutex mutex_;
+  Mutex mutex_;
   std::condition_variable freed_;
-  size_t busy_ = 0;
+  size_t busy_ WARPMAP_GUARDED_BY(mutex_) = 0;
   httplib::ThreadPool threads_{kConnections};
 };
 

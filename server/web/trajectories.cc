@@ -24,7 +24,7 @@ Result<Trajectories> TrajectoryCache::Get(const HostedMap& map) {
   constexpr size_t kMostMaps = 8;
   constexpr size_t kStopsPerMap = 4000;
   const auto view = map.view();
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (entries_.size() >= kMostMaps && !entries_.contains(view->name)) entries_.clear();
   Entry& kept = entries_[view->name];
   if (kept.mark == view->journal.mark) return kept.trajectories;

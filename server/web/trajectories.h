@@ -1,10 +1,10 @@
 #pragma once
 
 #include <map>
-#include <mutex>
 #include <string>
 #include <vector>
 
+#include "common/support/mutex.h"
 #include "server/service/hosted_map.h"
 
 namespace warpmap::web {
@@ -35,8 +35,8 @@ class TrajectoryCache {
     Trajectories trajectories;
   };
 
-  std::mutex mutex_;
-  std::map<std::string, Entry> entries_;
+  Mutex mutex_;
+  std::map<std::string, Entry> entries_ WARPMAP_GUARDED_BY(mutex_);
 };
 
 }  // namespace warpmap::web
