@@ -30,11 +30,13 @@ ALLOWED = {
     "server/match": "common eigen",
     "server/align": "common server/match eigen",
     "server/plan": "common server/grid",
-    "server/store": "common server/grid server/mapping sqlite",
-    "server/service": "common server/align server/grid server/mapping server/mapping/paper "
-                      "server/store",
+    "server/store": "common server/grid",
+    "server/store/sqlite": "common server/grid server/mapping server/store sqlite",
+    "server/maps": "common server/align server/grid server/mapping server/mapping/paper "
+                   "server/store",
+    "server/service": "common server/grid server/mapping server/maps server/store",
     "server/rpc": "common server/grid server/plan server/service server/store api",
-    "server/web": "common server/grid server/service",
+    "server/web": "common server/grid server/maps server/service",
     "server": "common server/mapping/paper server/rpc server/service server/web client/formats",
 }
 

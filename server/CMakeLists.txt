@@ -44,18 +44,24 @@ warpmap_library(plan
   LINKS warpmap_grid nanoflann::nanoflann)
 
 warpmap_library(store
-  SOURCES store/alignment_state.cc store/backup.cc store/data_folder.cc store/journal.cc
-          store/journal_alignment.cc store/journal_base.cc store/scan_record.cc store/snapshot.cc
-          store/spool.cc store/tile_record.cc
+  SOURCES store/alignment_state.cc store/backup.cc store/journal.cc store/scan_record.cc
+          store/sqlite/data_folder.cc store/sqlite/journal_base_tables.cc
+          store/sqlite/journal_state_tables.cc store/sqlite/map_folder.cc
+          store/sqlite/snapshot_file.cc store/sqlite/spool.cc store/sqlite/sqlite_journal.cc
+          store/tile_record.cc
   LINKS warpmap_map warpmap_sqlite ZLIB::ZLIB)
 
+warpmap_library(maps
+  SOURCES maps/admission.cc maps/alignment_run.cc maps/base_surfaces.cc maps/carry_forward.cc
+          maps/disk_space.cc maps/edit.cc maps/edit_lock.cc maps/edit_plans.cc maps/entry_fold.cc
+          maps/hosted_map.cc maps/map_aligner.cc maps/map_editor.cc maps/map_health.cc
+          maps/map_thread.cc maps/map_view.cc maps/map_writer.cc maps/refold.cc maps/retention.cc
+          maps/snapshot_keeper.cc maps/tile_history.cc
+  LINKS warpmap_align warpmap_store spdlog::spdlog Threads::Threads)
+
 warpmap_library(service
-  SOURCES service/access.cc service/admission.cc service/alignment_run.cc service/base_surfaces.cc
-          service/carry_forward.cc service/hosted_map.cc service/map_aligner.cc service/map_editor.cc
-          service/map_view.cc service/map_writer.cc service/metrics.cc service/refold.cc
-          service/registry.cc service/server_settings.cc service/tile_history.cc
-  LINKS warpmap_align warpmap_store OpenSSL::Crypto prometheus-cpp::core spdlog::spdlog
-        Threads::Threads)
+  SOURCES service/access.cc service/metrics.cc service/registry.cc service/server_settings.cc
+  LINKS warpmap_maps OpenSSL::Crypto prometheus-cpp::core)
 
 warpmap_library(rpc
   SOURCES rpc/alignment_service.cc rpc/call_checks.cc rpc/map_service.cc

@@ -67,8 +67,8 @@ warpmap_test(planner SOURCES end_to_end/fleet_test.cc end_to_end/planner_test.cc
 
 warpmap_test(aligning
   SOURCES end_to_end/align_test.cc end_to_end/live_align_test.cc end_to_end/real_logs_test.cc
-          server/service/base_surfaces_test.cc
-  LINKS warpmap_service nlohmann_json::nlohmann_json)
+          server/maps/base_surfaces_test.cc
+  LINKS warpmap_maps nlohmann_json::nlohmann_json)
 
 foreach(suite Http Viewer)
   add_test(NAME Web.${suite} COMMAND ${WARPMAP_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/web_test.py

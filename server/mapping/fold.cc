@@ -26,26 +26,6 @@ bool BatchBudget::full() const {
   return scans_ >= kMostScans || cells_ >= kMostCells;
 }
 
-Status ScanBatcher::Add(Scan scan) {
-  budget_.Add(scan);
-  scans_.push_back(std::move(scan));
-  return budget_.full() ? Flush() : Status();
-}
-
-Status ScanBatcher::Flush() {
-  budget_ = empty_;
-  return scans_.empty() ? Status() : consume_(std::exchange(scans_, {}));
-}
-
-EvidenceList ExamineScans(const Mapper& mapper, std::span<const Scan> scans,
-                          const TileProximity* near) {
-  EvidenceList evidence(scans.size());
-  ParallelFor(scans.size(), [&](size_t i) {
-    if (near == nullptr || mapper.MayTouch(scans[i], *near)) evidence[i] = mapper.Examine(scans[i]);
-  });
-  return evidence;
-}
-
 void FoldEvidence(std::span<const std::unique_ptr<const Evidence>> evidence, TileMap& map,
                   const TileSet* only) {
   // Each tile's visits form a chain in scan order, so no tile needs a list of its own.
@@ -95,7 +75,9 @@ void FoldScans(const MapSettings& settings, std::span<const Scan> scans, TileMap
     for (BatchBudget budget(settings); count < scans.size() && !budget.full();) {
       budget.Add(scans[count++]);
     }
-    FoldEvidence(ExamineScans(*mapper, scans.first(count)), map);
+    EvidenceList evidence(count);
+    ParallelFor(count, [&](size_t i) { evidence[i] = mapper->Examine(scans[i]); });
+    FoldEvidence(evidence, map);
     scans = scans.subspan(count);
   }
 }

@@ -1,9 +1,7 @@
 #pragma once
 
-#include <warpmap/result.h>
 #include <warpmap/scan.h>
 
-#include <functional>
 #include <memory>
 #include <span>
 #include <vector>
@@ -30,31 +28,9 @@ class BatchBudget {
   double cells_ = 0;
 };
 
-/// Gathers scans, and hands them on whenever they fill a BatchBudget.
-class ScanBatcher {
- public:
-  using Consumer = std::function<Status(std::span<const Scan>)>;
-
-  ScanBatcher(const MapSettings& settings, Consumer consume)
-      : empty_(settings), budget_(settings), consume_(std::move(consume)) {}
-
-  Status Add(Scan scan);
-  /// Hands on what is left.
-  Status Flush();
-
- private:
-  BatchBudget empty_;
-  BatchBudget budget_;
-  Consumer consume_;
-  std::vector<Scan> scans_;
-};
-
-/// With `near`, scans that cannot touch those tiles have null for evidence.
-EvidenceList ExamineScans(const Mapper& mapper, std::span<const Scan> scans,
-                          const TileProximity* near = nullptr);
-
-/// Folds evidence into `map` in order; with `only`, into those tiles alone. The result is the same
-/// for any thread count and however a sequence of scans is cut into calls.
+/// Folds evidence into `map` in order, and skips any that is null; with `only`, into those tiles
+/// alone. The result is the same for any thread count and however a sequence of scans is cut into
+/// calls.
 void FoldEvidence(std::span<const std::unique_ptr<const Evidence>> evidence, TileMap& map,
                   const TileSet* only = nullptr);
 

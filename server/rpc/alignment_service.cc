@@ -49,7 +49,8 @@ class AlignmentService final : public v1::AlignmentService::Service {
     return Handle([&]() -> Status {
       WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
       WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
-      WARPMAP_ASSIGN(const EditSummary summary, map->aligner().Undo(WhileCalling(*context)));
+      WARPMAP_ASSIGN(const EditSummary summary,
+                     map->editor().UndoAlignment(WhileCalling(*context)));
       response->set_version(summary.version);
       response->set_scans(summary.scans);
       response->set_tiles(summary.tiles);

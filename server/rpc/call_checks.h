@@ -10,7 +10,6 @@
 #include "common/wire.h"
 #include "server/service/access.h"
 #include "server/service/registry.h"
-#include "server/store/spool.h"
 
 namespace warpmap::rpc {
 
@@ -78,9 +77,8 @@ template <typename Response>
 Status SendFromJournal(
     const HostedMap& map, grpc::ServerWriter<Response>& stream,
     const std::function<Status(Journal&, const std::function<Status(const Response&)>&)>& produce) {
-  return SpoolJournal(
-      map.folder(),
-      [&](Journal& journal, const BackupSink& sink) {
+  return map.store().StreamVersion(
+      [&](Journal& journal, const PieceSink& sink) {
         return produce(
             journal, [&](const Response& response) { return sink(response.SerializeAsString()); });
       },

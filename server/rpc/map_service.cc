@@ -72,7 +72,7 @@ class MapService final : public v1::MapService::Service {
     return Handle([&]() -> Status {
       WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
       WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
-      WARPMAP_TRY(map->editor().Retire(request->keep(), WhileCalling(*context)));
+      WARPMAP_TRY(map->Retire(request->keep(), WhileCalling(*context)));
       wire::Encode(map->view()->Info(), response->mutable_info());
       return {};
     });

@@ -88,7 +88,8 @@ class QueryService final : public v1::QueryService::Service {
           std::this_thread::sleep_until(std::min<decltype(due)>(due, now + glance));
           continue;
         }
-        WARPMAP_ASSIGN(auto view, sent ? map->AwaitChange(sent->version(), glance) : map->view());
+        WARPMAP_ASSIGN(auto view,
+                       sent ? map->thread().AwaitChange(sent->version(), glance) : map->view());
         if (sent && view->version() == sent->version()) continue;
         WARPMAP_TRY(SendUpdate(sent.get(), *view, *request, *stream));
         sent = std::move(view);

@@ -3,8 +3,8 @@
 #include <absl/cleanup/cleanup.h>
 #include <grpcpp/impl/codegen/proto_utils.h>
 
+#include "common/support/catching.h"
 #include "common/support/watchdog.h"
-#include "server/service/catching.h"
 
 namespace warpmap::rpc {
 namespace {
@@ -77,9 +77,9 @@ Status ScanCall::Submit() {
     Wake();
   };
   if (const std::optional<Fault> fault = wire::CheckShape(scan)) {
-    answer(map_->Reject(scan.source(), scan.seq(), *fault));
+    answer(map_->thread().Reject(scan.source(), scan.seq(), *fault));
   } else {
-    map_is_full_ = !map_->Submit(wire::Decode(scan), answer);
+    map_is_full_ = !map_->thread().Submit(wire::Decode(scan), answer);
   }
   std::move(forget).Cancel();
   return {};

@@ -13,7 +13,7 @@ class ScanService final : public ScanServiceBase {
       WARPMAP_TRY(checks_.Authorize(*context, Permission::kRead));
       const auto map = checks_.Find(*context, request->map());
       if (!map) return map.error().code == ErrorCode::kNotFound ? Status() : map.error();
-      response->set_next_seq((*map)->NextSeq(request->source()));
+      response->set_next_seq((*map)->thread().NextSeq(request->source()));
       response->set_version((*map)->view()->version());
       return {};
     });
@@ -69,7 +69,7 @@ class ScanService final : public ScanServiceBase {
             v1::ListScansResponse response;
             response.set_version(journal.state().version);
             size_t bytes = 0;
-            WARPMAP_TRY(journal.ForEach(0, [&](StoredScan&& stored) -> Status {
+            WARPMAP_TRY(journal.ForEachScan(0, [&](uint64_t, StoredScan&& stored) -> Status {
               if (bytes >= wire::kChunkBytes) {
                 WARPMAP_TRY(send(response));
                 response.clear_scans();

@@ -23,6 +23,23 @@ double ResidentBytes() {
   return resident_pages * static_cast<double>(sysconf(_SC_PAGESIZE));
 }
 
+/// One map's state at the moment of a scrape.
+struct MapGauges {
+  explicit MapGauges(HostedMap& map) {
+    const auto view = map.view();
+    name = view->name;
+    scans = static_cast<double>(view->journal.scans);
+    version = static_cast<double>(view->version());
+    queue_depth = static_cast<double>(map.thread().QueueDepth());
+    tiles = static_cast<double>(view->tiles.size());
+    memory_bytes = static_cast<double>(view->tiles.bytes());
+    journal_bytes = static_cast<double>(map.store().JournalBytes());
+  }
+
+  std::string name;
+  double scans, version, queue_depth, tiles, memory_bytes, journal_bytes;
+};
+
 struct GaugeSpec {
   const char* name;
   const char* help;
@@ -102,7 +119,9 @@ void Metrics::CountScan(const ScanAck& ack, Clock::time_point arrival) {
 
 void Metrics::CountFailedScan() { series_->failed.Increment(); }
 
-std::string Metrics::Render(std::span<const MapGauges> maps) const {
+std::string Metrics::Render(std::span<const std::shared_ptr<HostedMap>> maps) const {
+  std::vector<MapGauges> gauges;
+  for (const auto& map : maps) gauges.emplace_back(*map);
   // Made anew each time, so that a deleted map leaves no series behind.
   prometheus::Registry present;
   const auto gauge = [&](const char* name, const char* help) -> auto& {
@@ -113,7 +132,7 @@ std::string Metrics::Render(std::span<const MapGauges> maps) const {
       .Set(ResidentBytes());
   for (const GaugeSpec& spec : kMapGauges) {
     auto& family = gauge(spec.name, spec.help);
-    for (const MapGauges& map : maps) family.Add({{"map", map.name}}).Set(map.*spec.value);
+    for (const MapGauges& map : gauges) family.Add({{"map", map.name}}).Set(map.*spec.value);
   }
   const prometheus::TextSerializer text;
   return text.Serialize(series_->registry.Collect()) + text.Serialize(present.Collect());

@@ -7,26 +7,15 @@
 #include <span>
 #include <string>
 
+#include "server/maps/hosted_map.h"
+
 namespace warpmap {
 
 enum class QueryKind { kPoints, kRegion, kPaths, kObstacles, kFrontiers };
 
-/// One map's state at the moment of a scrape.
-struct MapGauges {
-  std::string name;
-  double scans = 0;
-  double version = 0;
-  double queue_depth = 0;
-  double tiles = 0;
-  double memory_bytes = 0;
-  double journal_bytes = 0;
-};
-
 /// The server's Prometheus metrics, for any thread. docs/operations.md lists them.
-class Metrics {
+class Metrics final : public ScanCounter {
  public:
-  using Clock = std::chrono::steady_clock;
-
   /// Counts a query when it goes out of scope.
   struct QueryTimer {
     Metrics& metrics;
@@ -37,16 +26,15 @@ class Metrics {
   };
 
   Metrics();
-  ~Metrics();
+  ~Metrics() override;
 
-  void CountScan(const ScanAck& ack, Clock::time_point arrival);
-  /// For one that the server could not take, through no fault of its own.
-  void CountFailedScan();
+  void CountScan(const ScanAck& ack, Clock::time_point arrival) override;
+  void CountFailedScan() override;
 
   [[nodiscard]] QueryTimer TimeQuery(QueryKind kind) { return {*this, kind}; }
 
   /// In Prometheus's text format.
-  std::string Render(std::span<const MapGauges> maps) const;
+  std::string Render(std::span<const std::shared_ptr<HostedMap>> maps) const;
 
  private:
   struct Series;

@@ -1,6 +1,5 @@
 #include "server/service/registry.h"
 
-#include <absl/cleanup/cleanup.h>
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
@@ -32,8 +31,7 @@ Error Stopping() { return {ErrorCode::kUnavailable, "the server is stopping"}; }
 
 bool HoldsAnything(const HostedMap& map) {
   const auto view = map.view();
-  return view->journal.ScanCount() + view->journal.base.retired_scans + view->journal.base.tiles >
-         0;
+  return view->journal.scans + view->journal.base.retired_scans + view->journal.base.tiles > 0;
 }
 
 Error HasScans(const std::string& name) {
@@ -46,20 +44,20 @@ Error HasScans(const std::string& name) {
 
 Result<std::unique_ptr<Registry>> Registry::Open(RegistryOptions options) {
   WARPMAP_ASSIGN(MapSettings defaults, ResolveSettings(options.map_settings));
-  WARPMAP_ASSIGN(DataFolder folder, DataFolder::Open(options.data));
+  WARPMAP_ASSIGN(auto store, OpenDataFolder(options.data));
   std::unique_ptr<Registry> registry(
-      new Registry(std::move(options), std::move(defaults), std::move(folder)));
+      new Registry(std::move(options), std::move(defaults), std::move(store)));
   WARPMAP_TRY(registry->OpenStoredMaps());
   if (!registry->Find(kDefaultMap)) WARPMAP_TRY(registry->Create(kDefaultMap, {}));
   return registry;
 }
 
 Status Registry::OpenStoredMaps() {
-  WARPMAP_ASSIGN(const std::vector<std::string> names, folder_.MapNames());
-  std::map<std::string, Journal> journals;
+  const MutexLock lock(admin_mutex_);
+  WARPMAP_ASSIGN(const std::vector<std::string> names, store_->MapNames());
+  std::map<std::string, std::unique_ptr<Journal>> journals;
   for (const std::string& name : names) {
-    WARPMAP_ASSIGN(const MapFolder folder, folder_.Locate(name));
-    Result<Journal> journal = Journal::Open(folder.journal());
+    auto journal = OpenJournal(name);
     if (!journal) {
       if (journal.error().code == ErrorCode::kResourceExhausted) return journal.error();
       return MakeError(journal.error().code,
@@ -71,7 +69,7 @@ Status Registry::OpenStoredMaps() {
   std::vector<std::string> conflicts;
   if (const auto stored = journals.find(kDefaultMap); stored != journals.end()) {
     WARPMAP_ASSIGN(conflicts,
-                   Conflicts(options_.map_settings, defaults_, stored->second.state().settings));
+                   Conflicts(options_.map_settings, defaults_, stored->second->state().settings));
   }
   if (!conflicts.empty() && !options_.rebuild) {
     return MakeError(ErrorCode::kFailedPrecondition,
@@ -84,7 +82,7 @@ Status Registry::OpenStoredMaps() {
     if (!map) return Within("map " + name, map.error());
     if (name == kDefaultMap && !conflicts.empty()) {
       spdlog::info("map {}: rebuilding, as it had {}", name, fmt::join(conflicts, "; "));
-      WARPMAP_TRY((*map)->editor().Rebuild(options_.map_settings, [] { return Status(); }));
+      WARPMAP_TRY((*map)->editor().Rebuild(options_.map_settings, Uninterrupted));
     }
   }
   return {};
@@ -92,7 +90,7 @@ Status Registry::OpenStoredMaps() {
 
 Result<std::shared_ptr<HostedMap>> Registry::Find(const std::string& name) const {
   {
-    const std::lock_guard lock(maps_mutex_);
+    const MutexLock lock(maps_mutex_);
     if (const auto found = maps_.find(name); found != maps_.end()) return found->second;
   }
   WARPMAP_TRY(CheckMapName(name));
@@ -101,13 +99,13 @@ Result<std::shared_ptr<HostedMap>> Registry::Find(const std::string& name) const
 
 Result<std::shared_ptr<HostedMap>> Registry::FindForScans(const std::string& name) {
   if (auto found = Find(name)) return found;
-  const std::lock_guard lock(admin_mutex_);
+  const MutexLock lock(admin_mutex_);
   if (auto found = Find(name); found || !options_.create_on_scan) return found;
   return CreateLocked(name, {});
 }
 
 std::vector<std::shared_ptr<HostedMap>> Registry::List() const {
-  const std::lock_guard lock(maps_mutex_);
+  const MutexLock lock(maps_mutex_);
   std::vector<std::shared_ptr<HostedMap>> maps;
   maps.reserve(maps_.size());
   for (const auto& [name, map] : maps_) maps.push_back(map);
@@ -116,7 +114,7 @@ std::vector<std::shared_ptr<HostedMap>> Registry::List() const {
 
 Result<std::shared_ptr<HostedMap>> Registry::Create(const std::string& name,
                                                     const SettingValues& changes) {
-  const std::lock_guard lock(admin_mutex_);
+  const MutexLock lock(admin_mutex_);
   if (Find(name)) return MakeError(ErrorCode::kAlreadyExists, "map \"{}\" already exists", name);
   return CreateLocked(name, changes);
 }
@@ -127,8 +125,7 @@ Result<std::shared_ptr<HostedMap>> Registry::Import(const std::string& name, con
   auto map = Find(name);
   if (!map) {
     // First, so that one which is too large leaves no empty map behind.
-    WARPMAP_TRY(
-        PaintPriorMap(prior, defaults_, options_.limits.MaxMapBytes() / TileMap::kBytesPerTile));
+    WARPMAP_TRY(PaintPriorMap(prior, defaults_, options_.limits.MaxTiles()));
     map = Create(name, {});
   }
   WARPMAP_TRY(map);
@@ -137,7 +134,7 @@ Result<std::shared_ptr<HostedMap>> Registry::Import(const std::string& name, con
 }
 
 Result<uint64_t> Registry::Delete(const std::string& name) {
-  const std::lock_guard lock(admin_mutex_);
+  const MutexLock lock(admin_mutex_);
   if (closed_) return Stopping();
   WARPMAP_ASSIGN(const auto map, Find(name));
   WARPMAP_TRY(Drop(name, *map, MakeError(ErrorCode::kNotFound, "map \"{}\" was deleted", name)));
@@ -149,42 +146,41 @@ Result<uint64_t> Registry::Delete(const std::string& name) {
 Result<std::shared_ptr<HostedMap>> Registry::Restore(const std::string& name,
                                                      const BackupSource& source) {
   WARPMAP_TRY(CheckRestorable(name));
-  WARPMAP_ASSIGN(const MapFolder draft, folder_.NewDraft());
-  const absl::Cleanup discard = [&] { DataFolder::Discard(draft); };
-  WARPMAP_TRY(RestoreBackup(source, options_.limits.scan, draft.journal()));
+  WARPMAP_ASSIGN(const auto draft, store_->NewDraft());
+  WARPMAP_TRY(RestoreBackup(source, options_.limits.scan, *draft->store()));
   {
     // Folding it here proves that it opens, and the snapshot keeps the lock below brief.
-    WARPMAP_ASSIGN(Journal journal, Journal::Open(draft.journal()));
-    WARPMAP_ASSIGN(const auto trial,
-                   HostedMap::Open(name, draft, std::move(journal), options_.limits, metrics_));
-    trial->editor().SaveSnapshot(true);
+    WARPMAP_ASSIGN(auto journal, draft->store()->OpenJournal());
+    WARPMAP_ASSIGN(const auto trial, HostedMap::Open(name, draft->store(), std::move(journal),
+                                                     options_.limits, metrics_));
+    trial->SaveSnapshot(true);
   }
 
-  const std::lock_guard lock(admin_mutex_);
+  const MutexLock lock(admin_mutex_);
   if (const auto old = Find(name); old && !closed_) {
     WARPMAP_TRY(CheckRestorable(name));
     const Error replaced = {ErrorCode::kUnavailable, "the map is being restored from a backup"};
     (*old)->Close(replaced);
     if (HoldsAnything(**old)) {  // One was acknowledged at the last moment.
-      WARPMAP_ASSIGN(Journal journal, Journal::Open((*old)->folder().journal()));
-      WARPMAP_TRY(Host(name, std::move(journal)));
+      WARPMAP_TRY(Host(name));
       return HasScans(name);
     }
     WARPMAP_TRY(Drop(name, **old, replaced));
   }
   WARPMAP_TRY(CheckRoomForMap());
-  return Install(draft, name);
+  WARPMAP_TRY(draft->Install(name));
+  return Host(name);
 }
 
 void Registry::SaveSnapshots() {
   for (const auto& listed : List()) {
-    const std::lock_guard lock(admin_mutex_);
-    if (const auto map = Find(listed->view()->name)) (*map)->editor().SaveSnapshot(closed_);
+    const MutexLock lock(admin_mutex_);
+    if (const auto map = Find(listed->view()->name)) (*map)->SaveSnapshot(closed_);
   }
 }
 
 void Registry::Close() {
-  const std::lock_guard lock(admin_mutex_);
+  const MutexLock lock(admin_mutex_);
   closed_ = true;
   for (const auto& map : List()) map->Close(Stopping());
 }
@@ -200,10 +196,10 @@ Result<std::shared_ptr<HostedMap>> Registry::CreateLocked(const std::string& nam
   WARPMAP_TRY(CheckMapName(name));
   WARPMAP_ASSIGN(const MapSettings settings, ChangeSettings(defaults_, changes));
   WARPMAP_TRY(CheckRoomForMap());
-  WARPMAP_ASSIGN(const MapFolder draft, folder_.NewDraft());
-  const absl::Cleanup discard = [&] { DataFolder::Discard(draft); };
-  WARPMAP_TRY(Journal::Create(draft.journal(), ToValues(settings)));
-  return Install(draft, name);
+  WARPMAP_ASSIGN(const auto draft, store_->NewDraft());
+  WARPMAP_TRY(draft->store()->CreateJournal(ToValues(settings)));
+  WARPMAP_TRY(draft->Install(name));
+  return Host(name);
 }
 
 Status Registry::CheckRoomForMap() const {
@@ -214,22 +210,25 @@ Status Registry::CheckRoomForMap() const {
                    options_.limits.max_maps);
 }
 
-Result<std::shared_ptr<HostedMap>> Registry::Install(const MapFolder& draft,
-                                                     const std::string& name) {
-  WARPMAP_TRY(folder_.Install(draft, name));
-  WARPMAP_ASSIGN(const MapFolder folder, folder_.Locate(name));
-  WARPMAP_ASSIGN(Journal journal, Journal::Open(folder.journal()));
+Result<std::unique_ptr<Journal>> Registry::OpenJournal(const std::string& name) const {
+  WARPMAP_ASSIGN(const auto store, store_->Locate(name));
+  return store->OpenJournal();
+}
+
+Result<std::shared_ptr<HostedMap>> Registry::Host(const std::string& name) {
+  WARPMAP_ASSIGN(auto journal, OpenJournal(name));
   return Host(name, std::move(journal));
 }
 
-Result<std::shared_ptr<HostedMap>> Registry::Host(const std::string& name, Journal journal) {
-  WARPMAP_ASSIGN(const MapFolder folder, folder_.Locate(name));
-  WARPMAP_ASSIGN(auto map,
-                 HostedMap::Open(name, folder, std::move(journal), options_.limits, metrics_));
+Result<std::shared_ptr<HostedMap>> Registry::Host(const std::string& name,
+                                                  std::unique_ptr<Journal> journal) {
+  WARPMAP_ASSIGN(auto store, store_->Locate(name));
+  WARPMAP_ASSIGN(auto map, HostedMap::Open(name, std::move(store), std::move(journal),
+                                           options_.limits, metrics_));
   const auto view = map->view();
-  spdlog::info("map {}: {} scans, {} at {} m", name, view->journal.ScanCount(),
+  spdlog::info("map {}: {} scans, {} at {} m", name, view->journal.scans,
                MethodName(view->settings.method), view->settings.resolution);
-  const std::lock_guard lock(maps_mutex_);
+  const MutexLock lock(maps_mutex_);
   maps_[name] = map;
   return map;
 }
@@ -237,10 +236,10 @@ Result<std::shared_ptr<HostedMap>> Registry::Host(const std::string& name, Journ
 Status Registry::Drop(const std::string& name, HostedMap& map, const Error& reason) {
   map.Close(reason);
   {
-    const std::lock_guard lock(maps_mutex_);
+    const MutexLock lock(maps_mutex_);
     maps_.erase(name);
   }
-  return folder_.Remove(name);
+  return store_->Remove(name);
 }
 
 }  // namespace warpmap

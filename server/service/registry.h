@@ -3,11 +3,10 @@
 #include <filesystem>
 #include <map>
 #include <memory>
-#include <mutex>
 
-#include "server/service/hosted_map.h"
+#include "server/service/limits.h"
+#include "server/service/metrics.h"
 #include "server/store/backup.h"
-#include "server/store/data_folder.h"
 
 namespace warpmap {
 
@@ -20,7 +19,7 @@ struct RegistryOptions {
   Limits limits;
 };
 
-/// The maps of one data folder by name, for any number of threads. There is always a "default".
+/// The maps of one store by name, for any number of threads. There is always a "default".
 class Registry {
  public:
   /// Opens every stored map, and fails without changing anything if one cannot be used.
@@ -56,28 +55,32 @@ class Registry {
   Metrics& metrics() { return metrics_; }
 
  private:
-  Registry(RegistryOptions options, MapSettings defaults, DataFolder folder)
-      : options_(std::move(options)), defaults_(std::move(defaults)), folder_(std::move(folder)) {}
+  Registry(RegistryOptions options, MapSettings defaults, std::unique_ptr<Store> store)
+      : options_(std::move(options)), defaults_(std::move(defaults)), store_(std::move(store)) {}
 
   Status OpenStoredMaps();
   Status CheckRestorable(const std::string& name) const;
-  // These need `admin_mutex_`.
   Result<std::shared_ptr<HostedMap>> CreateLocked(const std::string& name,
-                                                  const SettingValues& changes);
-  Status CheckRoomForMap() const;
-  Result<std::shared_ptr<HostedMap>> Install(const MapFolder& draft, const std::string& name);
-  Result<std::shared_ptr<HostedMap>> Host(const std::string& name, Journal journal);
-  Status Drop(const std::string& name, HostedMap& map, const Error& reason);
+                                                  const SettingValues& changes)
+      WARPMAP_REQUIRES(admin_mutex_);
+  Status CheckRoomForMap() const WARPMAP_REQUIRES(admin_mutex_);
+  /// Opens a stored map, and serves it.
+  Result<std::shared_ptr<HostedMap>> Host(const std::string& name) WARPMAP_REQUIRES(admin_mutex_);
+  Result<std::shared_ptr<HostedMap>> Host(const std::string& name, std::unique_ptr<Journal> journal)
+      WARPMAP_REQUIRES(admin_mutex_);
+  Result<std::unique_ptr<Journal>> OpenJournal(const std::string& name) const;
+  Status Drop(const std::string& name, HostedMap& map, const Error& reason)
+      WARPMAP_REQUIRES(admin_mutex_);
 
   const RegistryOptions options_;
   const MapSettings defaults_;
-  const DataFolder folder_;
+  const std::unique_ptr<Store> store_;
   Metrics metrics_;
 
-  std::mutex admin_mutex_;  ///< Held while folders come and go, and while snapshots are written.
-  bool closed_ = false;
-  mutable std::mutex maps_mutex_;
-  std::map<std::string, std::shared_ptr<HostedMap>> maps_;
+  Mutex admin_mutex_;  ///< Held while maps come and go, and while snapshots are written.
+  bool closed_ WARPMAP_GUARDED_BY(admin_mutex_) = false;
+  mutable Mutex maps_mutex_;
+  std::map<std::string, std::shared_ptr<HostedMap>> maps_ WARPMAP_GUARDED_BY(maps_mutex_);
 };
 
 }  // namespace warpmap

@@ -19,7 +19,7 @@ Error Broken(std::string_view how) {
 std::string EncodeHead(const JournalState& state) {
   std::string head;
   Append(head, state.version);
-  Append(head, state.ScanCount());
+  Append(head, state.scans);
   Append(head, static_cast<uint32_t>(state.settings.size()));
   for (const auto& [name, value] : state.settings) {
     AppendSized(head, name);
@@ -50,7 +50,7 @@ Result<uint64_t> RestoreHead(std::string_view frame, Journal& journal) {
     journal.ReserveSeq(source, reader.Read<uint64_t>());
   }
   if (!reader.ok()) return Broken("its head fails its checksum");
-  WARPMAP_TRY(journal.SetSettings(settings));
+  journal.SetSettings(std::move(settings));
   return scans;
 }
 
@@ -88,7 +88,7 @@ class FrameReader {
 };
 
 Status RestoreScan(std::string_view frame, const ScanLimits& limits, Journal& journal) {
-  const std::optional<StoredScan> stored = DecodeRecord(frame);
+  std::optional<StoredScan> stored = DecodeRecord(frame);
   if (!stored) return Broken("a scan fails its checksum");
   const Scan& scan = stored->scan;
   auto fault = CheckScan(scan, limits);
@@ -99,7 +99,7 @@ Status RestoreScan(std::string_view frame, const ScanLimits& limits, Journal& jo
   }
   WARPMAP_ASSIGN(const auto earlier, journal.Find(scan.source, scan.seq));
   if (earlier) return Broken("it holds a scan twice");
-  return journal.Append(scan, stored->first_digest, stored->aligned);
+  return journal.Append({journal.state().mark.last_position + 1, std::move(*stored)});
 }
 
 /// What format 2 holds after the scans, each in a sealed frame that starts with its kind.
@@ -178,7 +178,7 @@ Status RestoreParts(FrameReader& frames, Journal& journal) {
 
 }  // namespace
 
-Status WriteBackup(Journal& journal, size_t piece_bytes, const BackupSink& sink) {
+Status WriteBackup(Journal& journal, size_t piece_bytes, const PieceSink& sink) {
   std::string piece(kMagic);
   Append(piece, kBackupFormat);
   AppendSized(piece, EncodeHead(journal.state()));
@@ -186,7 +186,7 @@ Status WriteBackup(Journal& journal, size_t piece_bytes, const BackupSink& sink)
     AppendSized(piece, frame);
     return piece.size() >= piece_bytes ? sink(std::exchange(piece, {})) : Status();
   };
-  WARPMAP_TRY(journal.ForEach(0, [&](const StoredScan& stored) {
+  WARPMAP_TRY(journal.ForEachScan(0, [&](uint64_t, const StoredScan& stored) {
     return add(EncodeRecord(stored.scan, stored.first_digest, stored.aligned));
   }));
   uint64_t parts = 0;
@@ -212,8 +212,7 @@ Status WriteBackup(Journal& journal, size_t piece_bytes, const BackupSink& sink)
   return sink(piece);
 }
 
-Status RestoreBackup(const BackupSource& source, const ScanLimits& limits,
-                     const std::filesystem::path& journal_path) {
+Status RestoreBackup(const BackupSource& source, const ScanLimits& limits, MapStore& draft) {
   FrameReader reader(source);
   if (const auto magic = reader.Take(kMagic.size()); !magic || *magic != kMagic) {
     return Invalid("this is not a file that `warpmap backup` wrote");
@@ -224,7 +223,8 @@ Status RestoreBackup(const BackupSource& source, const ScanLimits& limits,
                      "the backup has format {}; this server reads up to format {}", format,
                      kBackupFormat);
   }
-  WARPMAP_ASSIGN(Journal journal, Journal::Create(journal_path, {}));
+  WARPMAP_ASSIGN(const auto created, draft.CreateJournal({}));
+  Journal& journal = *created;
   return journal.Change([&]() -> Status {
     WARPMAP_ASSIGN(const std::string_view head, reader.Frame());
     WARPMAP_ASSIGN(const uint64_t scans, RestoreHead(head, journal));

@@ -15,9 +15,13 @@ struct StoredScan {
   /// ScanDigest() as it was first sent, so that a resend is still known after a correction.
   uint64_t first_digest = 0;
   std::optional<UncertainPose> aligned{};  ///< Where alignment has put it.
-  uint64_t position = 0;                   ///< In its journal. It is no part of a record.
 
-  /// The scan that the map is folded from.
+  /// Where the map has it: as aligned, or else as reported.
+  UncertainPose PlacedPose() const {
+    return aligned.value_or(UncertainPose{scan.pose, scan.covariance});
+  }
+
+  /// The scan at that pose.
   Scan Placed() &&;
 };
 

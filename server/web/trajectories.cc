@@ -7,7 +7,7 @@ namespace {
 
 void Extend(Trajectory& trajectory, const StoredScan& stored, size_t most_stops) {
   const Scan& scan = stored.scan;
-  const UncertainPose placed = stored.aligned.value_or(UncertainPose{scan.pose, scan.covariance});
+  const UncertainPose placed = stored.PlacedPose();
   trajectory.newest = {placed.pose, placed.covariance, scan.pose};
   if (trajectory.scans++ % trajectory.stride != 0) return;
   std::vector<Trajectory::Stop>& stops = trajectory.stops;
@@ -29,16 +29,17 @@ Result<Trajectories> TrajectoryCache::Get(const HostedMap& map) {
   Entry& kept = entries_[view->name];
   if (kept.mark == view->journal.mark) return kept.trajectories;
   Entry entry = std::exchange(kept, {});
-  WARPMAP_ASSIGN(Journal journal, Journal::OpenReader(map.folder().journal()));
-  WARPMAP_TRY(journal.Read([&] {
-    const JournalState& state = journal.state();
+  WARPMAP_ASSIGN(const auto journal, map.store().OpenReader());
+  WARPMAP_TRY(journal->Read([&] {
+    const JournalState& state = journal->state();
     if (entry.mark.revision != state.mark.revision) entry = {};
     const size_t most_stops = 16 + kStopsPerMap / std::max<size_t>(state.sources.size(), 1);
-    return journal.ForEach(std::exchange(entry.mark, state.mark).last_position,
-                           [&](const StoredScan& stored) {
-                             Extend(entry.trajectories[stored.scan.source], stored, most_stops);
-                             return Status();
-                           });
+    return journal->ForEachScan(std::exchange(entry.mark, state.mark).last_position,
+                                [&](uint64_t, const StoredScan& stored) {
+                                  Extend(entry.trajectories[stored.scan.source], stored,
+                                         most_stops);
+                                  return Status();
+                                });
   }));
   kept = std::move(entry);
   return kept.trajectories;

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "common/support/mutex.h"
-#include "server/service/hosted_map.h"
+#include "server/maps/hosted_map.h"
 
 namespace warpmap::web {
 

@@ -126,9 +126,7 @@ Page ViewerApi::ListMaps() const {
 }
 
 Page ViewerApi::RenderMetrics() const {
-  std::vector<MapGauges> gauges;
-  for (const auto& map : registry_.List()) gauges.push_back(map->Gauges());
-  return {"text/plain; version=0.0.4; charset=utf-8", registry_.metrics().Render(gauges)};
+  return {"text/plain; version=0.0.4; charset=utf-8", registry_.metrics().Render(registry_.List())};
 }
 
 Result<Page> ViewerApi::Routes(const HostedMap& map) {

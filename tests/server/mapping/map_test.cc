@@ -174,7 +174,12 @@ TEST(Map, SomeTilesFoldedAloneEqualThoseOfTheWholeMap) {
     });
     const TileProximity near(some);
     TileMap part;
-    FoldEvidence(ExamineScans(*MakeMapper(whole.settings), scans, &near), part, &some);
+    const auto mapper = MakeMapper(whole.settings);
+    EvidenceList evidence;
+    for (const Scan& scan : scans) {
+      if (mapper->MayTouch(scan, near)) evidence.push_back(mapper->Examine(scan));
+    }
+    FoldEvidence(evidence, part, &some);
     ASSERT_EQ(part.size(), some.size());
     for (const TileKey key : some) {
       EXPECT_EQ(part.Find(key)->mean, whole.tiles.Find(key)->mean);

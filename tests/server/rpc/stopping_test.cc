@@ -24,7 +24,7 @@ TEST(Stopping, WaitsForAStreamThatEndsAfterGrpcHasShutDown) {
 
   // An answer that waits holds the map up, and with it the stream's scan.
   const std::vector<Scan> scans = OfficeDrive(2).scans;
-  Must(registry->Find("default"))->Submit(scans[0], [&](const Result<ScanAck>& /*ack*/) {
+  Must(registry->Find("default"))->thread().Submit(scans[0], [&](const Result<ScanAck>& /*ack*/) {
     held.count_down();
     released.wait();
   });

@@ -1,0 +1,25 @@
+#include "server/maps/edit.h"
+
+namespace warpmap {
+
+uint64_t Edit::FirstPosition() const {
+  if (starts_over) return 0;
+  if (!scans.empty()) return scans.begin()->first;
+  return alignment ? alignment->position + 1 : 0;
+}
+
+void Edit::ApplyTo(JournalEntry& entry) const {
+  const auto found = scans.find(entry.position);
+  if (found == scans.end()) return;
+  const ScanChange& change = found->second;
+  if (!change.reported) {
+    entry.content = JournalEntry::Removed{};
+    return;
+  }
+  StoredScan& stored = *entry.scan();
+  stored.scan.pose = change.reported->pose;
+  stored.scan.covariance = change.reported->covariance;
+  stored.aligned = change.aligned;
+}
+
+}  // namespace warpmap

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "server/mapping/map_settings.h"
+#include "server/store/journal.h"
+
+namespace warpmap {
+
+/// Says why work should stop, if it should.
+using Interruption = std::function<Status()>;
+
+/// The Interruption of work that nobody waits for.
+inline Status Uninterrupted() { return {}; }
+
+/// What becomes of one stored scan.
+struct ScanChange {
+  std::string source;
+  std::optional<UncertainPose> reported{};  ///< Absent removes it.
+  std::optional<UncertainPose> aligned{};
+};
+
+/// A change to a map's past.
+struct Edit {
+  std::map<uint64_t, ScanChange> scans{};  ///< By position.
+  std::optional<MapSettings> settings{};
+  std::optional<TileMap> base{};  ///< Replaces the base.
+  /// Replaces the journal's. The scans beyond its position are then carried forward anew.
+  std::optional<AlignmentState> alignment{};
+
+  /// Whether every tile is folded again from the base.
+  bool starts_over = false;
+
+  /// The position of the oldest entry that it may change; 0 if it starts over or changes none.
+  uint64_t FirstPosition() const;
+
+  /// Makes the entry what the edit will leave of it.
+  void ApplyTo(JournalEntry& entry) const;
+};
+
+}  // namespace warpmap

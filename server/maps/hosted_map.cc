@@ -1,0 +1,62 @@
+#include "server/maps/hosted_map.h"
+
+#include <spdlog/spdlog.h>
+
+#include "common/support/errors.h"
+
+namespace warpmap {
+
+Result<std::shared_ptr<HostedMap>> HostedMap::Open(const std::string& name,
+                                                   std::shared_ptr<MapStore> store,
+                                                   std::unique_ptr<Journal> journal,
+                                                   const MapLimits& limits, ScanCounter& counter) {
+  std::shared_ptr<HostedMap> map(new HostedMap(name, std::move(store), limits, counter));
+  Result<Snapshot> snapshot = map->snapshots_.Load(journal->state());
+  WARPMAP_ASSIGN(auto writer, MapWriter::Open(name, std::move(journal), std::move(snapshot), limits,
+                                              map->health_));
+  map->thread_.Start(std::move(writer));
+  map->upkeep_ = std::thread(&HostedMap::KeepUp, map.get());
+  return map;
+}
+
+HostedMap::~HostedMap() { Close({ErrorCode::kUnavailable, "the map is closed"}); }
+
+Status HostedMap::Retire(uint64_t keep, const Interruption& caller) {
+  return retention_.Retire(keep, caller);
+}
+
+void HostedMap::SaveSnapshot(bool wait) {
+  const auto save = [&] { snapshots_.Save(*view()); };
+  wait ? lock_.RunWhenFree(save) : lock_.RunIfFree(save);
+}
+
+void HostedMap::Close(const Error& reason) {
+  std::call_once(close_once_, [&] {
+    // The writer's journal closes after the upkeep's reader, as only the last can tidy up.
+    const std::unique_ptr<MapWriter> writer = thread_.Stop(reason);
+    if (upkeep_.joinable()) upkeep_.join();
+  });
+}
+
+void HostedMap::KeepUp() {
+  constexpr std::chrono::milliseconds kPause(100);
+  constexpr std::chrono::seconds kLongestPause(2);
+  uint64_t known = UINT64_MAX;
+  do {
+    // Without the view itself, which would keep an old version in memory.
+    if (!thread_.AwaitChange(known, aligner_.behind() ? kPause : kLongestPause)) return;
+    known = view()->version();
+    try {
+      aligner_.Follow();
+      retention_.RetireIfDue(aligner_.settled());
+      lock_.RunIfFree([&] {
+        space_.KeepReserve();
+        snapshots_.SaveIfDue(*view());
+      });
+    } catch (const std::exception& exception) {
+      spdlog::error("map {}: the server ran short: {}", view()->name, exception.what());
+    }
+  } while (thread_.Pause(kPause));
+}
+
+}  // namespace warpmap

@@ -1,0 +1,27 @@
+#include "server/maps/map_view.h"
+
+#include "server/grid/region_query.h"
+#include "server/maps/carry_forward.h"
+
+namespace warpmap {
+
+MapInfo MapView::Info() const {
+  MapInfo info = {.name = name,
+                  .version = version(),
+                  .scans = journal.scans,
+                  .resolution = settings.resolution,
+                  .method = std::string(MethodName(settings.method)),
+                  .tiles = tiles.size(),
+                  .bounds = ObservedBounds(tiles, settings.resolution),
+                  .settings = ToValues(settings),
+                  .retired_scans = journal.base.retired_scans};
+  for (const auto& [source_name, source] : journal.sources) {
+    info.sources.push_back(source);
+    const auto aligned = journal.alignment.sources.find(source_name);
+    if (aligned != journal.alignment.sources.end())
+      info.sources.back().correction = PresentCorrection(aligned->second);
+  }
+  return info;
+}
+
+}  // namespace warpmap

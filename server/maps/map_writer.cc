@@ -1,0 +1,207 @@
+#include "server/maps/map_writer.h"
+
+#include <spdlog/spdlog.h>
+
+#include <future>
+#include <set>
+
+#include "common/support/errors.h"
+#include "server/grid/resampling.h"
+#include "server/mapping/paper/learning.h"
+#include "server/maps/admission.h"
+#include "server/maps/entry_fold.h"
+
+namespace warpmap {
+
+Result<TileMap> LoadBase(Journal& journal, double resolution, size_t most_tiles) {
+  std::vector<TileChange> tiles;
+  WARPMAP_TRY(journal.ForEachBaseTile(
+      [&](const TileChange& tile) { return tiles.push_back(tile), Status(); }));
+  TileMap base;
+  base.Apply(tiles);
+  if (tiles.empty()) return base;
+  return Resample(base, journal.state().base.resolution, resolution, most_tiles);
+}
+
+Result<std::unique_ptr<MapWriter>> MapWriter::Open(const std::string& name,
+                                                   std::unique_ptr<Journal> journal,
+                                                   Result<Snapshot> snapshot,
+                                                   const MapLimits& limits, MapHealth& health) {
+  WARPMAP_ASSIGN(const MapSettings settings, ResolveSettings(journal->state().settings));
+  std::unique_ptr<MapWriter> writer(new MapWriter(std::move(journal), limits, health));
+  const JournalState& state = writer->journal_->state();
+  WARPMAP_ASSIGN(writer->base_,
+                 LoadBase(*writer->journal_, settings.resolution, limits.MaxTiles()));
+  TileHistory start(writer->base_, state.base.last_position);
+  if (snapshot) {
+    start = {std::move(snapshot->tiles), snapshot->mark.last_position};
+  } else if (state.scans > 0) {
+    spdlog::warn("map {}: folding {} scans, as the snapshot is of no use: {}", name, state.scans,
+                 snapshot.error().message);
+  }
+  const Edit nothing;
+  // What was stored must open, even if a tile now takes more memory than it did then.
+  Refold refold(std::move(start), settings, nothing, std::nullopt, 2 * limits.MaxMapBytes());
+  WARPMAP_TRY(refold.CatchUp(*writer->journal_, state.mark.last_position, Uninterrupted));
+  writer->history_ = refold.history();
+  writer->view_ = std::make_shared<MapView>(MapView{name, settings, {}, {}});
+  writer->mapper_ = MakeMapper(settings);
+  writer->Publish(settings);
+  writer->LearnIfDue();
+  return writer;
+}
+
+Result<std::vector<ScanAck>> MapWriter::Ingest(std::vector<Scan> scans) {
+  if (refuses_scans_)
+    return Error{ErrorCode::kResourceExhausted, "the disk is full, and room is being made"};
+  WARPMAP_ASSIGN(Admission admission,
+                 Admit(std::move(scans), *journal_, *mapper_, view_->tiles, limits_));
+  if (!admission.entries.empty()) {
+    TileHistory history = history_;
+    std::vector<uint64_t> positions;
+    for (const JournalEntry& entry : admission.entries) positions.push_back(entry.position);
+    tiles_behind_ = true;
+    // The disk syncs while the tiles are folded.
+    auto stored = std::async(std::launch::async, [&] {
+      return Write([&]() -> Status {
+        for (const JournalEntry& entry : admission.entries) WARPMAP_TRY(journal_->Append(entry));
+        journal_->SetVersion(journal_->state().version + admission.entries.size());
+        return {};
+      });
+    });
+    history.Fold(admission.evidence, positions);
+    const Status status = stored.get();
+    if (status) {
+      history_ = std::move(history);
+      Publish(view_->settings);
+    }
+    tiles_behind_ = false;
+    WARPMAP_TRY(status);
+    LearnIfDue();
+  }
+  for (ScanAck& ack : admission.acks) ack.version = view_->version();
+  return std::move(admission.acks);
+}
+
+Status MapWriter::Commit(const Edit& edit, Refold* refold, const TileMap& base,
+                         const std::optional<JournalMark>& intact,
+                         const Interruption& interruption) {
+  const MapSettings settings = edit.settings.value_or(view_->settings);
+  TileHistory history = history_;
+  if (refold != nullptr) {
+    WARPMAP_TRY(refold->CatchUp(*journal_, history_.position(), interruption));
+    history.Adopt(refold->history(), refold->start(), refold->only());
+  }
+  if (edit.starts_over && refold != nullptr) history = refold->history();
+  auto mapper = MakeMapper(settings);
+  WARPMAP_TRY(Write(
+      [&]() -> Status {
+        WARPMAP_TRY(Store(edit, refold, settings.resolution));
+        if (refold != nullptr) journal_->Revise(intact);
+        journal_->SetVersion(journal_->state().version + 1);
+        return {};
+      },
+      interruption));
+  tiles_behind_ = true;
+  history_ = std::move(history);
+  base_ = base;
+  mapper_ = std::move(mapper);
+  Publish(settings);
+  tiles_behind_ = false;
+  if (edit.settings) {
+    learning_failed_ = false;
+    LearnIfDue();
+  }
+  return {};
+}
+
+Status MapWriter::Store(const Edit& edit, const Refold* refold, double resolution) {
+  std::set<std::string_view> sources;
+  const auto store = [&](const std::map<uint64_t, ScanChange>& scans) -> Status {
+    for (const auto& [position, change] : scans) {
+      WARPMAP_TRY(change.reported ? journal_->Place(position, *change.reported, change.aligned)
+                                  : journal_->Remove(change.source, position));
+      sources.insert(change.source);
+    }
+    return {};
+  };
+  WARPMAP_TRY(store(edit.scans));
+  if (refold != nullptr && refold->alignment()) {
+    WARPMAP_TRY(store(refold->carried()));
+    journal_->SetAlignment(*refold->alignment());
+  } else {
+    for (const std::string_view source : sources) WARPMAP_TRY(journal_->FindAnchorAgain(source));
+  }
+  if (edit.settings) journal_->SetSettings(ToValues(*edit.settings));
+  return edit.base ? journal_->WriteBase(edit.base->Extract(edit.base->Keys()), resolution, true)
+                   : Status();
+}
+
+Status MapWriter::Retire(std::span<const JournalEntry> entries, const TileMap& base,
+                         std::span<const TileKey> changed) {
+  const double resolution = view_->settings.resolution;
+  const bool resampled = journal_->state().base.resolution != resolution;
+  WARPMAP_TRY(Write([&]() -> Status {
+    WARPMAP_TRY(journal_->Retire(entries));
+    return journal_->WriteBase(resampled ? base.Extract(base.Keys()) : base.Extract(changed),
+                               resolution, resampled);
+  }));
+  tiles_behind_ = true;
+  base_ = base;
+  history_.DropBefore(journal_->state().base.last_position);
+  Publish(view_->settings);
+  tiles_behind_ = false;
+  return {};
+}
+
+Status MapWriter::CheckWhole() const {
+  if (!tiles_behind_) return {};
+  return Error{ErrorCode::kResourceExhausted,
+               "the server ran out of memory, and takes no change to this map until it restarts"};
+}
+
+Status MapWriter::Write(const std::function<Status()>& work, const Interruption& interruption) {
+  Status wanted;
+  Status status = journal_->Change([&]() -> Status {
+    WARPMAP_TRY(work());
+    return wanted = interruption();
+  });
+  if (wanted) health_.Report(MapJob::kWriting, status);
+  return status;
+}
+
+void MapWriter::LearnIfDue() {
+  const PaperParams& paper = view_->settings.paper;
+  const auto wanted = static_cast<uint64_t>(paper.learn_from_scans);
+  if (wanted == 0 || paper.learned || learning_failed_ || journal_->state().scans < wanted) return;
+  const Status status = [&]() -> Status {
+    std::vector<Scan> first;
+    WARPMAP_ASSIGN(const uint64_t last, journal_->PositionOf(wanted - 1));
+    WARPMAP_TRY(journal_->ForEach(
+        0,
+        [&](JournalEntry&& entry) {
+          if (IsFolded(entry)) first.push_back(std::move(*entry.scan()).Placed());
+          return Status();
+        },
+        last));
+    WARPMAP_ASSIGN(const Learned learned, LearnSettings(view_->settings, first));
+    for (const std::string& line : learned.report) spdlog::info("map {}: {}", view_->name, line);
+    const Edit edit = {.settings = learned.settings, .starts_over = true};
+    Refold refold({base_, journal_->state().base.last_position}, learned.settings, edit,
+                  std::nullopt, limits_.MaxMapBytes());
+    return Commit(edit, &refold, base_, std::nullopt, [&] {
+      return interrupted_ ? Error{ErrorCode::kUnavailable, "the map is closing"} : Status();
+    });
+  }();
+  learning_failed_ = !status;
+  if (!status) spdlog::warn("map {}: nothing learned: {}", view_->name, status.error().message);
+}
+
+void MapWriter::Publish(const MapSettings& settings) {
+  view_ = std::make_shared<MapView>(
+      MapView{view_->name, settings, history_.tiles(), journal_->state(),
+              history_.Before(history_.position() -
+                              std::min(history_.position(), TileHistory::kRecent - 1))});
+}
+
+}  // namespace warpmap

@@ -1,0 +1,85 @@
+#include "server/maps/retention.h"
+
+#include "common/support/errors.h"
+#include "server/maps/entry_fold.h"
+
+namespace warpmap {
+namespace {
+
+/// Whether a map is far over its limit of scans, and they have come at least half as fast as they
+/// were retired.
+bool IsOutrun(const MapView& start, const MapView& now) {
+  const auto most = static_cast<uint64_t>(now.settings.max_scans);
+  const uint64_t arrived = now.journal.mark.last_position - start.journal.mark.last_position;
+  const uint64_t retired = now.journal.base.retired_scans - start.journal.base.retired_scans;
+  return most > 0 && now.journal.scans > most + most / 2 && 2 * arrived >= retired;
+}
+
+size_t BytesOfEntry(const JournalEntry& entry) {
+  const StoredScan* stored = entry.scan();
+  return sizeof(Scan) + (stored == nullptr ? 0 : sizeof(float) * stored->scan.ranges.size());
+}
+
+}  // namespace
+
+Status Retention::Retire(uint64_t keep, const Interruption& caller, uint64_t last_position) {
+  return lock_.TakeTurn(caller, [&](const EditTurn& turn) -> Status {
+    DiskSpace::Rescue rescue(space_);
+    if (const uint64_t scans = turn.view->journal.scans; scans > keep) {
+      WARPMAP_ASSIGN(const uint64_t position, turn.journal.PositionOf(scans - keep - 1));
+      WARPMAP_TRY(RetireUpTo(std::min(position, last_position), turn, rescue));
+    }
+    space_.GiveBack();
+    return {};
+  });
+}
+
+void Retention::RetireIfDue(uint64_t settled) {
+  const auto view = thread_.view();
+  const auto most = static_cast<uint64_t>(view->settings.max_scans);
+  const bool is_due = most > 0 && view->journal.scans > most + most / 10 &&
+                      settled > view->journal.base.last_position;
+  const Status retired = is_due ? Retire(most, Uninterrupted, settled) : Status();
+  if (thread_.CheckOpen()) health_.Report(MapJob::kRetention, retired);
+}
+
+Status Retention::RetireUpTo(uint64_t position, const EditTurn& turn, DiskSpace::Rescue& rescue) {
+  // Each step is brief for the scans that wait, and fits into the reserve.
+  constexpr size_t kStepBytes = size_t{1} << 20U;
+  TileMap base = turn.base;
+  std::vector<JournalEntry> retiring;
+  size_t bytes = 0;
+  bool outrun = false;
+  const auto step = [&]() -> Status {
+    WARPMAP_TRY(turn.interruption());
+    const TileMap before = base;
+    bool folded = false;
+    const auto fold = [&] {
+      return std::exchange(folded, true) ? Status()
+                                         : FoldEntries(turn.view->settings, retiring, base);
+    };
+    // Senders that outrun retention must wait for it, or the journal would grow without bound.
+    if (!outrun) WARPMAP_TRY(fold());
+    WARPMAP_TRY(rescue.Change([&](MapWriter& writer) -> Status {
+      WARPMAP_TRY(turn.CheckCurrent(writer));
+      WARPMAP_TRY(fold());
+      return writer.Retire(retiring, base, base.Replaced(before));
+    }));
+    if (rescue.under_way()) space_.GiveBack();
+    outrun = IsOutrun(*turn.view, *thread_.view());
+    retiring.clear();
+    bytes = 0;
+    return {};
+  };
+  const auto add = [&](JournalEntry&& entry) {
+    bytes += BytesOfEntry(entry);
+    retiring.push_back(std::move(entry));
+    // Between two steps, a whole queue of scans can get in.
+    const bool enough = !outrun || std::cmp_greater(retiring.size(), 4 * limits_.queued_scans);
+    return bytes >= kStepBytes && enough ? step() : Status();
+  };
+  WARPMAP_TRY(turn.journal.ForEach(0, add, position));
+  return retiring.empty() ? Status() : step();
+}
+
+}  // namespace warpmap

@@ -1,0 +1,129 @@
+// The tables of an SqliteJournal that hold its JournalState.
+
+#include "common/support/bytes.h"
+#include "common/support/errors.h"
+#include "common/support/hash.h"
+#include "server/store/sqlite/sqlite_journal.h"
+
+namespace warpmap {
+namespace {
+
+/// What format 2 has added to the state.
+std::string EncodeMore(const JournalState& state) {
+  std::string more;
+  Append(more, state.base);
+  Append(more, state.intact);
+  Seal(more);
+  return more;
+}
+
+bool DecodeMore(std::string_view more, JournalState& state) {
+  static_assert(sizeof(BaseState) == 32 && sizeof(JournalMark) == 16,
+                "their bytes are part of the format");
+  ByteReader reader(Unseal(more).value_or(""));
+  state.base = reader.Read<BaseState>();
+  state.intact = reader.Read<JournalMark>();
+  return reader.ok();
+}
+
+/// Shows damage to the small tables, as records' checksums do for scans.
+uint64_t StateDigest(const JournalState& state) {
+  uint64_t digest = StableHash(
+      fmt::format("{} {} {}\n", state.version, state.mark.revision, state.mark.last_position));
+  for (const auto& [name, value] : state.settings) {
+    digest = StableHash(fmt::format("{}={}\n", name, value), digest);
+  }
+  for (const auto& [name, source] : state.sources) {
+    digest = StableHash(fmt::format("{} {} {}\n", name, source.scans, source.next_seq), digest);
+  }
+  return digest;
+}
+
+}  // namespace
+
+Result<JournalState> SqliteJournal::LoadState() {
+  JournalState loaded;
+  uint64_t digest = 0;
+  WARPMAP_TRY(database_.Run("SELECT version, revision, last_position, digest FROM state", {},
+                            [&](const sqlite::Row& row) -> Status {
+                              loaded.version = row.Integer(0);
+                              loaded.mark = {row.Integer(1), row.Integer(2)};
+                              digest = row.Integer(3);
+                              return {};
+                            }));
+  WARPMAP_TRY(
+      database_.Run("SELECT name, value FROM settings", {}, [&](const sqlite::Row& row) -> Status {
+        loaded.settings.emplace(row.Bytes(0), row.Bytes(1));
+        return {};
+      }));
+  WARPMAP_TRY(database_.Run("SELECT name, scans, next_seq FROM sources", {},
+                            [&](const sqlite::Row& row) -> Status {
+                              const std::string name(row.Bytes(0));
+                              loaded.sources[name] = {name, row.Integer(1), row.Integer(2)};
+                              loaded.scans += row.Integer(1);
+                              return {};
+                            }));
+  if (format_ >= 2) {
+    WARPMAP_TRY(database_.Run("SELECT more FROM state", {}, [&](const sqlite::Row& row) {
+      return DecodeMore(row.Bytes(0), loaded) ? Status() : Damaged("its state fails its checksum");
+    }));
+    WARPMAP_TRY(LoadAlignment(loaded.alignment));
+  }
+  if (digest != StateDigest(loaded)) return Damaged("its settings or counts have changed");
+  return loaded;
+}
+
+Status SqliteJournal::SaveState(const JournalState& before) {
+  const JournalState& now = state();
+  if (now.settings != before.settings) {
+    WARPMAP_TRY(database_.Run("DELETE FROM settings"));
+    for (const auto& [name, value] : now.settings) {
+      WARPMAP_TRY(database_.Run("INSERT INTO settings VALUES (?, ?)", {name, value}));
+    }
+  }
+  for (const auto& [name, source] : now.sources) {
+    const auto old = before.sources.find(name);
+    if (old != before.sources.end() && old->second == source) continue;
+    WARPMAP_TRY(database_.Run("REPLACE INTO sources VALUES (?, ?, ?)",
+                              {name, source.scans, source.next_seq}));
+  }
+  WARPMAP_TRY(SaveAlignment(before.alignment));
+  return database_.Run(
+      "UPDATE state SET version = ?, revision = ?, last_position = ?, digest = ?, more = ?",
+      {now.version, now.mark.revision, now.mark.last_position, StateDigest(now),
+       sqlite::Blob{EncodeMore(now)}});
+}
+
+Status SqliteJournal::LoadAlignment(AlignmentState& alignment) {
+  WARPMAP_ASSIGN(const bool has_table, HasTable("alignment"));
+  if (!has_table) return {};
+  return database_.Run("SELECT content FROM alignment", {}, [&](const sqlite::Row& row) {
+    return DecodeAlignment(row.Bytes(0), alignment) ? Status()
+                                                    : Damaged("its alignment fails its checksum");
+  });
+}
+
+Status SqliteJournal::SaveAlignment(const AlignmentState& before) {
+  const auto put = [&](std::string_view source, const std::string& record) {
+    return database_.Run("REPLACE INTO alignment VALUES (?, ?)", {source, sqlite::Blob{record}});
+  };
+  const AlignmentState& now = state().alignment;
+  if (!SameAlignmentHead(before, now) || before.sources.size() < now.sources.size()) {
+    WARPMAP_TRY(database_.Script(
+        "CREATE TABLE IF NOT EXISTS alignment (source TEXT PRIMARY KEY, content BLOB NOT NULL) "
+        "WITHOUT ROWID"));
+    WARPMAP_TRY(put("", EncodeAlignmentHead(now.position, now.options)));
+  }
+  for (const auto& [name, source] : before.sources) {
+    if (!now.sources.contains(name))
+      WARPMAP_TRY(database_.Run("DELETE FROM alignment WHERE source = ?", {name}));
+  }
+  for (const auto& [name, source] : now.sources) {
+    const auto old = before.sources.find(name);
+    if (old == before.sources.end() || old->second != source)
+      WARPMAP_TRY(put(name, EncodeAlignedSource(name, source)));
+  }
+  return {};
+}
+
+}  // namespace warpmap

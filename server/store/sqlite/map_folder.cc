@@ -1,0 +1,69 @@
+#include "server/store/sqlite/map_folder.h"
+
+#include <fcntl.h>
+
+#include "common/support/files.h"
+#include "server/store/sqlite/snapshot_file.h"
+#include "server/store/sqlite/spool.h"
+#include "server/store/sqlite/sqlite_journal.h"
+
+namespace warpmap {
+namespace {
+
+uint64_t SizeOrZero(const std::filesystem::path& path) {
+  std::error_code missing;
+  const uint64_t size = std::filesystem::file_size(path, missing);
+  return missing ? 0 : size;
+}
+
+}  // namespace
+
+Result<std::unique_ptr<Journal>> MapFolder::CreateJournal(const SettingValues& settings) {
+  return SqliteJournal::Create(journal(), settings);
+}
+
+Result<std::unique_ptr<Journal>> MapFolder::OpenJournal() { return SqliteJournal::Open(journal()); }
+
+Result<std::unique_ptr<Journal>> MapFolder::OpenReader() {
+  return SqliteJournal::OpenReader(journal());
+}
+
+Status MapFolder::StreamVersion(const std::function<Status(Journal&, const PieceSink&)>& produce,
+                                const PieceSink& consume) {
+  return SpoolJournal(*this, produce, consume);
+}
+
+std::unique_ptr<SnapshotCache> MapFolder::OpenSnapshots() {
+  return std::make_unique<SnapshotFile>(path_ / "snapshot.db");
+}
+
+uint64_t MapFolder::JournalBytes() const { return SizeOrZero(journal()) + LogBytes(); }
+
+uint64_t MapFolder::LogBytes() const { return SizeOrZero(journal().string() + "-wal"); }
+
+void MapFolder::KeepReserve(size_t tile_bytes) {
+  // Deleting rows first writes them to the log, and retiring also writes tiles.
+  constexpr uint64_t kLargestLog = uint64_t{6} << 20U;
+  const uint64_t wanted =
+      std::min(JournalBytes(), kLargestLog) + std::min<uint64_t>(2 * tile_bytes, 4 * kLargestLog);
+  const uint64_t held = SizeOrZero(reserve());
+  std::error_code error;
+  if (held > 2 * wanted) return std::filesystem::resize_file(reserve(), wanted, error);
+  if (4 * held >= 3 * wanted) return;
+  // Or it would take back the room that was just made, and scans would still be refused.
+  constexpr uint64_t kRoomForLog = uint64_t{5} << 20U;
+  const uint64_t spared = kRoomForLog - std::min(kRoomForLog, LogBytes());
+  const uint64_t available = std::filesystem::space(path_, error).available;
+  if (error || available <= spared) return;
+  if (const File file(std::fopen(reserve().c_str(), "ae")); file) {
+    posix_fallocate(fileno(file.get()), 0,
+                    static_cast<off_t>(std::min(wanted, held + available - spared)));
+  }
+}
+
+void MapFolder::ReleaseReserve() {
+  std::error_code missing;
+  std::filesystem::resize_file(reserve(), 0, missing);
+}
+
+}  // namespace warpmap

@@ -1,0 +1,293 @@
+#include "server/store/sqlite/sqlite_journal.h"
+
+#include <absl/cleanup/cleanup.h>
+
+#include "common/support/bytes.h"
+#include "common/support/errors.h"
+#include "common/support/text.h"
+
+namespace warpmap {
+namespace {
+
+using sqlite::Blob;
+using sqlite::Database;
+using sqlite::Row;
+
+constexpr uint64_t kApplicationId = 0x574D4A4C;  // "WMJL"
+
+constexpr const char* kFormatOne = R"sql(
+  CREATE TABLE state (version INTEGER, revision INTEGER, last_position INTEGER, digest INTEGER);
+  INSERT INTO state VALUES (0, 0, 0, 0);
+  CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+  CREATE TABLE sources (name TEXT PRIMARY KEY, scans INTEGER, next_seq INTEGER) WITHOUT ROWID;
+  CREATE TABLE scans (position INTEGER PRIMARY KEY, source TEXT NOT NULL, seq INTEGER NOT NULL,
+                      record BLOB NOT NULL, UNIQUE (source, seq));
+)sql";
+
+// Poses change often and ranges never, so a scan's later poses are a small row of their own.
+constexpr const char* kToFormatTwo = R"sql(
+  CREATE TABLE placements (position INTEGER PRIMARY KEY, content BLOB NOT NULL);
+  CREATE TABLE base (x INTEGER, y INTEGER, content BLOB NOT NULL, PRIMARY KEY (x, y));
+  CREATE TABLE retired (source TEXT, first_seq INTEGER, last_seq INTEGER, first_stamp INTEGER,
+                        last_stamp INTEGER, PRIMARY KEY (source, first_seq)) WITHOUT ROWID;
+  ALTER TABLE state ADD COLUMN more BLOB;
+  PRAGMA user_version = 2;
+)sql";
+
+// With a write-ahead log, only FULL syncs at every commit; NORMAL can lose commits to a power cut.
+constexpr const char* kWriterPragmas = R"sql(
+  PRAGMA journal_mode = WAL;
+  PRAGMA synchronous = FULL;
+  PRAGMA journal_size_limit = 4500000;
+  PRAGMA secure_delete = FAST;
+)sql";
+
+// The system's page cache does the caching; ours would only count against the server's memory.
+constexpr const char* kSmallCache = "PRAGMA cache_size = -256";
+
+/// `content` is empty if the scan has no later poses. Returns false if it is damaged.
+bool ApplyPlacement(uint64_t position, std::string_view content, StoredScan& stored) {
+  if (content.empty()) return true;
+  ByteReader reader(Unseal(content).value_or(""));
+  if (reader.Read<uint64_t>() != position) return false;
+  stored.scan.pose = reader.Read<Pose>();
+  stored.scan.covariance = reader.Read<Covariance>();
+  if (!reader.rest().empty()) stored.aligned = reader.Read<UncertainPose>();
+  return reader.ok();
+}
+
+}  // namespace
+
+Result<std::unique_ptr<Journal>> SqliteJournal::Create(const std::filesystem::path& path,
+                                                       const SettingValues& settings) {
+  WARPMAP_ASSIGN(Database database, Database::Open(path, Database::Mode::kCreate));
+  WARPMAP_TRY(database.Script("PRAGMA auto_vacuum = INCREMENTAL"));
+  WARPMAP_TRY(database.Script(kWriterPragmas));
+  auto journal = std::make_unique<SqliteJournal>(std::move(database));
+  WARPMAP_TRY(journal->Change([&] {
+    journal->Revise({});
+    journal->SetSettings(settings);
+    return Status();
+  }));
+  return {std::move(journal)};
+}
+
+Result<std::unique_ptr<Journal>> SqliteJournal::Open(const std::filesystem::path& path) {
+  Result<std::unique_ptr<Journal>> journal = OpenAs(path, Database::Mode::kReadWrite);
+  if (journal || journal.error().code != ErrorCode::kResourceExhausted) return journal;
+  return OpenAs(path, Database::Mode::kReadWriteAlone);
+}
+
+Result<std::unique_ptr<Journal>> SqliteJournal::OpenAs(const std::filesystem::path& path,
+                                                       Database::Mode mode) {
+  std::error_code error;
+  // SQLite takes an empty file for a new database, and would discard the log beside it.
+  if (std::filesystem::file_size(path, error) == 0 || error) {
+    return MakeError(ErrorCode::kDataLoss, "{} is damaged: {}", Escaped(path.string()),
+                     error ? error.message() : "it is empty");
+  }
+  const bool has_log = std::filesystem::exists(path.string() + "-wal", error);
+  WARPMAP_ASSIGN(Database database, Database::Open(path, mode));
+  database.KeepLogOnClose(has_log);
+  WARPMAP_TRY(database.Script(kSmallCache));
+  auto journal = std::make_unique<SqliteJournal>(std::move(database));
+  WARPMAP_TRY(journal->Read([&] { return journal->CheckContent(); }));
+  journal->database_.KeepLogOnClose(false);
+  WARPMAP_TRY(journal->database_.Script(kWriterPragmas));
+  return {std::move(journal)};
+}
+
+Result<std::unique_ptr<Journal>> SqliteJournal::OpenReader(const std::filesystem::path& path) {
+  WARPMAP_ASSIGN(Database database, Database::Open(path, Database::Mode::kReadOnly));
+  WARPMAP_TRY(database.Script(kSmallCache));
+  auto journal = std::make_unique<SqliteJournal>(std::move(database));
+  WARPMAP_TRY(journal->Read([] { return Status(); }));
+  return {std::move(journal)};
+}
+
+Status SqliteJournal::CheckFormat() {
+  WARPMAP_ASSIGN(const uint64_t application, database_.Integer("PRAGMA application_id"));
+  WARPMAP_ASSIGN(const uint64_t format, database_.Integer("PRAGMA user_version"));
+  if (application != kApplicationId || format == 0) return Damaged("it is not a warpmap journal");
+  if (format > kFormat) {
+    return MakeError(ErrorCode::kFailedPrecondition,
+                     "{} has format {}, from a newer warpmap; this one reads up to format {}",
+                     Escaped(database_.path().string()), format, kFormat);
+  }
+  format_ = format;
+  return {};
+}
+
+Status SqliteJournal::Migrate() {
+  if (format_ < 1) {
+    WARPMAP_TRY(
+        database_.Script(fmt::format("PRAGMA application_id = {}", kApplicationId).c_str()));
+    WARPMAP_TRY(database_.Script(kFormatOne));
+  }
+  if (format_ < 2) WARPMAP_TRY(database_.Script(kToFormatTwo));
+  format_ = kFormat;
+  return {};
+}
+
+Status SqliteJournal::CheckContent() {
+  WARPMAP_TRY(database_.Run("PRAGMA integrity_check(1)", {}, [&](const Row& row) -> Status {
+    return row.Bytes(0) == "ok" ? Status() : Damaged(Escaped(row.Bytes(0)));
+  }));
+  uint64_t count = 0;
+  WARPMAP_TRY(ForEachScan(0, [&](uint64_t, const StoredScan&) { return ++count, Status(); }));
+  if (count != state().scans)
+    return Damaged(fmt::format("it holds {} of its {} scans", count, state().scans));
+  count = 0;
+  WARPMAP_TRY(ForEachRetired(
+      [&](const RetiredRun& run) { return count += run.last_seq - run.first_seq + 1, Status(); }));
+  return count == state().base.retired_scans
+             ? Status()
+             : Damaged("the names of its retired scans have changed");
+}
+
+Status SqliteJournal::InReadTransaction(const std::function<Status()>& work) {
+  return database_.Transact([&]() -> Status {
+    WARPMAP_TRY(CheckFormat());
+    return work();
+  });
+}
+
+Status SqliteJournal::InWriteTransaction(const std::function<Status()>& work) {
+  absl::Cleanup restore = [&, format = format_] { format_ = format; };
+  WARPMAP_TRY(database_.Transact([&]() -> Status {
+    WARPMAP_TRY(Migrate());
+    return work();
+  }));
+  std::move(restore).Cancel();
+  return {};
+}
+
+Result<bool> SqliteJournal::GiveSpaceBack() {
+  constexpr uint64_t kMostPagesToCopy = 25'000;
+  WARPMAP_ASSIGN(const uint64_t pages, database_.Integer("PRAGMA page_count"));
+  WARPMAP_ASSIGN(const uint64_t unused, database_.Integer("PRAGMA freelist_count"));
+  WARPMAP_ASSIGN(const uint64_t shrinks, database_.Integer("PRAGMA auto_vacuum"));
+  constexpr uint64_t kTightDisk = uint64_t{64} << 20U;
+  std::error_code unknown;
+  const bool tight = std::filesystem::space(database_.path(), unknown).available < kTightDisk;
+  // New scans soon fill a little unused space, but the log and the reserve cannot use it.
+  const bool wasteful = 4 * unused > pages || (unused > 0 && tight && shrinks != 0);
+  if (wasteful && shrinks != 0) {
+    WARPMAP_TRY(database_.Script("PRAGMA incremental_vacuum(256)"));
+  } else if (wasteful && pages - unused < kMostPagesToCopy) {
+    // A file that began in format 1 learns to shrink only by being copied.
+    WARPMAP_TRY(database_.Script("PRAGMA auto_vacuum = INCREMENTAL; VACUUM"));
+  }
+  // Without waiting for readers, as scans would wait too.
+  const Status merged =
+      database_.Script("PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint(TRUNCATE)");
+  WARPMAP_TRY(database_.Script("PRAGMA busy_timeout = 5000"));
+  WARPMAP_TRY(merged);
+  return wasteful && shrinks != 0;
+}
+
+Result<std::optional<JournalEntry>> SqliteJournal::Find(std::string_view source, uint64_t seq) {
+  std::optional<JournalEntry> found;
+  const auto known = state().sources.find(source);
+  if (known == state().sources.end() || seq >= known->second.next_seq) return found;
+  const char* sql = format_ == 1
+                        ? "SELECT source, seq, record, position, NULL FROM scans "
+                          "WHERE source = ? AND seq = ?"
+                        : "SELECT source, seq, record, position, content FROM scans "
+                          "LEFT JOIN placements USING (position) WHERE source = ? AND seq = ?";
+  WARPMAP_TRY(database_.Run(sql, {source, seq}, [&](const Row& row) -> Status {
+    WARPMAP_ASSIGN(found, Decode(row));
+    return {};
+  }));
+  return found;
+}
+
+Result<std::optional<JournalEntry>> SqliteJournal::FindNewestAligned(std::string_view source) {
+  // A placement without an aligned pose is its position, one pose and a checksum.
+  constexpr uint64_t kUnaligned = sizeof(uint64_t) + sizeof(UncertainPose) + sizeof(uint32_t);
+  std::optional<JournalEntry> found;
+  WARPMAP_TRY(database_.Run(
+      "SELECT source, seq, record, position, content FROM placements CROSS JOIN scans "
+      "USING (position) WHERE length(content) > ? AND source = ? "
+      "ORDER BY placements.position DESC LIMIT 1",
+      {kUnaligned, source}, [&](const Row& row) -> Status {
+        WARPMAP_ASSIGN(found, Decode(row));
+        return {};
+      }));
+  return found;
+}
+
+Result<std::vector<uint64_t>> SqliteJournal::SeqsOf(std::string_view source) {
+  std::vector<uint64_t> seqs;
+  WARPMAP_TRY(database_.Run("SELECT seq FROM scans WHERE source = ?", {source},
+                            [&](const Row& row) -> Status {
+                              seqs.push_back(row.Integer(0));
+                              return {};
+                            }));
+  return seqs;
+}
+
+Result<uint64_t> SqliteJournal::PositionOf(uint64_t older) {
+  return database_.Integer("SELECT position FROM scans ORDER BY position LIMIT 1 OFFSET ?",
+                           {older});
+}
+
+Result<std::vector<JournalEntry>> SqliteJournal::ReadEntries(uint64_t position, uint64_t last) {
+  const char* sql = format_ == 1
+                        ? "SELECT source, seq, record, position, NULL FROM scans "
+                          "WHERE position > ? AND position <= ? ORDER BY position LIMIT 64"
+                        : "SELECT source, seq, record, position, content FROM scans "
+                          "LEFT JOIN placements USING (position) "
+                          "WHERE position > ? AND position <= ? ORDER BY position LIMIT 64";
+  std::vector<JournalEntry> entries;
+  WARPMAP_TRY(database_.Run(sql, {position, last}, [&](const Row& row) -> Status {
+    WARPMAP_ASSIGN(entries.emplace_back(), Decode(row));
+    return {};
+  }));
+  return entries;
+}
+
+Status SqliteJournal::InsertScan(uint64_t position, const StoredScan& stored) {
+  const Scan& scan = stored.scan;
+  return database_.Run(
+      "INSERT INTO scans VALUES (?, ?, ?, ?)",
+      {position, scan.source, scan.seq, Blob{EncodeRecord(scan, stored.first_digest)}});
+}
+
+Status SqliteJournal::Place(uint64_t position, const UncertainPose& reported,
+                            const std::optional<UncertainPose>& aligned) {
+  std::string content;
+  warpmap::Append(content, position);
+  warpmap::Append(content, reported);
+  if (aligned) warpmap::Append(content, *aligned);
+  Seal(content);
+  return database_.Run("REPLACE INTO placements VALUES (?, ?)", {position, Blob{content}});
+}
+
+Status SqliteJournal::EraseScan(uint64_t position) {
+  WARPMAP_TRY(database_.Run("DELETE FROM placements WHERE position = ?", {position}));
+  return database_.Run("DELETE FROM scans WHERE position = ?", {position});
+}
+
+Result<JournalEntry> SqliteJournal::Decode(const Row& row) const {
+  std::optional<StoredScan> stored = DecodeRecord(row.Bytes(2));
+  if (!stored || stored->scan.source != row.Bytes(0) || stored->scan.seq != row.Integer(1) ||
+      !ApplyPlacement(row.Integer(3), row.Bytes(4), *stored)) {
+    return Damaged(
+        fmt::format("scan {} of {} fails its checksum", row.Integer(1), Quoted(row.Bytes(0))));
+  }
+  return JournalEntry{row.Integer(3), std::move(*stored)};
+}
+
+Result<bool> SqliteJournal::HasTable(std::string_view name) {
+  WARPMAP_ASSIGN(const uint64_t found,
+                 database_.Integer("SELECT 1 FROM sqlite_master WHERE name = ?", {name}));
+  return found != 0;
+}
+
+Error SqliteJournal::Damaged(std::string_view how) const {
+  return MakeError(ErrorCode::kDataLoss, "{} is damaged: {}", Escaped(database_.path().string()),
+                   how);
+}
+
+}  // namespace warpmap

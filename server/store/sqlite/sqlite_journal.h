@@ -1,0 +1,64 @@
+#pragma once
+
+#include "common/support/sqlite.h"
+#include "server/store/journal.h"
+
+namespace warpmap {
+
+/// A journal in one SQLite file, with the tables of docs/storage.md.
+class SqliteJournal final : public Journal {
+ public:
+  static constexpr uint64_t kFormat = 2;
+
+  // See MapStore.
+  static Result<std::unique_ptr<Journal>> Create(const std::filesystem::path& path,
+                                                 const SettingValues& settings);
+  static Result<std::unique_ptr<Journal>> Open(const std::filesystem::path& path);
+  static Result<std::unique_ptr<Journal>> OpenReader(const std::filesystem::path& path);
+
+  explicit SqliteJournal(sqlite::Database database) : database_(std::move(database)) {}
+
+ private:
+  // sqlite_journal.cc: the file, and its scans.
+  static Result<std::unique_ptr<Journal>> OpenAs(const std::filesystem::path& path,
+                                                 sqlite::Database::Mode mode);
+  Status CheckFormat();
+  Status CheckContent();
+  Status Migrate();
+  Status InReadTransaction(const std::function<Status()>& work) override;
+  Status InWriteTransaction(const std::function<Status()>& work) override;
+  Result<bool> GiveSpaceBack() override;
+  Result<std::optional<JournalEntry>> Find(std::string_view source, uint64_t seq) override;
+  Result<std::optional<JournalEntry>> FindNewestAligned(std::string_view source) override;
+  Result<std::vector<uint64_t>> SeqsOf(std::string_view source) override;
+  Result<uint64_t> PositionOf(uint64_t older) override;
+  Result<std::vector<JournalEntry>> ReadEntries(uint64_t position, uint64_t last) override;
+  Status InsertScan(uint64_t position, const StoredScan& stored) override;
+  Status Place(uint64_t position, const UncertainPose& reported,
+               const std::optional<UncertainPose>& aligned) override;
+  Status EraseScan(uint64_t position) override;
+  Result<JournalEntry> Decode(const sqlite::Row& row) const;
+  Result<bool> HasTable(std::string_view name);
+  Error Damaged(std::string_view how) const;
+
+  // journal_state_tables.cc
+  Result<JournalState> LoadState() override;
+  Status SaveState(const JournalState& before) override;
+  Status LoadAlignment(AlignmentState& alignment);
+  Status SaveAlignment(const AlignmentState& before);
+
+  // journal_base_tables.cc
+  Result<std::optional<RetiredRun>> FindRetired(std::string_view source, uint64_t seq) override;
+  Result<bool> HasRetired(std::string_view source) override;
+  Status ForEachRetired(const std::function<Status(const RetiredRun&)>& visit) override;
+  Status InsertRetired(const RetiredRun& run) override;
+  Status EraseRetired(const RetiredRun& run) override;
+  Status ForEachBaseTile(const std::function<Status(const TileChange&)>& visit) override;
+  Result<bool> PutBaseTile(TileKey key, const Tile& tile) override;
+  Status EraseBase() override;
+
+  sqlite::Database database_;
+  uint64_t format_ = 0;
+};
+
+}  // namespace warpmap
