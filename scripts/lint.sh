@@ -10,6 +10,10 @@ files run .ci/run '*.sh' packaging/postinst packaging/prerm | xargs shellcheck -
 files '*.py' | xargs /usr/bin/python3 -m flake8 --max-line-length 100
 files 'client/*.py' 'scripts/*.py' | xargs /usr/bin/python3 -m mypy --strict --ignore-missing-imports --cache-dir build/mypy
 /usr/bin/python3 scripts/check_includes.py
+if files {client,common,server}/'*'.{cc,h} ':!common/support/mutex.h' | xargs grep -nE '(std::\w*mutex|absl::Mutex)\b'; then
+  echo "Use the Mutex of common/support/mutex.h, which the thread-safety analysis can follow" >&2
+  exit 1
+fi
 # NODE_PATH, as a Node.js from elsewhere does not know where Debian keeps ESLint's modules.
 files '*.js' | NODE_PATH=/usr/share/nodejs xargs /usr/bin/eslint --max-warnings 0 --format unix
 /usr/bin/tsc --project server/web/viewer/jsconfig.json
@@ -25,5 +29,5 @@ for source in $(files '*.cc'); do
 done
 printf '%s\0' "${units[@]}" | xargs -0 -n 1 -P "$(nproc)" clang-tidy -p build --quiet \
   --header-filter="^$PWD/(client|common|experiments|server|tests)/" \
-  --extra-arg=-Wno-unknown-warning-option 2> >(grep -v 'warnings\? generated' >&2)
+  --extra-arg=-Wthread-safety --extra-arg=-Wno-unknown-warning-option 2> >(grep -v 'warnings\? generated' >&2)
 echo "lint: clean"
