@@ -270,6 +270,11 @@ void Encode(const MapInfo& info, v1::MapInfo* out) {
     if (source.correction) Encode(*source.correction, entry->mutable_correction());
   }
   Encode(info.settings, out->mutable_settings());
+  for (const MapTrouble& trouble : info.troubles) {
+    v1::MapTrouble* entry = out->add_troubles();
+    entry->set_task(trouble.task);
+    entry->set_message(trouble.message);
+  }
 }
 
 MapInfo Decode(const v1::MapInfo& info) {
@@ -286,6 +291,8 @@ MapInfo Decode(const v1::MapInfo& info) {
     result.sources.push_back({source.name(), source.scans(), source.next_seq()});
     if (source.has_correction()) result.sources.back().correction = Decode(source.correction());
   }
+  for (const v1::MapTrouble& trouble : info.troubles())
+    result.troubles.push_back({trouble.task(), trouble.message()});
   return result;
 }
 

@@ -119,7 +119,7 @@ add_dependencies(trust_test power_cut)
 warpmap_test(keeping
   SOURCES client/formats/map_import_test.cc end_to_end/full_disk_test.cc end_to_end/import_test.cc
           end_to_end/long_work_test.cc end_to_end/retention_test.cc
-          end_to_end/stalled_reader_test.cc
+          end_to_end/stalled_reader_test.cc end_to_end/trouble_test.cc
   LINKS warpmap_map_import PNG::PNG)
 
 add_subdirectory(bench)

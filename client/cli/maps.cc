@@ -23,14 +23,25 @@ Json Outline(const MapInfo& info) {
                {"retired_scans", info.retired_scans}};
   if (const auto& box = info.bounds)
     json["bounds"] = {box->min.x, box->min.y, box->max.x, box->max.y};
+  json["troubles"] = Json::array();
+  for (const MapTrouble& trouble : info.troubles)
+    json["troubles"].push_back({{"task", trouble.task}, {"message", trouble.message}});
   return json;
 }
 
+/// One line, and one more for each trouble.
 std::string Headline(const MapInfo& info) {
-  return fmt::format(
-      "map {}: {} scans, {} at {} m, version {}{}", info.name, info.scans, info.method,
-      info.resolution, info.version,
-      info.retired_scans == 0 ? "" : fmt::format("; {} more are retired", info.retired_scans));
+  std::string text =
+      info.method.empty()
+          ? fmt::format("map {}: not served", info.name)
+          : fmt::format("map {}: {} scans, {} at {} m, version {}{}", info.name, info.scans,
+                        info.method, info.resolution, info.version,
+                        info.retired_scans == 0
+                            ? ""
+                            : fmt::format("; {} more are retired", info.retired_scans));
+  for (const MapTrouble& trouble : info.troubles)
+    text += fmt::format("\n  trouble with {}: {}", Escaped(trouble.task), Escaped(trouble.message));
+  return text;
 }
 
 Status PrintHeadline(const Result<MapInfo>& info) {

@@ -68,7 +68,9 @@ Status Client::CheckHealth(const ClientOptions& options) {
   for (const grpc::Slice& slice : slices) bytes.append(slice.begin(), slice.end());
   constexpr std::string_view kServing = "\x08\x01";
   if (bytes == kServing) return {};
-  return MakeError(ErrorCode::kUnavailable, "{} is not serving", options.server);
+  return MakeError(ErrorCode::kUnavailable,
+                   "{} is not serving; `warpmap maps` shows any trouble with its maps",
+                   options.server);
 }
 
 Result<uint64_t> Client::NextSeq(const std::string& source) const {

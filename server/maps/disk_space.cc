@@ -25,7 +25,7 @@ Status DiskSpace::Rescue::Change(const std::function<Status(MapWriter&)>& change
   });
 }
 
-void DiskSpace::KeepReserve() { store_.KeepReserve(thread_.view()->tiles.bytes()); }
+Status DiskSpace::KeepReserve() { return store_.KeepReserve(thread_.view()->tiles.bytes()); }
 
 void DiskSpace::GiveBack() {
   for (bool more = true; std::exchange(more, false);) {

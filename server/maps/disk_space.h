@@ -30,7 +30,7 @@ class DiskSpace {
   DiskSpace(MapThread& thread, MapStore& store, SnapshotKeeper& snapshots)
       : thread_(thread), store_(store), snapshots_(snapshots) {}
 
-  void KeepReserve();
+  Status KeepReserve();
 
   /// Frees what removed entries took, in steps that let scans pass. A failure is only logged.
   void GiveBack();

@@ -9,8 +9,10 @@ namespace warpmap {
 Result<std::shared_ptr<HostedMap>> HostedMap::Open(const std::string& name,
                                                    std::shared_ptr<MapStore> store,
                                                    std::unique_ptr<Journal> journal,
-                                                   const MapLimits& limits, ScanCounter& counter) {
-  std::shared_ptr<HostedMap> map(new HostedMap(name, std::move(store), limits, counter));
+                                                   const MapLimits& limits, ScanCounter& counter,
+                                                   std::function<void()> on_health_change) {
+  std::shared_ptr<HostedMap> map(
+      new HostedMap(name, std::move(store), limits, counter, std::move(on_health_change)));
   Result<Snapshot> snapshot = map->snapshots_.Load(journal->state());
   WARPMAP_ASSIGN(auto writer, MapWriter::Open(name, std::move(journal), std::move(snapshot), limits,
                                               map->health_));
@@ -20,6 +22,12 @@ Result<std::shared_ptr<HostedMap>> HostedMap::Open(const std::string& name,
 }
 
 HostedMap::~HostedMap() { Close({ErrorCode::kUnavailable, "the map is closed"}); }
+
+MapInfo HostedMap::Info() const {
+  MapInfo info = view()->Info();
+  info.troubles = health_.Troubles();
+  return info;
+}
 
 Status HostedMap::Retire(uint64_t keep, const Interruption& caller) {
   return retention_.Retire(keep, caller);
@@ -50,13 +58,21 @@ void HostedMap::KeepUp() {
       aligner_.Follow();
       retention_.RetireIfDue(aligner_.settled());
       lock_.RunIfFree([&] {
-        space_.KeepReserve();
+        RetryWriting();
+        health_.Report(MapTask::kReserve, space_.KeepReserve());
         snapshots_.SaveIfDue(*view());
       });
     } catch (const std::exception& exception) {
       spdlog::error("map {}: the server ran short: {}", view()->name, exception.what());
     }
   } while (thread_.Pause(kPause));
+}
+
+void HostedMap::RetryWriting() {
+  const Status writing = health_.Outcome(MapTask::kWriting);
+  if (writing || writing.error().code != ErrorCode::kResourceExhausted) return;
+  if (thread_.Change([](MapWriter& writer) { return writer.TryWriting(); }))
+    health_.Report(MapTask::kWriting, {});
 }
 
 }  // namespace warpmap

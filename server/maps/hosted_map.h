@@ -11,16 +11,21 @@ namespace warpmap {
 /// on a second thread.
 class HostedMap {
  public:
-  /// `journal` is the store's. `counter` must outlive the map's Close().
+  /// `journal` is the store's. `counter` and `on_health_change` are used until Close().
   static Result<std::shared_ptr<HostedMap>> Open(const std::string& name,
                                                  std::shared_ptr<MapStore> store,
                                                  std::unique_ptr<Journal> journal,
-                                                 const MapLimits& limits, ScanCounter& counter);
+                                                 const MapLimits& limits, ScanCounter& counter,
+                                                 std::function<void()> on_health_change);
   ~HostedMap();
 
   /// The newest version.
   std::shared_ptr<const MapView> view() const { return thread_.view(); }
 
+  /// Of the newest version, with the troubles of the moment.
+  MapInfo Info() const;
+
+  const MapHealth& health() const { return health_; }
   MapThread& thread() { return thread_; }
   MapEditor& editor() { return editor_; }
   MapAligner& aligner() { return aligner_; }
@@ -37,13 +42,15 @@ class HostedMap {
 
  private:
   HostedMap(const std::string& name, std::shared_ptr<MapStore> store, const MapLimits& limits,
-            ScanCounter& counter)
+            ScanCounter& counter, std::function<void()> on_health_change)
       : store_(std::move(store)),
         limits_(limits),
-        health_(name),
+        health_(name, std::move(on_health_change)),
         thread_(limits_, health_, counter) {}
 
   void KeepUp();
+  /// Finds out whether a disk that was full has room again, as robots may have stopped trying.
+  void RetryWriting();
 
   const std::shared_ptr<MapStore> store_;
   const MapLimits limits_;

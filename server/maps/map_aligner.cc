@@ -43,7 +43,7 @@ void MapAligner::Follow() {
   constexpr std::chrono::milliseconds kShortestPause(250);
   constexpr std::chrono::seconds kPauseAfterFailure(30);
   const bool turned_off = has_run_ && !thread_.view()->settings.align_live;
-  if (!behind()) health_.Report(MapJob::kAlignment, {});
+  if (!behind()) health_.Report(MapTask::kAlignment, {});
   if (!turned_off && (!behind() || Clock::now() < next_step_)) return;
   bool overtaken = false;
   Clock::duration pause = kShortestPause;
@@ -59,7 +59,7 @@ void MapAligner::Follow() {
     return stepped;
   });
   const bool was_cut_short = overtaken || !thread_.CheckOpen();
-  if (!was_cut_short) health_.Report(MapJob::kAlignment, status);
+  if (!was_cut_short) health_.Report(MapTask::kAlignment, status);
   next_step_ = Clock::now() + (status || was_cut_short ? pause : kPauseAfterFailure);
 }
 
@@ -70,7 +70,7 @@ bool MapAligner::behind() const {
 
 uint64_t MapAligner::settled() const {
   const auto view = thread_.view();
-  return view->settings.align_live && health_.Outcome(MapJob::kAlignment)
+  return view->settings.align_live && health_.Outcome(MapTask::kAlignment)
              ? view->journal.alignment.position
              : UINT64_MAX;
 }

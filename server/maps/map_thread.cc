@@ -172,7 +172,7 @@ void MapThread::Ingest(std::vector<Job>& jobs) {
     WARPMAP_ASSIGN(acks, writer.Ingest(std::move(scans)));
     return {};
   });
-  if (!status) health_.Report(MapJob::kWriting, status);
+  if (!status) health_.Report(MapTask::kWriting, status);
   // Last first, so that a stream which waits for its oldest finds them all, and sends them as one.
   for (size_t i = jobs.size(); i-- > 0;) {
     if (status) {
@@ -188,7 +188,7 @@ void MapThread::Ingest(std::vector<Job>& jobs) {
 Status MapThread::Apply(const std::function<Status(MapWriter&)>& change) {
   WARPMAP_TRY(writer_->CheckWhole());
   Status status = Catching([&] { return change(*writer_); });
-  if (const Status whole = writer_->CheckWhole(); !whole) health_.Report(MapJob::kWriting, whole);
+  if (const Status whole = writer_->CheckWhole(); !whole) health_.Report(MapTask::kWriting, whole);
   std::shared_ptr<const MapView> previous = writer_->view();
   {
     // The previous version is freed outside the lock, where no reader waits for that.

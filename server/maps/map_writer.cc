@@ -12,6 +12,15 @@
 #include "server/maps/entry_fold.h"
 
 namespace warpmap {
+namespace {
+
+Error TooLargeToOpen(const MapLimits& limits) {
+  return MakeError(ErrorCode::kResourceExhausted,
+                   "it needs over twice the limit of {} MB, so raise limits.max_map_megabytes",
+                   limits.max_map_megabytes);
+}
+
+}  // namespace
 
 Result<TileMap> LoadBase(Journal& journal, double resolution, size_t most_tiles) {
   std::vector<TileChange> tiles;
@@ -30,8 +39,9 @@ Result<std::unique_ptr<MapWriter>> MapWriter::Open(const std::string& name,
   WARPMAP_ASSIGN(const MapSettings settings, ResolveSettings(journal->state().settings));
   std::unique_ptr<MapWriter> writer(new MapWriter(std::move(journal), limits, health));
   const JournalState& state = writer->journal_->state();
-  WARPMAP_ASSIGN(writer->base_,
-                 LoadBase(*writer->journal_, settings.resolution, limits.MaxTiles()));
+  // What was stored must open, even if it now counts for more memory than it did then.
+  const size_t most_tiles = 2 * limits.MaxTiles();
+  WARPMAP_ASSIGN(writer->base_, LoadBase(*writer->journal_, settings.resolution, most_tiles));
   TileHistory start(writer->base_, state.base.last_position);
   if (snapshot) {
     start = {std::move(snapshot->tiles), snapshot->mark.last_position};
@@ -40,9 +50,12 @@ Result<std::unique_ptr<MapWriter>> MapWriter::Open(const std::string& name,
                  snapshot.error().message);
   }
   const Edit nothing;
-  // What was stored must open, even if a tile now takes more memory than it did then.
-  Refold refold(std::move(start), settings, nothing, std::nullopt, 2 * limits.MaxMapBytes());
-  WARPMAP_TRY(refold.CatchUp(*writer->journal_, state.mark.last_position, Uninterrupted));
+  Refold refold(std::move(start), settings, nothing, std::nullopt, SIZE_MAX);
+  const auto fits = [&] {
+    return refold.history().tiles().size() <= most_tiles ? Status() : TooLargeToOpen(limits);
+  };
+  WARPMAP_TRY(refold.CatchUp(*writer->journal_, state.mark.last_position, fits));
+  WARPMAP_TRY(fits());
   writer->history_ = refold.history();
   writer->view_ = std::make_shared<MapView>(MapView{name, settings, {}, {}});
   writer->mapper_ = MakeMapper(settings);
@@ -166,7 +179,7 @@ Status MapWriter::Write(const std::function<Status()>& work, const Interruption&
     WARPMAP_TRY(work());
     return wanted = interruption();
   });
-  if (wanted) health_.Report(MapJob::kWriting, status);
+  if (wanted) health_.Report(MapTask::kWriting, status);
   return status;
 }
 

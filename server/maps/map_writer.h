@@ -38,6 +38,7 @@ class MapWriter {
   Status Retire(std::span<const JournalEntry> entries, const TileMap& base,
                 std::span<const TileKey> changed);
 
+  Status TryWriting() { return journal_->TryWriting(); }
   Result<bool> GiveSpaceBack() { return journal_->GiveSpaceBack(); }
 
   /// While a full disk is being relieved, scans must not take the room.

@@ -40,7 +40,7 @@ void Retention::RetireIfDue(uint64_t settled) {
   const bool is_due = most > 0 && view->journal.scans > most + most / 10 &&
                       settled > view->journal.base.last_position;
   const Status retired = is_due ? Retire(most, Uninterrupted, settled) : Status();
-  if (thread_.CheckOpen()) health_.Report(MapJob::kRetention, retired);
+  if (thread_.CheckOpen()) health_.Report(MapTask::kRetention, retired);
 }
 
 Status Retention::RetireUpTo(uint64_t position, const EditTurn& turn, DiskSpace::Rescue& rescue) {

@@ -14,7 +14,7 @@ void SnapshotKeeper::Save(const MapView& view) {
   Status saved =
       Catching([&] { return cache_->Save(settled ? view.checkpoint->tiles() : view.tiles, mark); });
   if (!saved) saved = Within("no snapshot, so the next start will be slower", saved.error());
-  health_.Report(MapJob::kSnapshot, saved);
+  health_.Report(MapTask::kSnapshot, saved);
 }
 
 void SnapshotKeeper::SaveIfDue(const MapView& view) {

@@ -12,8 +12,9 @@ class MapService final : public v1::MapService::Service {
   grpc::Status GetMapInfo(grpc::ServerContext* context, const v1::GetMapInfoRequest* request,
                           v1::GetMapInfoResponse* response) override {
     return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
-      wire::Encode(view->Info(), response->mutable_info());
+      WARPMAP_TRY(checks_.Authorize(*context, Permission::kRead));
+      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
+      wire::Encode(map->Info(), response->mutable_info());
       return {};
     });
   }
@@ -22,12 +23,14 @@ class MapService final : public v1::MapService::Service {
                         v1::ListMapsResponse* response) override {
     return Handle([&]() -> Status {
       WARPMAP_TRY(checks_.Authorize(*context, Permission::kRead));
+      std::vector<MapInfo> maps = checks_.registry().ListUnopened();
       for (const auto& map : checks_.registry().List()) {
-        MapInfo info = map->view()->Info();
-        info.sources.clear();
-        info.settings.clear();
-        wire::Encode(info, response->add_maps());
+        MapInfo& info = maps.emplace_back(map->Info());
+        info.sources = {};
+        info.settings = {};
       }
+      std::ranges::sort(maps, {}, &MapInfo::name);
+      for (const MapInfo& info : maps) wire::Encode(info, response->add_maps());
       return {};
     });
   }
@@ -39,7 +42,7 @@ class MapService final : public v1::MapService::Service {
       WARPMAP_ASSIGN(const std::string name, CallChecks::MapName(*context, request->map()));
       WARPMAP_ASSIGN(const auto map,
                      checks_.registry().Create(name, wire::Decode(request->settings())));
-      wire::Encode(map->view()->Info(), response->mutable_info());
+      wire::Encode(map->Info(), response->mutable_info());
       return {};
     });
   }
@@ -62,7 +65,7 @@ class MapService final : public v1::MapService::Service {
       WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
       WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
       WARPMAP_TRY(map->editor().Rebuild(wire::Decode(request->settings()), WhileCalling(*context)));
-      wire::Encode(map->view()->Info(), response->mutable_info());
+      wire::Encode(map->Info(), response->mutable_info());
       return {};
     });
   }
@@ -73,7 +76,7 @@ class MapService final : public v1::MapService::Service {
       WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
       WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
       WARPMAP_TRY(map->Retire(request->keep(), WhileCalling(*context)));
-      wire::Encode(map->view()->Info(), response->mutable_info());
+      wire::Encode(map->Info(), response->mutable_info());
       return {};
     });
   }
@@ -96,7 +99,7 @@ class MapService final : public v1::MapService::Service {
       } while (prior.cells.size() <= prior.width * prior.height && stream->Read(&request));
       WARPMAP_ASSIGN(const auto map,
                      checks_.registry().Import(name, prior, WhileCalling(*context)));
-      wire::Encode(map->view()->Info(), response->mutable_info());
+      wire::Encode(map->Info(), response->mutable_info());
       return {};
     });
   }
@@ -134,7 +137,7 @@ class MapService final : public v1::MapService::Service {
         return same_map ? std::optional(request.chunk()) : std::nullopt;
       });
       if (!map) return same_map ? map.error() : same_map;
-      wire::Encode((*map)->view()->Info(), response->mutable_info());
+      wire::Encode((*map)->Info(), response->mutable_info());
       return {};
     });
   }

@@ -52,6 +52,7 @@ class GrpcServer final : public RpcServer {
 
   ~GrpcServer() override {
     if (!server_) return;
+    checks_.registry().WatchHealth(nullptr);
     server_->GetHealthCheckService()->Shutdown();
     server_->Shutdown(std::chrono::system_clock::now() + std::chrono::milliseconds(250));
   }
@@ -80,11 +81,14 @@ class GrpcServer final : public RpcServer {
                        access.has_tls() ? ", or the TLS key does not fit the certificate" : "");
     }
     intake_.emplace(checks_, *scans_, *scan_queue_);
-    for (const char* name :
-         {"warpmap.v1.ScanService", "warpmap.v1.QueryService", "warpmap.v1.PlanningService",
-          "warpmap.v1.MapService", "warpmap.v1.AlignmentService"}) {
+    for (const char* name : {"warpmap.v1.QueryService", "warpmap.v1.PlanningService",
+                             "warpmap.v1.MapService", "warpmap.v1.AlignmentService"}) {
       server_->GetHealthCheckService()->SetServingStatus(name, true);
     }
+    checks_.registry().WatchHealth([health = server_->GetHealthCheckService()](bool healthy) {
+      for (const char* name : {"", "warpmap.v1.ScanService"})
+        health->SetServingStatus(name, healthy);
+    });
     return {};
   }
 

@@ -11,8 +11,13 @@ class ScanService final : public ScanServiceBase {
                           v1::GetNextSeqResponse* response) override {
     return Handle([&]() -> Status {
       WARPMAP_TRY(checks_.Authorize(*context, Permission::kRead));
-      const auto map = checks_.Find(*context, request->map());
-      if (!map) return map.error().code == ErrorCode::kNotFound ? Status() : map.error();
+      WARPMAP_ASSIGN(const std::string name, CallChecks::MapName(*context, request->map()));
+      const auto map = checks_.registry().Find(name);
+      // With no source, a client is only connecting, and may want to delete a map that did not
+      // open.
+      const bool is_connecting = request->source().empty() && checks_.registry().Has(name);
+      if (!map)
+        return is_connecting || map.error().code == ErrorCode::kNotFound ? Status() : map.error();
       response->set_next_seq((*map)->thread().NextSeq(request->source()));
       response->set_version((*map)->view()->version());
       return {};

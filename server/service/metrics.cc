@@ -119,7 +119,8 @@ void Metrics::CountScan(const ScanAck& ack, Clock::time_point arrival) {
 
 void Metrics::CountFailedScan() { series_->failed.Increment(); }
 
-std::string Metrics::Render(std::span<const std::shared_ptr<HostedMap>> maps) const {
+std::string Metrics::Render(std::span<const std::shared_ptr<HostedMap>> maps,
+                            std::span<const MapInfo> unopened) const {
   std::vector<MapGauges> gauges;
   for (const auto& map : maps) gauges.emplace_back(*map);
   // Made anew each time, so that a deleted map leaves no series behind.
@@ -134,6 +135,15 @@ std::string Metrics::Render(std::span<const std::shared_ptr<HostedMap>> maps) co
     auto& family = gauge(spec.name, spec.help);
     for (const MapGauges& map : gauges) family.Add({{"map", map.name}}).Set(map.*spec.value);
   }
+  auto& failing =
+      gauge("warpmap_map_trouble", "1 if this task of the map failed when it was last tried.");
+  const auto add_troubles = [&](const std::string& map, std::span<const MapTrouble> troubles) {
+    for (const char* task : kMapTaskNames) failing.Add({{"map", map}, {"task", task}}).Set(0);
+    for (const MapTrouble& trouble : troubles)
+      failing.Add({{"map", map}, {"task", trouble.task}}).Set(1);
+  };
+  for (const auto& map : maps) add_troubles(map->view()->name, map->health().Troubles());
+  for (const MapInfo& map : unopened) add_troubles(map.name, map.troubles);
   const prometheus::TextSerializer text;
   return text.Serialize(series_->registry.Collect()) + text.Serialize(present.Collect());
 }

@@ -34,7 +34,8 @@ class Metrics final : public ScanCounter {
   [[nodiscard]] QueryTimer TimeQuery(QueryKind kind) { return {*this, kind}; }
 
   /// In Prometheus's text format.
-  std::string Render(std::span<const std::shared_ptr<HostedMap>> maps) const;
+  std::string Render(std::span<const std::shared_ptr<HostedMap>> maps,
+                     std::span<const MapInfo> unopened) const;
 
  private:
   struct Series;

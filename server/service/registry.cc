@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
+#include "common/support/catching.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
 #include "server/grid/resampling.h"
@@ -29,6 +30,14 @@ Result<std::vector<std::string>> Conflicts(const SettingValues& chosen, const Ma
 
 Error Stopping() { return {ErrorCode::kUnavailable, "the server is stopping"}; }
 
+std::string CureFor(const std::string& name, ErrorCode code) {
+  if (code != ErrorCode::kDataLoss) return "Restart the server once that is fixed";
+  return fmt::format(
+      "To replace it from a backup, copy its folder away, and then run `warpmap delete --map {0}` "
+      "and `warpmap restore FILE --map {0}`",
+      name);
+}
+
 bool HoldsAnything(const HostedMap& map) {
   const auto view = map.view();
   return view->journal.scans + view->journal.base.retired_scans + view->journal.base.tiles > 0;
@@ -48,7 +57,7 @@ Result<std::unique_ptr<Registry>> Registry::Open(RegistryOptions options) {
   std::unique_ptr<Registry> registry(
       new Registry(std::move(options), std::move(defaults), std::move(store)));
   WARPMAP_TRY(registry->OpenStoredMaps());
-  if (!registry->Find(kDefaultMap)) WARPMAP_TRY(registry->Create(kDefaultMap, {}));
+  if (!registry->Has(kDefaultMap)) WARPMAP_TRY(registry->Create(kDefaultMap, {}));
   return registry;
 }
 
@@ -57,19 +66,18 @@ Status Registry::OpenStoredMaps() {
   WARPMAP_ASSIGN(const std::vector<std::string> names, store_->MapNames());
   std::map<std::string, std::unique_ptr<Journal>> journals;
   for (const std::string& name : names) {
-    auto journal = OpenJournal(name);
-    if (!journal) {
-      if (journal.error().code == ErrorCode::kResourceExhausted) return journal.error();
-      return MakeError(journal.error().code,
-                       "{}. It was left as it is. To start without this map, move its folder away",
-                       journal.error().message);
+    if (auto journal = Catching([&] { return OpenJournal(name); })) {
+      journals.emplace(name, std::move(*journal));
+    } else {
+      SetAside(name, journal.error());
     }
-    journals.emplace(name, std::move(*journal));
   }
   std::vector<std::string> conflicts;
   if (const auto stored = journals.find(kDefaultMap); stored != journals.end()) {
-    WARPMAP_ASSIGN(conflicts,
-                   Conflicts(options_.map_settings, defaults_, stored->second->state().settings));
+    // Settings that cannot be read stop only this map, below.
+    const auto found =
+        Conflicts(options_.map_settings, defaults_, stored->second->state().settings);
+    if (found) conflicts = *found;
   }
   if (!conflicts.empty() && !options_.rebuild) {
     return MakeError(ErrorCode::kFailedPrecondition,
@@ -79,8 +87,9 @@ Status Registry::OpenStoredMaps() {
   }
   for (auto& [name, journal] : journals) {
     const auto map = Host(name, std::move(journal));
-    if (!map) return Within("map " + name, map.error());
-    if (name == kDefaultMap && !conflicts.empty()) {
+    if (!map) {
+      SetAside(name, map.error());
+    } else if (name == kDefaultMap && !conflicts.empty()) {
       spdlog::info("map {}: rebuilding, as it had {}", name, fmt::join(conflicts, "; "));
       WARPMAP_TRY((*map)->editor().Rebuild(options_.map_settings, Uninterrupted));
     }
@@ -92,16 +101,21 @@ Result<std::shared_ptr<HostedMap>> Registry::Find(const std::string& name) const
   {
     const MutexLock lock(maps_mutex_);
     if (const auto found = maps_.find(name); found != maps_.end()) return found->second;
+    if (const auto found = unopened_.find(name); found != unopened_.end()) return found->second;
   }
   WARPMAP_TRY(CheckMapName(name));
   return MakeError(ErrorCode::kNotFound, "there is no map \"{}\"; `warpmap maps` lists them", name);
 }
 
+bool Registry::Has(const std::string& name) const {
+  const MutexLock lock(maps_mutex_);
+  return maps_.contains(name) || unopened_.contains(name);
+}
+
 Result<std::shared_ptr<HostedMap>> Registry::FindForScans(const std::string& name) {
   if (auto found = Find(name)) return found;
   const MutexLock lock(admin_mutex_);
-  if (auto found = Find(name); found || !options_.create_on_scan) return found;
-  return CreateLocked(name, {});
+  return Has(name) || !options_.create_on_scan ? Find(name) : CreateLocked(name, {});
 }
 
 std::vector<std::shared_ptr<HostedMap>> Registry::List() const {
@@ -112,10 +126,36 @@ std::vector<std::shared_ptr<HostedMap>> Registry::List() const {
   return maps;
 }
 
+std::vector<MapInfo> Registry::ListUnopened() const {
+  const MutexLock lock(maps_mutex_);
+  std::vector<MapInfo> maps;
+  maps.reserve(unopened_.size());
+  for (const auto& [name, error] : unopened_) {
+    maps.push_back({.name = name, .troubles = {{NameOf(MapTask::kOpening), error.message}}});
+  }
+  return maps;
+}
+
+bool Registry::IsHealthy() const {
+  const MutexLock lock(maps_mutex_);
+  if (maps_.empty()) return unopened_.empty();
+  return std::ranges::all_of(maps_, [](const auto& entry) {
+    return entry.second->health().Outcome(MapTask::kWriting).ok();
+  });
+}
+
+void Registry::WatchHealth(std::function<void(bool)> listener) {
+  {
+    const MutexLock lock(listener_mutex_);
+    listener_ = std::move(listener);
+  }
+  AnnounceHealth();
+}
+
 Result<std::shared_ptr<HostedMap>> Registry::Create(const std::string& name,
                                                     const SettingValues& changes) {
   const MutexLock lock(admin_mutex_);
-  if (Find(name)) return MakeError(ErrorCode::kAlreadyExists, "map \"{}\" already exists", name);
+  if (Has(name)) return MakeError(ErrorCode::kAlreadyExists, "map \"{}\" already exists", name);
   return CreateLocked(name, changes);
 }
 
@@ -123,7 +163,7 @@ Result<std::shared_ptr<HostedMap>> Registry::Import(const std::string& name, con
                                                     const Interruption& caller) {
   WARPMAP_TRY(CheckPriorMap(prior, options_.limits.scan));
   auto map = Find(name);
-  if (!map) {
+  if (!Has(name)) {
     // First, so that one which is too large leaves no empty map behind.
     WARPMAP_TRY(PaintPriorMap(prior, defaults_, options_.limits.MaxTiles()));
     map = Create(name, {});
@@ -136,11 +176,13 @@ Result<std::shared_ptr<HostedMap>> Registry::Import(const std::string& name, con
 Result<uint64_t> Registry::Delete(const std::string& name) {
   const MutexLock lock(admin_mutex_);
   if (closed_) return Stopping();
-  WARPMAP_ASSIGN(const auto map, Find(name));
-  WARPMAP_TRY(Drop(name, *map, MakeError(ErrorCode::kNotFound, "map \"{}\" was deleted", name)));
+  const auto map = Find(name);
+  if (!Has(name)) return map.error();
+  if (map) (*map)->Close(MakeError(ErrorCode::kNotFound, "map \"{}\" was deleted", name));
+  WARPMAP_TRY(Drop(name));
   spdlog::info("map {}: deleted", name);
   if (name == kDefaultMap) WARPMAP_TRY(CreateLocked(name, {}));
-  return map->view()->version();
+  return map ? (*map)->view()->version() : 0;
 }
 
 Result<std::shared_ptr<HostedMap>> Registry::Restore(const std::string& name,
@@ -152,7 +194,7 @@ Result<std::shared_ptr<HostedMap>> Registry::Restore(const std::string& name,
     // Folding it here proves that it opens, and the snapshot keeps the lock below brief.
     WARPMAP_ASSIGN(auto journal, draft->store()->OpenJournal());
     WARPMAP_ASSIGN(const auto trial, HostedMap::Open(name, draft->store(), std::move(journal),
-                                                     options_.limits, metrics_));
+                                                     options_.limits, metrics_, [] {}));
     trial->SaveSnapshot(true);
   }
 
@@ -165,7 +207,7 @@ Result<std::shared_ptr<HostedMap>> Registry::Restore(const std::string& name,
       WARPMAP_TRY(Host(name));
       return HasScans(name);
     }
-    WARPMAP_TRY(Drop(name, **old, replaced));
+    WARPMAP_TRY(Drop(name));
   }
   WARPMAP_TRY(CheckRoomForMap());
   WARPMAP_TRY(draft->Install(name));
@@ -187,8 +229,9 @@ void Registry::Close() {
 
 Status Registry::CheckRestorable(const std::string& name) const {
   WARPMAP_TRY(CheckMapName(name));
-  const auto old = Find(name);
-  return old && HoldsAnything(**old) ? HasScans(name) : Status();
+  if (!Has(name)) return {};
+  WARPMAP_ASSIGN(const auto old, Find(name));
+  return HoldsAnything(*old) ? HasScans(name) : Status();
 }
 
 Result<std::shared_ptr<HostedMap>> Registry::CreateLocked(const std::string& name,
@@ -204,7 +247,8 @@ Result<std::shared_ptr<HostedMap>> Registry::CreateLocked(const std::string& nam
 
 Status Registry::CheckRoomForMap() const {
   if (closed_) return Stopping();
-  if (List().size() < static_cast<size_t>(options_.limits.max_maps)) return {};
+  if (List().size() + ListUnopened().size() < static_cast<size_t>(options_.limits.max_maps))
+    return {};
   return MakeError(ErrorCode::kResourceExhausted,
                    "the server has reached its limit of {} maps (limits.max_maps)",
                    options_.limits.max_maps);
@@ -223,23 +267,43 @@ Result<std::shared_ptr<HostedMap>> Registry::Host(const std::string& name) {
 Result<std::shared_ptr<HostedMap>> Registry::Host(const std::string& name,
                                                   std::unique_ptr<Journal> journal) {
   WARPMAP_ASSIGN(auto store, store_->Locate(name));
-  WARPMAP_ASSIGN(auto map, HostedMap::Open(name, std::move(store), std::move(journal),
-                                           options_.limits, metrics_));
+  WARPMAP_ASSIGN(auto map, Catching([&] {
+                   return HostedMap::Open(name, std::move(store), std::move(journal),
+                                          options_.limits, metrics_, [this] { AnnounceHealth(); });
+                 }));
   const auto view = map->view();
   spdlog::info("map {}: {} scans, {} at {} m", name, view->journal.scans,
                MethodName(view->settings.method), view->settings.resolution);
-  const MutexLock lock(maps_mutex_);
-  maps_[name] = map;
+  {
+    const MutexLock lock(maps_mutex_);
+    maps_[name] = map;
+  }
+  AnnounceHealth();
   return map;
 }
 
-Status Registry::Drop(const std::string& name, HostedMap& map, const Error& reason) {
-  map.Close(reason);
+void Registry::SetAside(const std::string& name, const Error& cause) {
+  const Error error =
+      MakeError(cause.code, "map \"{}\" did not open: {}. Its files were left as they are. {}",
+                name, cause.message, CureFor(name, cause.code));
+  spdlog::error("{}", error.message);
+  const MutexLock lock(maps_mutex_);
+  unopened_[name] = error;
+}
+
+Status Registry::Drop(const std::string& name) {
   {
     const MutexLock lock(maps_mutex_);
     maps_.erase(name);
+    unopened_.erase(name);
   }
+  AnnounceHealth();
   return store_->Remove(name);
+}
+
+void Registry::AnnounceHealth() {
+  const MutexLock lock(listener_mutex_);
+  if (listener_) listener_(IsHealthy());
 }
 
 }  // namespace warpmap

@@ -22,16 +22,30 @@ struct RegistryOptions {
 /// The maps of one store by name, for any number of threads. There is always a "default".
 class Registry {
  public:
-  /// Opens every stored map, and fails without changing anything if one cannot be used.
+  /// Opens every stored map. One that cannot be used is left as it is, and answers with the cause.
   static Result<std::unique_ptr<Registry>> Open(RegistryOptions options);
 
+  ~Registry() { Close(); }
+
   Result<std::shared_ptr<HostedMap>> Find(const std::string& name) const;
+
+  /// Also if it did not open.
+  bool Has(const std::string& name) const;
 
   /// The map that a scan stream should write to, created if that is allowed.
   Result<std::shared_ptr<HostedMap>> FindForScans(const std::string& name);
 
-  /// By name.
+  /// The maps that are open, by name.
   std::vector<std::shared_ptr<HostedMap>> List() const;
+
+  /// The others, each with only its name and its trouble.
+  std::vector<MapInfo> ListUnopened() const;
+
+  /// False while the writes of any map fail, and if no map is open.
+  bool IsHealthy() const;
+
+  /// Tells `listener` IsHealthy(), now and after every change, until it is replaced.
+  void WatchHealth(std::function<void(bool)> listener);
 
   /// With the server's settings but for `changes`.
   Result<std::shared_ptr<HostedMap>> Create(const std::string& name, const SettingValues& changes);
@@ -69,8 +83,11 @@ class Registry {
   Result<std::shared_ptr<HostedMap>> Host(const std::string& name, std::unique_ptr<Journal> journal)
       WARPMAP_REQUIRES(admin_mutex_);
   Result<std::unique_ptr<Journal>> OpenJournal(const std::string& name) const;
-  Status Drop(const std::string& name, HostedMap& map, const Error& reason)
-      WARPMAP_REQUIRES(admin_mutex_);
+  /// Leaves a stored map unserved.
+  void SetAside(const std::string& name, const Error& cause);
+  /// Its map must be closed.
+  Status Drop(const std::string& name) WARPMAP_REQUIRES(admin_mutex_);
+  void AnnounceHealth();
 
   const RegistryOptions options_;
   const MapSettings defaults_;
@@ -79,8 +96,11 @@ class Registry {
 
   Mutex admin_mutex_;  ///< Held while maps come and go, and while snapshots are written.
   bool closed_ WARPMAP_GUARDED_BY(admin_mutex_) = false;
+  Mutex listener_mutex_;  ///< Taken before `maps_mutex_`.
+  std::function<void(bool)> listener_ WARPMAP_GUARDED_BY(listener_mutex_);
   mutable Mutex maps_mutex_;
   std::map<std::string, std::shared_ptr<HostedMap>> maps_ WARPMAP_GUARDED_BY(maps_mutex_);
+  std::map<std::string, Error> unopened_ WARPMAP_GUARDED_BY(maps_mutex_);
 };
 
 }  // namespace warpmap

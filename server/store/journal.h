@@ -49,6 +49,9 @@ class Journal {
 
   virtual Status ForEachBaseTile(const std::function<Status(const TileChange&)>& visit) = 0;
 
+  /// Fails unless a megabyte could be written. It changes nothing.
+  virtual Status TryWriting() = 0;
+
   /// Frees a bounded part of the space that removed entries took. Returns whether more is left.
   virtual Result<bool> GiveSpaceBack() = 0;
 

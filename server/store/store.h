@@ -63,7 +63,7 @@ class MapStore {
 
   /// Sets aside the room that removing or retiring entries needs, for a map with tiles of this
   /// size.
-  virtual void KeepReserve(size_t tile_bytes) = 0;
+  virtual Status KeepReserve(size_t tile_bytes) = 0;
   virtual void ReleaseReserve() = 0;
 };
 

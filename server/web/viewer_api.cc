@@ -126,7 +126,8 @@ Page ViewerApi::ListMaps() const {
 }
 
 Page ViewerApi::RenderMetrics() const {
-  return {"text/plain; version=0.0.4; charset=utf-8", registry_.metrics().Render(registry_.List())};
+  return {"text/plain; version=0.0.4; charset=utf-8",
+          registry_.metrics().Render(registry_.List(), registry_.ListUnopened())};
 }
 
 Result<Page> ViewerApi::Routes(const HostedMap& map) {

@@ -50,7 +50,8 @@ class HttpServer final : public WebServer {
  public:
   HttpServer(const Address& address, Registry& registry, const Access& access,
              const AccessSettings& files)
-      : access_(access),
+      : registry_(registry),
+        access_(access),
         guards_host_(address.IsLoopback() && !access.has_tokens() && !access.has_tls() &&
                      !files.insecure),
         api_(registry) {}
@@ -97,7 +98,11 @@ class HttpServer final : public WebServer {
     if (request.method != "GET" && request.method != "HEAD") {
       return Error{ErrorCode::kUnimplemented, "HTTP is read-only here"};
     }
-    if (request.path == "/healthz") return Page{"text/plain", "ok\n"};
+    if (request.path == "/healthz") {
+      if (registry_.IsHealthy()) return Page{"text/plain", "ok\n"};
+      // It needs no token, so it names no map or file.
+      return Error{ErrorCode::kUnavailable, "scans cannot be stored; `warpmap maps` says why"};
+    }
     if (guards_host_ && !AsksForLoopback(request)) {
       return Error{ErrorCode::kPermissionDenied, "without a token, ask for localhost or 127.0.0.1"};
     }
@@ -123,6 +128,7 @@ class HttpServer final : public WebServer {
         });
   }
 
+  const Registry& registry_;
   const Access& access_;
   bool guards_host_;
   ViewerApi api_;

@@ -1,5 +1,7 @@
 #include <fstream>
+#include <thread>
 
+#include "tests/end_to_end/trouble.h"
 #include "tests/support/bulk.h"
 #include "tests/support/results.h"
 #include "tests/support/scenes.h"
@@ -58,7 +60,7 @@ class FullDisk : public testing::Test {
 
   static constexpr size_t kStored = 600;
   std::unique_ptr<Process> mount_;
-  Server server_{{"--resolution", "0.2"}};
+  Server server_{{"--resolution", "0.2", "--http", "127.0.0.1:0"}};
   std::vector<Scan> scans_ = Bulky(OfficeDrive(kStored + 40).scans, 22);  // 16 kB each.
   Grid cells_;
 };
@@ -76,6 +78,29 @@ TEST_F(FullDisk, ScansAreRefusedUntilThereIsRoom) {
   EXPECT_THAT(ReplayTheRest().err, testing::HasSubstr("the disk is full"));
   std::filesystem::remove(Disk() + "/filler");
   EXPECT_EQ(ReplayTheRest().code, 0);
+}
+
+TEST_F(FullDisk, HealthFailsWithTheWritesAndReturnsWithNoFurtherScan) {
+  RestartFull(SIGTERM);
+  ASSERT_EQ(ReplayTheRest().code, 1);
+  EXPECT_TRUE(ShowsTrouble(server_, "writing", "the disk is full"));
+  std::this_thread::sleep_for(std::chrono::seconds(3));  // It tries the disk again meanwhile.
+  EXPECT_EQ(server_.Cli({"health"}).code, 1);
+  EXPECT_THAT(server_.Get("/healthz"), testing::StartsWith("503 "));
+  EXPECT_TRUE(SameMap(Cells(server_.Connect()), cells_));
+  std::filesystem::remove(Disk() + "/filler");
+  EXPECT_TRUE(Eventually([&] { return server_.Cli({"health"}).code == 0; }));
+  EXPECT_EQ(server_.Get("/healthz"), "200 ok\n");
+  EXPECT_TRUE(ShowsNoTrouble(server_));
+}
+
+TEST_F(FullDisk, AReserveThatHasNoRoomIsShown) {
+  server_.Stop();
+  std::filesystem::remove(Disk() + "/maps/default/reserve");
+  RestartFull(SIGTERM);
+  EXPECT_TRUE(ShowsTrouble(server_, "reserve", "nearly full"));
+  std::filesystem::remove(Disk() + "/filler");
+  EXPECT_TRUE(ShowsNoTrouble(server_));
 }
 
 TEST_F(FullDisk, RetiringMakesRoomTimeAfterTime) {

@@ -49,7 +49,7 @@ TEST(Storage, ARestartUsesTheSnapshotAndADamagedOneIsRebuilt) {
 }
 
 TEST(Storage, ADamagedOrNewerJournalIsRefusedUntouched) {
-  const StoredMap stored;
+  StoredMap stored;
   const std::string whole = Slurp(stored.journal);
   const float range = OfficeDrive(60).scans[30].ranges[90];
   std::string newer = whole;
@@ -63,9 +63,12 @@ TEST(Storage, ADamagedOrNewerJournalIsRefusedUntouched) {
       {newer, "format 99, from a newer warpmap"}};
   for (const auto& [content, message] : cases) {
     Overwrite(stored.journal, content);
-    const Finished refused = Execute(stored.server.Command());
+    stored.server.Start();
+    const Finished refused = stored.server.Cli({"query", "--point", "2,6"});
     EXPECT_EQ(refused.code, 1);
     EXPECT_THAT(refused.err, testing::HasSubstr(message));
+    EXPECT_EQ(stored.server.Cli({"health"}).code, 1) << "it has no other map to serve";
+    EXPECT_THAT(stored.server.Stop().err, testing::HasSubstr(message));
     EXPECT_TRUE(Slurp(stored.journal) == content);
     EXPECT_FALSE(std::filesystem::exists(stored.journal + "-wal"));
   }

@@ -29,6 +29,16 @@ Words Server::CliCommand(const Words& words) const {
 
 Finished Server::Cli(const Words& words) const { return Execute(CliCommand(words)); }
 
+std::string Server::Get(const std::string& path) const {
+  constexpr std::string_view kViewer = "viewer on ";
+  const std::string out = process_->out();
+  const size_t start = out.find(kViewer) + kViewer.size();
+  const std::string url = out.substr(start, out.find("/\n", start) - start) + path;
+  const Finished got =
+      Execute({"curl", "--silent", "--noproxy", "*", "--write-out", "%{stderr}%{http_code} ", url});
+  return got.err + got.out;
+}
+
 Client Server::Connect(const std::string& map) const {
   return Must(Client::Connect(
       {.server = address_, .map = map, .connect_timeout = std::chrono::seconds(30)}));

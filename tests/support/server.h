@@ -27,6 +27,9 @@ class Server {
 
   Client Connect(const std::string& map = kDefaultMap) const;
 
+  /// The body of a page, after its status code and a space. Needs `--http 127.0.0.1:0`.
+  std::string Get(const std::string& path) const;
+
   const std::string& address() const { return address_; }
   std::string data() const { return files / "data"; }
   Process& process() { return *process_; }

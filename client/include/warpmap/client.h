@@ -135,12 +135,14 @@ class Client {
 
   // For operators.
 
-  /// Asks gRPC's standard health service, which needs no token.
+  /// Asks gRPC's standard health service, which needs no token. It fails while the writes of any
+  /// map fail, and if no map opened.
   static Status CheckHealth(const ClientOptions& options = {});
 
   Result<MapInfo> Info() const;
 
-  /// All the server's maps, without their sources and settings.
+  /// All the server's maps, without their sources and settings. One that did not open has only its
+  /// name and its trouble.
   Result<std::vector<MapInfo>> ListMaps() const;
 
   /// Creates this client's map, with the server's settings but for `changes`.

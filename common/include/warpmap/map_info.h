@@ -25,6 +25,12 @@ struct SourceInfo {
   bool operator==(const SourceInfo&) const = default;
 };
 
+/// Work of the server's own that failed when it was last tried. docs/operations.md lists the tasks.
+struct MapTrouble {
+  std::string task{};     ///< Such as "writing". Later releases may add names.
+  std::string message{};  ///< For people: the cause and, where there is one, the cure.
+};
+
 struct MapInfo {
   std::string name{};
   uint64_t version = 0;  ///< Rises with every change, also across restarts.
@@ -34,8 +40,9 @@ struct MapInfo {
   uint64_t tiles = 0;              ///< Tiles in memory.
   std::optional<Region> bounds{};  ///< Holds every observed cell; absent while there is none.
   std::vector<SourceInfo> sources{};
-  SettingValues settings{};    ///< Everything that the map is built with.
-  uint64_t retired_scans = 0;  ///< Baked into the map's base. `scans` does not count them.
+  SettingValues settings{};            ///< Everything that the map is built with.
+  uint64_t retired_scans = 0;          ///< Baked into the map's base. `scans` does not count them.
+  std::vector<MapTrouble> troubles{};  ///< Empty while all is well.
 };
 
 }  // namespace warpmap

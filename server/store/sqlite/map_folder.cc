@@ -2,7 +2,9 @@
 
 #include <fcntl.h>
 
+#include "common/support/errors.h"
 #include "common/support/files.h"
+#include "common/support/text.h"
 #include "server/store/sqlite/snapshot_file.h"
 #include "server/store/sqlite/spool.h"
 #include "server/store/sqlite/sqlite_journal.h"
@@ -41,24 +43,34 @@ uint64_t MapFolder::JournalBytes() const { return SizeOrZero(journal()) + LogByt
 
 uint64_t MapFolder::LogBytes() const { return SizeOrZero(journal().string() + "-wal"); }
 
-void MapFolder::KeepReserve(size_t tile_bytes) {
+Status MapFolder::KeepReserve(size_t tile_bytes) {
   // Deleting rows first writes them to the log, and retiring also writes tiles.
   constexpr uint64_t kLargestLog = uint64_t{6} << 20U;
   const uint64_t wanted =
       std::min(JournalBytes(), kLargestLog) + std::min<uint64_t>(2 * tile_bytes, 4 * kLargestLog);
   const uint64_t held = SizeOrZero(reserve());
   std::error_code error;
-  if (held > 2 * wanted) return std::filesystem::resize_file(reserve(), wanted, error);
-  if (4 * held >= 3 * wanted) return;
+  if (held > 2 * wanted) std::filesystem::resize_file(reserve(), wanted, error);
+  const auto is_enough = [&](uint64_t bytes) { return 4 * bytes >= 3 * wanted; };
+  if (is_enough(held)) return {};
   // Or it would take back the room that was just made, and scans would still be refused.
   constexpr uint64_t kRoomForLog = uint64_t{5} << 20U;
   const uint64_t spared = kRoomForLog - std::min(kRoomForLog, LogBytes());
-  const uint64_t available = std::filesystem::space(path_, error).available;
-  if (error || available <= spared) return;
-  if (const File file(std::fopen(reserve().c_str(), "ae")); file) {
-    posix_fallocate(fileno(file.get()), 0,
-                    static_cast<off_t>(std::min(wanted, held + available - spared)));
+  const std::filesystem::space_info space = std::filesystem::space(path_, error);
+  const uint64_t available = error ? 0 : space.available;
+  const uint64_t size = std::min(wanted, held + available - std::min(available, spared));
+  if (size > held) {
+    const File file(std::fopen(reserve().c_str(), "ae"));
+    if (!file) return FileError(reserve(), "write");
+    errno = posix_fallocate(fileno(file.get()), 0, static_cast<off_t>(size));
+    if (errno != 0) return FileError(reserve(), "write");
   }
+  if (is_enough(size)) return {};
+  return MakeError(
+      ErrorCode::kResourceExhausted,
+      "{}: the disk is nearly full, and has no room for the space that `warpmap retire` "
+      "needs on a full one. Free some space now",
+      Escaped(reserve().string()));
 }
 
 void MapFolder::ReleaseReserve() {

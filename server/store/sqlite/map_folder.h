@@ -16,7 +16,7 @@ class MapFolder final : public MapStore {
                        const PieceSink& consume) override;
   std::unique_ptr<SnapshotCache> OpenSnapshots() override;
   uint64_t JournalBytes() const override;
-  void KeepReserve(size_t tile_bytes) override;
+  Status KeepReserve(size_t tile_bytes) override;
   void ReleaseReserve() override;
 
   /// Of the journal's write-ahead log.

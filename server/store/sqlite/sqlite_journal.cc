@@ -162,6 +162,17 @@ Status SqliteJournal::InWriteTransaction(const std::function<Status()>& work) {
   return {};
 }
 
+Status SqliteJournal::TryWriting() {
+  bool written = false;
+  Status rolled_back = database_.Transact([&]() -> Status {
+    // So much more than the cache holds that a megabyte of it goes to the log at once.
+    WARPMAP_TRY(database_.Run("INSERT INTO settings VALUES ('', zeroblob(1400000))"));
+    written = true;
+    return Error{ErrorCode::kCancelled, "only a trial"};
+  });
+  return written ? Status() : rolled_back;
+}
+
 Result<bool> SqliteJournal::GiveSpaceBack() {
   constexpr uint64_t kMostPagesToCopy = 25'000;
   WARPMAP_ASSIGN(const uint64_t pages, database_.Integer("PRAGMA page_count"));

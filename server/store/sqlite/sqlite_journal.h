@@ -27,6 +27,7 @@ class SqliteJournal final : public Journal {
   Status Migrate();
   Status InReadTransaction(const std::function<Status()>& work) override;
   Status InWriteTransaction(const std::function<Status()>& work) override;
+  Status TryWriting() override;
   Result<bool> GiveSpaceBack() override;
   Result<std::optional<JournalEntry>> Find(std::string_view source, uint64_t seq) override;
   Result<std::optional<JournalEntry>> FindNewestAligned(std::string_view source) override;
