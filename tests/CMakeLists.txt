@@ -117,7 +117,8 @@ target_compile_definitions(trust_test PRIVATE WARPMAP_POWER_CUT="$<TARGET_FILE:p
 add_dependencies(trust_test power_cut)
 
 warpmap_test(keeping
-  SOURCES client/formats/map_import_test.cc end_to_end/full_disk_test.cc end_to_end/import_test.cc
+  SOURCES client/formats/map_import_test.cc end_to_end/damaged_log_test.cc
+          end_to_end/full_disk_test.cc end_to_end/import_test.cc
           end_to_end/long_work_test.cc end_to_end/retention_test.cc
           end_to_end/stalled_reader_test.cc end_to_end/trouble_test.cc
   LINKS warpmap_map_import PNG::PNG)

@@ -13,6 +13,7 @@ Result<std::shared_ptr<HostedMap>> HostedMap::Open(const std::string& name,
                                                    std::function<void()> on_health_change) {
   std::shared_ptr<HostedMap> map(
       new HostedMap(name, std::move(store), limits, counter, std::move(on_health_change)));
+  map->health_.Report(MapTask::kRecovery, journal->recovery());
   Result<Snapshot> snapshot = map->snapshots_.Load(journal->state());
   WARPMAP_ASSIGN(auto writer, MapWriter::Open(name, std::move(journal), std::move(snapshot), limits,
                                               map->health_));

@@ -22,6 +22,9 @@ class Journal {
   /// as entries are only appended.
   Status Read(const std::function<Status()>& read);
 
+  /// An error if opening it showed that a crash has lost changes which were committed.
+  virtual Status recovery() const = 0;
+
   /// Inside Change(), it includes the changes so far.
   const JournalState& state() const { return state_; }
 

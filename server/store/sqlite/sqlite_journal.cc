@@ -5,6 +5,7 @@
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
+#include "server/store/sqlite/log_check.h"
 
 namespace warpmap {
 namespace {
@@ -73,13 +74,15 @@ Result<std::unique_ptr<Journal>> SqliteJournal::Create(const std::filesystem::pa
 }
 
 Result<std::unique_ptr<Journal>> SqliteJournal::Open(const std::filesystem::path& path) {
-  Result<std::unique_ptr<Journal>> journal = OpenAs(path, Database::Mode::kReadWrite);
+  WARPMAP_ASSIGN(const LogCheck log, CheckWriteAheadLog(path));
+  auto journal = OpenAs(path, Database::Mode::kReadWrite, log.complete);
   if (journal || journal.error().code != ErrorCode::kResourceExhausted) return journal;
-  return OpenAs(path, Database::Mode::kReadWriteAlone);
+  return OpenAs(path, Database::Mode::kReadWriteAlone, log.complete);
 }
 
 Result<std::unique_ptr<Journal>> SqliteJournal::OpenAs(const std::filesystem::path& path,
-                                                       Database::Mode mode) {
+                                                       Database::Mode mode,
+                                                       const Status& recovery) {
   std::error_code error;
   // SQLite takes an empty file for a new database, and would discard the log beside it.
   if (std::filesystem::file_size(path, error) == 0 || error) {
@@ -92,6 +95,7 @@ Result<std::unique_ptr<Journal>> SqliteJournal::OpenAs(const std::filesystem::pa
   WARPMAP_TRY(database.Script(kSmallCache));
   auto journal = std::make_unique<SqliteJournal>(std::move(database));
   WARPMAP_TRY(journal->Read([&] { return journal->CheckContent(); }));
+  journal->recovery_ = recovery;
   journal->database_.KeepLogOnClose(false);
   WARPMAP_TRY(journal->database_.Script(kWriterPragmas));
   return {std::move(journal)};

@@ -21,12 +21,14 @@ class SqliteJournal final : public Journal {
  private:
   // sqlite_journal.cc: the file, and its scans.
   static Result<std::unique_ptr<Journal>> OpenAs(const std::filesystem::path& path,
-                                                 sqlite::Database::Mode mode);
+                                                 sqlite::Database::Mode mode,
+                                                 const Status& recovery);
   Status CheckFormat();
   Status CheckContent();
   Status Migrate();
   Status InReadTransaction(const std::function<Status()>& work) override;
   Status InWriteTransaction(const std::function<Status()>& work) override;
+  Status recovery() const override { return recovery_; }
   Status TryWriting() override;
   Result<bool> GiveSpaceBack() override;
   Result<std::optional<JournalEntry>> Find(std::string_view source, uint64_t seq) override;
@@ -60,6 +62,7 @@ class SqliteJournal final : public Journal {
 
   sqlite::Database database_;
   uint64_t format_ = 0;
+  Status recovery_;
 };
 
 }  // namespace warpmap
