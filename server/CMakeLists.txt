@@ -44,8 +44,8 @@ warpmap_library(plan
   LINKS warpmap_grid nanoflann::nanoflann)
 
 warpmap_library(store
-  SOURCES store/alignment_state.cc store/backup.cc store/journal.cc store/scan_record.cc
-          store/sqlite/data_folder.cc store/sqlite/journal_base_tables.cc
+  SOURCES store/alignment_state.cc store/backup.cc store/journal.cc store/retired_scans.cc
+          store/scan_record.cc store/sqlite/data_folder.cc store/sqlite/journal_base_tables.cc
           store/sqlite/journal_state_tables.cc store/sqlite/log_check.cc store/sqlite/map_folder.cc
           store/sqlite/snapshot_file.cc store/sqlite/spool.cc store/sqlite/sqlite_journal.cc
           store/tile_record.cc

@@ -22,14 +22,21 @@ struct Arrival {
 };
 
 /// The answer to a scan whose name is taken.
-ScanAck Repeated(const Scan& scan, bool same_content) {
-  if (same_content) return {scan.source, scan.seq, ScanOutcome::kDuplicate};
+ScanAck Repeated(const Scan& scan, Likeness likeness) {
+  if (likeness == Likeness::kSame) return {scan.source, scan.seq, ScanOutcome::kDuplicate};
+  const char* other = likeness == Likeness::kDifferent
+                          ? "a different scan"
+                          : "a retired scan, and the map cannot tell whether this is the same one";
   return Rejection(scan.source, scan.seq,
                    {"seq",
-                    fmt::format("seq {} of source {} already names a different scan. Carry on from "
-                                "the source's next seq, or use another source",
-                                scan.seq, Quoted(scan.source)),
+                    fmt::format("seq {} of source {} already names {}. Carry on from the source's "
+                                "next seq, or use another source",
+                                scan.seq, Quoted(scan.source), other),
                     RejectReason::kNameConflict});
+}
+
+ScanAck Repeated(const Scan& scan, bool same_content) {
+  return Repeated(scan, same_content ? Likeness::kSame : Likeness::kDifferent);
 }
 
 /// Alignment moves a scan again and again, so an export of it may hold any pose.
@@ -163,9 +170,9 @@ Result<Admission> Admit(std::vector<Scan> scans, Journal& journal, const Mapper&
     if (const auto& old = arrivals[i].namesake) {
       admission.acks.push_back(Repeated(scan, SameContent(scan, digest, *old->scan())));
     } else if (const auto& run = arrivals[i].retired) {
-      // Its stamp is all that is left to tell it from the scan of a robot that counts from 0 again.
-      admission.acks.push_back(
-          Repeated(scan, scan.stamp >= run->first_stamp && scan.stamp <= run->last_stamp));
+      WARPMAP_ASSIGN(const auto fingerprints,
+                     journal.FingerprintsOf(scan.source, scan.seq, scan.seq));
+      admission.acks.push_back(Repeated(scan, CompareWithRetired(scan, *run, fingerprints)));
     } else if (const auto twin = accepted.find({scan.source, scan.seq}); twin != accepted.end()) {
       admission.acks.push_back(Repeated(scan, digest == twin->second));
     } else if (const auto fault = headroom.Claim(scan, evidence[i].get())) {

@@ -1,5 +1,7 @@
 #include "server/store/backup.h"
 
+#include <algorithm>
+
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
@@ -120,7 +122,21 @@ Status RestoreRetired(ByteReader& reader, Journal& journal) {
       run.last_seq >= source->second.next_seq) {
     return Broken("it names retired scans that never were");
   }
-  return journal.AddRetired(run);
+  WARPMAP_TRY(journal.AddRetired(run));
+  std::vector<Fingerprint> fingerprints;
+  while (!reader.rest().empty()) {
+    const Fingerprint fingerprint = {reader.Read<uint64_t>(), reader.Read<uint32_t>()};
+    // A scan has one or two, and they come by rising seq.
+    const size_t count = fingerprints.size();
+    const bool in_order = (count < 1 || fingerprints[count - 1].seq <= fingerprint.seq) &&
+                          (count < 2 || fingerprints[count - 2].seq < fingerprint.seq);
+    if (!reader.ok() || !in_order || fingerprint.seq < run.first_seq ||
+        fingerprint.seq > run.last_seq) {
+      return Broken("a retired scan's fingerprint is impossible");
+    }
+    fingerprints.push_back(fingerprint);
+  }
+  return journal.KeepFingerprints(run.source, fingerprints);
 }
 
 Status RestoreBaseTile(ByteReader& reader, Journal& journal) {
@@ -190,11 +206,18 @@ Status WriteBackup(Journal& journal, size_t piece_bytes, const PieceSink& sink) 
     return add(EncodeRecord(stored.scan, stored.first_digest, stored.aligned));
   }));
   uint64_t parts = 0;
-  WARPMAP_TRY(journal.ForEachRetired([&](const RetiredRun& run) {
+  WARPMAP_TRY(journal.ForEachRetired([&](const RetiredRun& run) -> Status {
     std::string content;
     AppendSized(content, run.source);
     Append(content, std::array{run.first_seq, run.last_seq});
     Append(content, std::array{run.first_stamp, run.last_stamp});
+    WARPMAP_ASSIGN(auto fingerprints,
+                   journal.FingerprintsOf(run.source, run.first_seq, run.last_seq));
+    std::ranges::stable_sort(fingerprints, {}, &Fingerprint::seq);
+    for (const auto& [seq, hash] : fingerprints) {
+      Append(content, seq);
+      Append(content, hash);
+    }
     return ++parts, add(PartFrame(BackupPart::kRetired, content));
   }));
   WARPMAP_TRY(journal.ForEachBaseTile([&](const TileChange& tile) {

@@ -75,6 +75,7 @@ Status Journal::Remove(std::string_view source, uint64_t position) {
 }
 
 Status Journal::Retire(std::span<const JournalEntry> entries) {
+  std::map<std::string_view, std::vector<Fingerprint>> fingerprints;
   for (const JournalEntry& entry : entries) {
     state_.base.last_position = entry.position;
     const StoredScan* stored = entry.scan();
@@ -86,6 +87,23 @@ Status Journal::Retire(std::span<const JournalEntry> entries) {
     }
     WARPMAP_TRY(Remove(scan.source, entry.position));
     WARPMAP_TRY(AddRetired({scan.source, scan.seq, scan.seq, scan.stamp, scan.stamp}));
+    AddFingerprints(*stored, fingerprints[scan.source]);
+  }
+  for (const auto& [source, added] : fingerprints) WARPMAP_TRY(KeepFingerprints(source, added));
+  return {};
+}
+
+Status Journal::KeepFingerprints(std::string_view source,
+                                 std::span<const Fingerprint> fingerprints) {
+  std::map<uint64_t, std::vector<Fingerprint>> blocks;
+  for (const Fingerprint& fingerprint : fingerprints)
+    blocks[fingerprint.seq / kSeqsPerBlock].push_back(fingerprint);
+  for (const auto& [block, added] : blocks) {
+    const uint64_t first_seq = block * kSeqsPerBlock;
+    WARPMAP_ASSIGN(std::vector<Fingerprint> all,
+                   FingerprintsOf(source, first_seq, first_seq + kSeqsPerBlock - 1));
+    all.insert(all.end(), added.begin(), added.end());
+    WARPMAP_TRY(PutFingerprints(source, block, all));
   }
   return {};
 }

@@ -50,6 +50,11 @@ class Journal {
   virtual Result<bool> HasRetired(std::string_view source) = 0;
   virtual Status ForEachRetired(const std::function<Status(const RetiredRun&)>& visit) = 0;
 
+  /// Those that are kept of the retired scans from `first_seq` to `last_seq`.
+  virtual Result<std::vector<Fingerprint>> FingerprintsOf(std::string_view source,
+                                                          uint64_t first_seq,
+                                                          uint64_t last_seq) = 0;
+
   virtual Status ForEachBaseTile(const std::function<Status(const TileChange&)>& visit) = 0;
 
   /// Fails unless a megabyte could be written. It changes nothing.
@@ -73,9 +78,10 @@ class Journal {
   /// The scan must exist.
   Status Remove(std::string_view source, uint64_t position);
 
-  /// Drops the oldest entries, which are now part of the base, and remembers their scans' names.
+  /// Drops the oldest entries, which are now part of the base, and remembers their scans.
   Status Retire(std::span<const JournalEntry> entries);
   Status AddRetired(RetiredRun run);
+  Status KeepFingerprints(std::string_view source, std::span<const Fingerprint> fingerprints);
 
   /// With `afresh`, they replace the whole base.
   Status WriteBase(std::span<const TileChange> tiles, double resolution, bool afresh);
@@ -113,6 +119,9 @@ class Journal {
 
   virtual Status InsertRetired(const RetiredRun& run) = 0;
   virtual Status EraseRetired(const RetiredRun& run) = 0;
+  /// Replaces one block, and erases those beyond kBlocksKeptAtEachEnd.
+  virtual Status PutFingerprints(std::string_view source, uint64_t block,
+                                 std::span<const Fingerprint> fingerprints) = 0;
 
   /// Returns whether the place had no tile before.
   virtual Result<bool> PutBaseTile(TileKey key, const Tile& tile) = 0;

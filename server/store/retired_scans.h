@@ -1,7 +1,11 @@
 #pragma once
 
-#include <cstdint>
-#include <string>
+// What a journal keeps of retired scans, so that a resend is told from another scan of that name.
+
+#include <span>
+#include <vector>
+
+#include "server/store/scan_record.h"
 
 namespace warpmap {
 
@@ -13,5 +17,33 @@ struct RetiredRun {
   double first_stamp = 0;
   double last_stamp = 0;
 };
+
+/// A short digest of one content under which a retired scan is known.
+struct Fingerprint {
+  uint64_t seq = 0;
+  uint32_t hash = 0;
+};
+
+/// Fingerprints are stored in blocks of this many seqs.
+inline constexpr uint64_t kSeqsPerBlock = 256;
+
+/// A source keeps this many of its lowest blocks, where a robot that counts from 0 again arrives,
+/// and as many of its highest, where resends do. So retention still bounds the journal.
+inline constexpr uint64_t kBlocksKeptAtEachEnd = 128;
+
+/// One for the scan as it was first sent, and a second if it has been corrected or aligned.
+void AddFingerprints(const StoredScan& stored, std::vector<Fingerprint>& fingerprints);
+
+/// The sealed layout of docs/storage.md. All must lie in one block.
+std::string EncodeFingerprints(std::span<const Fingerprint> fingerprints);
+/// Nothing if the content is damaged.
+std::optional<std::vector<Fingerprint>> DecodeFingerprints(uint64_t block,
+                                                           std::string_view content);
+
+enum class Likeness { kSame, kDifferent, kCannotTell };
+
+/// Whether a scan is the retired one of its name, by that one's fingerprints, or else by its stamp.
+Likeness CompareWithRetired(const Scan& scan, const RetiredRun& run,
+                            std::span<const Fingerprint> fingerprints);
 
 }  // namespace warpmap

@@ -99,6 +99,63 @@ TEST(Retention, AResentScanIsADuplicateAndOneThatNeverCameIsNew) {
   EXPECT_EQ(Push(client, {&rebooted, 1})[0].reason, RejectReason::kNameConflict);
 }
 
+TEST(Retention, OtherScansUnderRetiredNamesConflictWhateverTheirStamps) {
+  for (const bool stamped : {false, true}) {
+    Server server;
+    std::vector<Scan> first = OfficeDrive(20).scans;
+    std::vector<Scan> other = OfficeDrive(20, "robot", 2).scans;
+    // No stamps, or a clock that starts again from the same time.
+    for (size_t i = 0; i < first.size(); ++i)
+      first[i].stamp = other[i].stamp = stamped ? static_cast<double>(i) : 0;
+    other[7].ranges = first[7].ranges;
+    Push(server.Connect(), first);
+    Must(server.Connect().RetireScans(10));
+    Must(server.Connect().RetireScans(0));
+    Must(server.Connect().Backup(server.files / "b"));
+    Must(server.Connect("copy").Restore(server.files / "b"));
+    server.Stop(SIGKILL);
+    server.Start();
+    for (const char* map : {"default", "copy"}) {
+      for (const ScanAck& ack : Push(server.Connect(map), other))
+        EXPECT_EQ(ack.reason, RejectReason::kNameConflict) << ack.seq;
+      for (const ScanAck& ack : Push(server.Connect(map), first))
+        EXPECT_EQ(ack.outcome, ScanOutcome::kDuplicate) << ack.seq;
+    }
+    EXPECT_EQ(server.Cli({"replay", server.files.Write("s", JsonLines(other))}).code, 1);
+  }
+}
+
+TEST(Retention, ACorrectedOrAlignedScanIsKnownAsSentAndAsExported) {
+  const Server server;
+  const Client client = server.Connect();
+  const Drive drive = OfficeDrive(30);
+  Push(client, drive.scans);
+  Must(client.Align());
+  Must(client.CorrectPoses(std::span(drive.corrections).first(10)));
+  std::vector<Scan> known = drive.scans;
+  Must(client.VisitScans([&](const Scan& scan) { return known.push_back(scan), Status(); }));
+  Must(client.RetireScans(0));
+  for (const ScanAck& ack : Push(client, known)) EXPECT_EQ(ack.outcome, ScanOutcome::kDuplicate);
+}
+
+TEST(Retention, FingerprintsAreBoundedAndAScanWithoutOneOrAStampIsNeverCalledADuplicate) {
+  const Server server;
+  // One in each block of 256 seqs, of which the lowest and highest 128 are kept.
+  std::vector<Scan> scans(300, Look(Room(), {}));
+  for (size_t i = 0; i < scans.size(); ++i) {
+    scans[i].seq = 256 * i;
+    scans[i].stamp = static_cast<double>(i % 2);
+  }
+  Push(server.Connect(), scans);
+  Must(server.Connect().RetireScans(0));
+  const std::vector<ScanAck> acks = Push(server.Connect(), scans);
+  for (size_t i = 0; i < scans.size(); ++i) {
+    const bool is_known = i < 128 || i >= 300 - 128 || scans[i].stamp != 0;
+    EXPECT_EQ(acks[i].outcome, is_known ? ScanOutcome::kDuplicate : ScanOutcome::kRejected) << i;
+  }
+  EXPECT_THAT(acks[150].message, testing::HasSubstr("cannot tell"));
+}
+
 TEST(Retention, CorrectingOrRemovingARetiredScanIsRefusedWhole) {
   const RetiredMap map;
   const auto refused = [](const Result<EditSummary>& result, std::string_view words) {

@@ -1,4 +1,4 @@
-// The tables of an SqliteJournal that hold its base, and the names of the scans in that.
+// The tables of an SqliteJournal that hold its base, and what is left of the scans in that.
 
 #include <bit>
 
@@ -8,6 +8,9 @@
 
 namespace warpmap {
 namespace {
+
+constexpr const char* kBadFingerprints =
+    "the fingerprints of its retired scans fail their checksum";
 
 RetiredRun ReadRun(const sqlite::Row& row) {
   return {std::string(row.Bytes(0)), row.Integer(1), row.Integer(2),
@@ -63,6 +66,56 @@ Status SqliteJournal::InsertRetired(const RetiredRun& run) {
 Status SqliteJournal::EraseRetired(const RetiredRun& run) {
   return database_.Run("DELETE FROM retired WHERE source = ? AND first_seq = ?",
                        {run.source, run.first_seq});
+}
+
+Result<std::vector<Fingerprint>> SqliteJournal::FingerprintsOf(std::string_view source,
+                                                               uint64_t first_seq,
+                                                               uint64_t last_seq) {
+  std::vector<Fingerprint> found;
+  WARPMAP_ASSIGN(const bool has_table, HasTable("fingerprints"));
+  if (!has_table) return found;
+  WARPMAP_TRY(database_.Run(
+      "SELECT block, content FROM fingerprints WHERE source = ? AND block BETWEEN ? AND ?",
+      {source, first_seq / kSeqsPerBlock, last_seq / kSeqsPerBlock},
+      [&](const sqlite::Row& row) -> Status {
+        const auto block = DecodeFingerprints(row.Integer(0), row.Bytes(1));
+        if (!block) return Damaged(kBadFingerprints);
+        for (const Fingerprint& fingerprint : *block) {
+          if (fingerprint.seq >= first_seq && fingerprint.seq <= last_seq)
+            found.push_back(fingerprint);
+        }
+        return {};
+      }));
+  return found;
+}
+
+Status SqliteJournal::PutFingerprints(std::string_view source, uint64_t block,
+                                      std::span<const Fingerprint> fingerprints) {
+  WARPMAP_TRY(
+      database_.Script("CREATE TABLE IF NOT EXISTS fingerprints (source TEXT, block INTEGER, "
+                       "content BLOB NOT NULL, PRIMARY KEY (source, block))"));
+  WARPMAP_TRY(database_.Run("REPLACE INTO fingerprints VALUES (?, ?, ?)",
+                            {source, block, sqlite::Blob{EncodeFingerprints(fingerprints)}}));
+  return database_.Run(R"sql(
+      DELETE FROM fingerprints WHERE source = ?1
+        AND block >= (SELECT block FROM fingerprints WHERE source = ?1
+                      ORDER BY block LIMIT 1 OFFSET ?2)
+        AND block <= (SELECT block FROM fingerprints WHERE source = ?1
+                      ORDER BY block DESC LIMIT 1 OFFSET ?2))sql",
+                       {source, kBlocksKeptAtEachEnd});
+}
+
+Status SqliteJournal::CheckRetired() {
+  uint64_t count = 0;
+  WARPMAP_TRY(ForEachRetired(
+      [&](const RetiredRun& run) { return count += run.last_seq - run.first_seq + 1, Status(); }));
+  if (count != state().base.retired_scans)
+    return Damaged("the names of its retired scans have changed");
+  WARPMAP_ASSIGN(const bool has_table, HasTable("fingerprints"));
+  if (!has_table) return {};
+  return database_.Run("SELECT content FROM fingerprints", {}, [&](const sqlite::Row& row) {
+    return Unseal(row.Bytes(0)) ? Status() : Damaged(kBadFingerprints);
+  });
 }
 
 Result<bool> SqliteJournal::PutBaseTile(TileKey key, const Tile& tile) {

@@ -141,12 +141,7 @@ Status SqliteJournal::CheckContent() {
   WARPMAP_TRY(ForEachScan(0, [&](uint64_t, const StoredScan&) { return ++count, Status(); }));
   if (count != state().scans)
     return Damaged(fmt::format("it holds {} of its {} scans", count, state().scans));
-  count = 0;
-  WARPMAP_TRY(ForEachRetired(
-      [&](const RetiredRun& run) { return count += run.last_seq - run.first_seq + 1, Status(); }));
-  return count == state().base.retired_scans
-             ? Status()
-             : Damaged("the names of its retired scans have changed");
+  return CheckRetired();
 }
 
 Status SqliteJournal::InReadTransaction(const std::function<Status()>& work) {

@@ -56,6 +56,11 @@ class SqliteJournal final : public Journal {
   Status ForEachRetired(const std::function<Status(const RetiredRun&)>& visit) override;
   Status InsertRetired(const RetiredRun& run) override;
   Status EraseRetired(const RetiredRun& run) override;
+  Result<std::vector<Fingerprint>> FingerprintsOf(std::string_view source, uint64_t first_seq,
+                                                  uint64_t last_seq) override;
+  Status PutFingerprints(std::string_view source, uint64_t block,
+                         std::span<const Fingerprint> fingerprints) override;
+  Status CheckRetired();
   Status ForEachBaseTile(const std::function<Status(const TileChange&)>& visit) override;
   Result<bool> PutBaseTile(TileKey key, const Tile& tile) override;
   Status EraseBase() override;

@@ -1,0 +1,71 @@
+#include "server/store/retired_scans.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "common/support/bytes.h"
+
+namespace warpmap {
+namespace {
+
+uint32_t Shortened(uint64_t digest) { return static_cast<uint32_t>(digest >> 32U ^ digest); }
+
+/// Alignment moves a scan again and again, so an export of it may hold any pose.
+uint32_t HashWithoutPose(Scan scan) {
+  scan.pose = {NAN, NAN, NAN};
+  scan.covariance = {};
+  return Shortened(ScanDigest(scan));
+}
+
+}  // namespace
+
+void AddFingerprints(const StoredScan& stored, std::vector<Fingerprint>& fingerprints) {
+  const uint32_t as_sent = Shortened(stored.first_digest);
+  const uint32_t as_kept =
+      stored.aligned ? HashWithoutPose(stored.scan) : Shortened(ScanDigest(stored.scan));
+  fingerprints.push_back({stored.scan.seq, as_sent});
+  if (as_kept != as_sent) fingerprints.push_back({stored.scan.seq, as_kept});
+}
+
+std::string EncodeFingerprints(std::span<const Fingerprint> fingerprints) {
+  static_assert(kSeqsPerBlock == 256, "a seq's place in its block is one byte");
+  std::string content;
+  for (const auto& [seq, hash] : fingerprints) {
+    Append(content, static_cast<uint8_t>(seq % kSeqsPerBlock));
+    Append(content, hash);
+  }
+  Seal(content);
+  return content;
+}
+
+std::optional<std::vector<Fingerprint>> DecodeFingerprints(uint64_t block,
+                                                           std::string_view content) {
+  const std::optional<std::string_view> bytes = Unseal(content);
+  if (!bytes) return std::nullopt;
+  std::vector<Fingerprint> fingerprints;
+  ByteReader reader(*bytes);
+  while (!reader.rest().empty()) {
+    fingerprints.push_back(
+        {block * kSeqsPerBlock + reader.Read<uint8_t>(), reader.Read<uint32_t>()});
+  }
+  return reader.ok() ? std::optional(std::move(fingerprints)) : std::nullopt;
+}
+
+Likeness CompareWithRetired(const Scan& scan, const RetiredRun& run,
+                            std::span<const Fingerprint> fingerprints) {
+  if (scan.stamp < run.first_stamp || scan.stamp > run.last_stamp) return Likeness::kDifferent;
+  if (fingerprints.empty()) {
+    // Stamps that are absent, or never moved, fit any scan.
+    const bool has_clock =
+        run.first_seq == run.last_seq ? run.first_stamp != 0 : run.first_stamp < run.last_stamp;
+    return has_clock ? Likeness::kSame : Likeness::kCannotTell;
+  }
+  const auto is_known = [&](uint32_t hash) {
+    return std::ranges::find(fingerprints, hash, &Fingerprint::hash) != fingerprints.end();
+  };
+  return is_known(Shortened(ScanDigest(scan))) || is_known(HashWithoutPose(scan))
+             ? Likeness::kSame
+             : Likeness::kDifferent;
+}
+
+}  // namespace warpmap
