@@ -48,7 +48,7 @@ warpmap_library(store
           store/scan_record.cc store/sqlite/data_folder.cc store/sqlite/journal_base_tables.cc
           store/sqlite/journal_state_tables.cc store/sqlite/log_check.cc store/sqlite/map_folder.cc
           store/sqlite/snapshot_file.cc store/sqlite/spool.cc store/sqlite/sqlite_journal.cc
-          store/tile_record.cc
+          store/sqlite/state_digest.cc store/tile_record.cc
   LINKS warpmap_map warpmap_sqlite ZLIB::ZLIB)
 
 warpmap_library(maps

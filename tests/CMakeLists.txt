@@ -29,8 +29,9 @@ function(warpmap_test name)
 endfunction()
 
 warpmap_test(common
-  SOURCES common/pose_test.cc common/sensors_test.cc common/validation_test.cc
-          server/service/settings_test.cc
+  SOURCES common/pose_test.cc common/sensors_test.cc common/shared_map_test.cc
+          common/validation_test.cc server/service/settings_test.cc
+          server/store/state_digest_test.cc
   LINKS warpmap_service)
 
 warpmap_test(gp

@@ -14,10 +14,8 @@ namespace {
 
 /// Where a source's oldest scan lies if it goes on from retired ones, which can no longer move.
 Result<std::optional<Pose>> KnownPlace(const Scan& scan, const EditTurn& turn) {
-  const auto& sources = turn.view->journal.alignment.sources;
-  if (const auto source = sources.find(scan.source);
-      source != sources.end() && source->second.retired) {
-    return std::optional(source->second.retired->Carry(scan.pose));
+  if (const auto anchor = turn.view->journal.alignment.sources.Get(scan.source).retired) {
+    return std::optional(anchor->Carry(scan.pose));
   }
   WARPMAP_ASSIGN(const bool has_retired, turn.journal.HasRetired(scan.source));
   return has_retired ? std::optional(scan.pose) : std::nullopt;
@@ -169,21 +167,23 @@ void AlignmentRun::Conclude(std::span<const SourceAlignment> found, const Journa
   AlignmentState state = {position_, options_, journal.alignment.sources};
   for (const auto& [name, source] : sources_) {
     const FedScan& scan = scans_[source.scans.back()];
-    std::optional<Anchor>& anchor = state.sources[name].newest;
-    anchor.reset();
-    if (scan.aligned) anchor = {scan.reported.pose, *scan.aligned};
+    AlignedSource anchored = state.sources.Get(name);
+    anchored.newest.reset();
+    if (scan.aligned) anchored.newest = {scan.reported.pose, *scan.aligned};
+    state.sources.Set(name, anchored);
   }
   for (const SourceAlignment& entry : found) {
-    AlignedSource& source = state.sources[entry.error.source];
+    AlignedSource source = state.sources.Get(entry.error.source);
     // The few scans that retention has left of a source do not unsay what more of them showed.
     if (entry.error.kind == PoseErrorKind::kUnknown && source.retired) continue;
     source.kind = entry.error.kind;
     source.position_deviation = entry.error.position_deviation;
     source.yaw_deviation = entry.error.yaw_deviation;
     source.found_over_stated = entry.found_over_stated;
+    state.sources.Set(entry.error.source, source);
   }
   if (!edit.scans.empty() || !SameAlignmentHead(state, journal.alignment) ||
-      state.sources != journal.alignment.sources) {
+      !state.sources.ChangesSince(journal.alignment.sources).empty()) {
     edit.alignment = std::move(state);
   }
 }

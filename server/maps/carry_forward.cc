@@ -79,9 +79,7 @@ struct Misses {
 
 std::optional<UncertainPose> CarryForward(const Scan& scan, const ScanLimits& limits,
                                           AlignmentState& state) {
-  const auto known = state.sources.find(scan.source);
-  if (known == state.sources.end()) return std::nullopt;
-  AlignedSource& source = known->second;
+  AlignedSource source = state.sources.Get(scan.source);
   if (!source.newest || source.kind == PoseErrorKind::kUnknown ||
       source.kind == PoseErrorKind::kPinned) {
     return std::nullopt;
@@ -97,6 +95,7 @@ std::optional<UncertainPose> CarryForward(const Scan& scan, const ScanLimits& li
   placed.covariance = TidyCovariance(placed.covariance);
   if (CheckPose(placed.pose, limits) || CheckCovariance(placed.covariance)) return std::nullopt;
   source.newest = {scan.pose, placed};
+  state.sources.Set(scan.source, source);
   return placed;
 }
 

@@ -98,9 +98,7 @@ uint64_t MapThread::NextSeq(const std::string& source) const {
     const auto queued = queued_next_seq_.find(source);
     if (queued != queued_next_seq_.end()) next = queued->second;
   }
-  const auto current = view();
-  const auto stored = current->journal.sources.find(source);
-  return stored == current->journal.sources.end() ? next : std::max(next, stored->second.next_seq);
+  return std::max(next, view()->journal.sources.Get(source).next_seq);
 }
 
 size_t MapThread::QueueDepth() const {

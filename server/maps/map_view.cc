@@ -17,9 +17,7 @@ MapInfo MapView::Info() const {
                   .retired_scans = journal.base.retired_scans};
   for (const auto& [source_name, source] : journal.sources) {
     info.sources.push_back(source);
-    const auto aligned = journal.alignment.sources.find(source_name);
-    if (aligned != journal.alignment.sources.end())
-      info.sources.back().correction = PresentCorrection(aligned->second);
+    info.sources.back().correction = PresentCorrection(journal.alignment.sources.Get(source_name));
   }
   return info;
 }

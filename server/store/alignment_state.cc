@@ -64,10 +64,11 @@ bool DecodeAlignment(std::string_view record, AlignmentState& state) {
     return reader.ok() && CheckAlignOptions(state.options).ok();
   }
   const SourceError error = ReadSourceError(reader);
-  AlignedSource& source = state.sources[error.source];
-  source = {error.kind, error.position_deviation, error.yaw_deviation, reader.Read<double>()};
-  return ReadAnchor(reader, source.newest) && ReadAnchor(reader, source.retired) && reader.ok() &&
-         error.kind <= PoseErrorKind::kOdometry;
+  AlignedSource source = {error.kind, error.position_deviation, error.yaw_deviation,
+                          reader.Read<double>()};
+  const bool possible = ReadAnchor(reader, source.newest) && ReadAnchor(reader, source.retired);
+  state.sources.Set(error.source, source);
+  return possible && reader.ok() && error.kind <= PoseErrorKind::kOdometry;
 }
 
 bool SameAlignmentHead(const AlignmentState& a, const AlignmentState& b) {

@@ -3,10 +3,11 @@
 #include <warpmap/alignment.h>
 #include <warpmap/motion.h>
 
-#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
+
+#include "common/support/shared_map.h"
 
 namespace warpmap {
 
@@ -38,7 +39,7 @@ struct AlignmentState {
   /// The newest scan that the last alignment, or its undoing, has dealt with.
   uint64_t position = 0;
   AlignOptions options{};
-  std::map<std::string, AlignedSource, std::less<>> sources{};
+  SharedMap<AlignedSource> sources{};
 };
 
 /// The sealed layouts of docs/storage.md: one record for the position and options, and one for each

@@ -117,9 +117,8 @@ std::string PartFrame(BackupPart part, std::string_view content) {
 Status RestoreRetired(ByteReader& reader, Journal& journal) {
   const RetiredRun run = {std::string(reader.ReadSized()), reader.Read<uint64_t>(),
                           reader.Read<uint64_t>(), reader.Read<double>(), reader.Read<double>()};
-  const auto source = journal.state().sources.find(run.source);
-  if (source == journal.state().sources.end() || run.first_seq > run.last_seq ||
-      run.last_seq >= source->second.next_seq) {
+  const SourceInfo* source = journal.state().sources.Find(run.source);
+  if (source == nullptr || run.first_seq > run.last_seq || run.last_seq >= source->next_seq) {
     return Broken("it names retired scans that never were");
   }
   WARPMAP_TRY(journal.AddRetired(run));

@@ -59,18 +59,17 @@ Status Journal::Append(const JournalEntry& entry) {
   const StoredScan* stored = entry.scan();
   if (stored == nullptr) return {};
   const Scan& scan = stored->scan;
-  ++Source(scan.source).scans;
-  ++state_.scans;
-  ReserveSeq(scan.source, scan.seq + 1);
+  UpdateSource(scan.source, 1, scan.seq + 1);
   WARPMAP_TRY(InsertScan(entry.position, *stored));
   if (!stored->aligned) return {};
-  state_.alignment.sources[scan.source].newest = {scan.pose, *stored->aligned};
+  AlignedSource source = state_.alignment.sources.Get(scan.source);
+  source.newest = {scan.pose, *stored->aligned};
+  state_.alignment.sources.Set(scan.source, source);
   return Place(entry.position, {scan.pose, scan.covariance}, stored->aligned);
 }
 
 Status Journal::Remove(std::string_view source, uint64_t position) {
-  --Source(source).scans;
-  --state_.scans;
+  UpdateSource(source, -1, 0);
   return EraseScan(position);
 }
 
@@ -81,9 +80,11 @@ Status Journal::Retire(std::span<const JournalEntry> entries) {
     const StoredScan* stored = entry.scan();
     if (stored == nullptr) continue;
     const Scan& scan = stored->scan;
-    if (const auto source = state_.alignment.sources.find(scan.source);
-        source != state_.alignment.sources.end() && (stored->aligned || source->second.retired)) {
-      source->second.retired = {scan.pose, stored->PlacedPose()};
+    if (const AlignedSource* known = state_.alignment.sources.Find(scan.source);
+        known != nullptr && (stored->aligned || known->retired)) {
+      AlignedSource source = *known;
+      source.retired = {scan.pose, stored->PlacedPose()};
+      state_.alignment.sources.Set(scan.source, source);
     }
     WARPMAP_TRY(Remove(scan.source, entry.position));
     WARPMAP_TRY(AddRetired({scan.source, scan.seq, scan.seq, scan.stamp, scan.stamp}));
@@ -142,23 +143,24 @@ void Journal::Revise(const std::optional<JournalMark>& intact) {
 }
 
 Status Journal::FindAnchorAgain(std::string_view source) {
-  const auto known = state_.alignment.sources.find(source);
-  if (known == state_.alignment.sources.end() || !known->second.newest) return {};
+  AlignedSource known = state_.alignment.sources.Get(source);
+  if (!known.newest) return {};
   WARPMAP_ASSIGN(const std::optional<JournalEntry> entry, FindNewestAligned(source));
-  known->second.newest =
-      entry ? Anchor{entry->scan()->scan.pose, entry->scan()->PlacedPose()} : known->second.retired;
+  known.newest =
+      entry ? Anchor{entry->scan()->scan.pose, entry->scan()->PlacedPose()} : known.retired;
+  state_.alignment.sources.Set(source, known);
   return {};
 }
 
 void Journal::ReserveSeq(std::string_view source, uint64_t next_seq) {
-  SourceInfo& info = Source(source);
-  info.next_seq = std::max(info.next_seq, next_seq);
+  UpdateSource(source, 0, next_seq);
 }
 
-SourceInfo& Journal::Source(std::string_view name) {
-  const auto known = state_.sources.find(name);
-  if (known != state_.sources.end()) return known->second;
-  return state_.sources.emplace(name, SourceInfo{std::string(name)}).first->second;
+void Journal::UpdateSource(std::string_view name, int added_scans, uint64_t least_next_seq) {
+  const SourceInfo old = state_.sources.Get(name);
+  state_.sources.Set(
+      name, {std::string(name), old.scans + added_scans, std::max(old.next_seq, least_next_seq)});
+  state_.scans += added_scans;
 }
 
 }  // namespace warpmap

@@ -127,7 +127,8 @@ class Journal {
   virtual Result<bool> PutBaseTile(TileKey key, const Tile& tile) = 0;
   virtual Status EraseBase() = 0;
 
-  SourceInfo& Source(std::string_view name);
+  /// Makes the source if need be.
+  void UpdateSource(std::string_view name, int added_scans, uint64_t least_next_seq);
 
   JournalState state_;
 };

@@ -2,8 +2,7 @@
 
 #include <warpmap/map_info.h>
 
-#include <map>
-
+#include "common/support/shared_map.h"
 #include "server/store/alignment_state.h"
 
 namespace warpmap {
@@ -29,7 +28,7 @@ struct BaseState {
 struct JournalState {
   uint64_t version = 0;
   JournalMark mark;
-  std::map<std::string, SourceInfo, std::less<>> sources;
+  SharedMap<SourceInfo> sources;
   uint64_t scans = 0;  ///< Of all sources together.
   SettingValues settings;
   BaseState base;

@@ -54,6 +54,7 @@ void RunMemory(Workload& workload);
 void RunLoad(Workload& workload);
 void RunAlign(Workload& workload);
 void RunAge(Workload& workload);
+void RunSources(Workload& workload);
 
 std::string Milliseconds(double seconds);
 

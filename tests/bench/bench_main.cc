@@ -58,6 +58,7 @@ int Main(int argc, char** argv) {
   if (wanted("load")) RunLoad(workload);
   if (wanted("align")) RunAlign(workload);
   if (wanted("age")) RunAge(workload);
+  if (wanted("sources")) RunSources(workload);
   workload.targets.Print();
   return 0;
 }

@@ -2,7 +2,6 @@
 
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
-#include "common/support/hash.h"
 #include "server/store/sqlite/sqlite_journal.h"
 
 namespace warpmap {
@@ -26,19 +25,6 @@ bool DecodeMore(std::string_view more, JournalState& state) {
   return reader.ok();
 }
 
-/// Shows damage to the small tables, as records' checksums do for scans.
-uint64_t StateDigest(const JournalState& state) {
-  uint64_t digest = StableHash(
-      fmt::format("{} {} {}\n", state.version, state.mark.revision, state.mark.last_position));
-  for (const auto& [name, value] : state.settings) {
-    digest = StableHash(fmt::format("{}={}\n", name, value), digest);
-  }
-  for (const auto& [name, source] : state.sources) {
-    digest = StableHash(fmt::format("{} {} {}\n", name, source.scans, source.next_seq), digest);
-  }
-  return digest;
-}
-
 }  // namespace
 
 Result<JournalState> SqliteJournal::LoadState() {
@@ -59,7 +45,7 @@ Result<JournalState> SqliteJournal::LoadState() {
   WARPMAP_TRY(database_.Run("SELECT name, scans, next_seq FROM sources", {},
                             [&](const sqlite::Row& row) -> Status {
                               const std::string name(row.Bytes(0));
-                              loaded.sources[name] = {name, row.Integer(1), row.Integer(2)};
+                              loaded.sources.Set(name, {name, row.Integer(1), row.Integer(2)});
                               loaded.scans += row.Integer(1);
                               return {};
                             }));
@@ -69,7 +55,7 @@ Result<JournalState> SqliteJournal::LoadState() {
     }));
     WARPMAP_TRY(LoadAlignment(loaded.alignment));
   }
-  if (digest != StateDigest(loaded)) return Damaged("its settings or counts have changed");
+  if (digest != digest_.Of(loaded)) return Damaged("its settings or counts have changed");
   return loaded;
 }
 
@@ -81,16 +67,15 @@ Status SqliteJournal::SaveState(const JournalState& before) {
       WARPMAP_TRY(database_.Run("INSERT INTO settings VALUES (?, ?)", {name, value}));
     }
   }
-  for (const auto& [name, source] : now.sources) {
-    const auto old = before.sources.find(name);
-    if (old != before.sources.end() && old->second == source) continue;
+  for (const std::string_view name : now.sources.ChangesSince(before.sources)) {
+    const SourceInfo& source = *now.sources.Find(name);
     WARPMAP_TRY(database_.Run("REPLACE INTO sources VALUES (?, ?, ?)",
                               {name, source.scans, source.next_seq}));
   }
   WARPMAP_TRY(SaveAlignment(before.alignment));
   return database_.Run(
       "UPDATE state SET version = ?, revision = ?, last_position = ?, digest = ?, more = ?",
-      {now.version, now.mark.revision, now.mark.last_position, StateDigest(now),
+      {now.version, now.mark.revision, now.mark.last_position, digest_.Of(now),
        sqlite::Blob{EncodeMore(now)}});
 }
 
@@ -114,14 +99,10 @@ Status SqliteJournal::SaveAlignment(const AlignmentState& before) {
         "WITHOUT ROWID"));
     WARPMAP_TRY(put("", EncodeAlignmentHead(now.position, now.options)));
   }
-  for (const auto& [name, source] : before.sources) {
-    if (!now.sources.contains(name))
-      WARPMAP_TRY(database_.Run("DELETE FROM alignment WHERE source = ?", {name}));
-  }
-  for (const auto& [name, source] : now.sources) {
-    const auto old = before.sources.find(name);
-    if (old == before.sources.end() || old->second != source)
-      WARPMAP_TRY(put(name, EncodeAlignedSource(name, source)));
+  for (const std::string_view name : now.sources.ChangesSince(before.sources)) {
+    const AlignedSource* source = now.sources.Find(name);
+    WARPMAP_TRY(source == nullptr ? database_.Run("DELETE FROM alignment WHERE source = ?", {name})
+                                  : put(name, EncodeAlignedSource(name, *source)));
   }
   return {};
 }

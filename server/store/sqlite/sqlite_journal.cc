@@ -198,8 +198,8 @@ Result<bool> SqliteJournal::GiveSpaceBack() {
 
 Result<std::optional<JournalEntry>> SqliteJournal::Find(std::string_view source, uint64_t seq) {
   std::optional<JournalEntry> found;
-  const auto known = state().sources.find(source);
-  if (known == state().sources.end() || seq >= known->second.next_seq) return found;
+  const SourceInfo* known = state().sources.Find(source);
+  if (known == nullptr || seq >= known->next_seq) return found;
   const char* sql = format_ == 1
                         ? "SELECT source, seq, record, position, NULL FROM scans "
                           "WHERE source = ? AND seq = ?"

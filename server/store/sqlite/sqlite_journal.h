@@ -2,6 +2,7 @@
 
 #include "common/support/sqlite.h"
 #include "server/store/journal.h"
+#include "server/store/sqlite/state_digest.h"
 
 namespace warpmap {
 
@@ -67,6 +68,7 @@ class SqliteJournal final : public Journal {
 
   sqlite::Database database_;
   uint64_t format_ = 0;
+  StateDigest digest_;
   Status recovery_;
 };
 
