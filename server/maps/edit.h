@@ -1,5 +1,7 @@
 #pragma once
 
+#include <set>
+
 #include "server/mapping/map_settings.h"
 #include "server/store/journal.h"
 
@@ -25,6 +27,9 @@ struct Edit {
   std::optional<TileMap> base{};  ///< Replaces the base.
   /// Replaces the journal's. The scans beyond its position are then carried forward anew.
   std::optional<AlignmentState> alignment{};
+
+  /// The sources whose anchor is among the scans that it corrects or removes.
+  std::set<std::string> lost_anchors{};
 
   /// Whether every tile is folded again from the base.
   bool starts_over = false;

@@ -24,6 +24,18 @@ Result<JournalEntry> Require(Journal& journal, std::string_view source, uint64_t
                    seq, Quoted(source));
 }
 
+/// Gives a stored scan another reported pose, or with none removes it.
+void ChangeScan(const JournalEntry& entry, const std::optional<UncertainPose>& reported,
+                const EditTurn& turn, Edit& edit) {
+  const StoredScan& stored = *entry.scan();
+  const std::string& source = stored.scan.source;
+  edit.scans[entry.position] = {source, reported};
+  if (turn.view->journal.alignment.sources.Get(source).newest ==
+      Anchor{stored.scan.pose, stored.PlacedPose()}) {
+    edit.lost_anchors.insert(source);
+  }
+}
+
 }  // namespace
 
 Result<Edit> PlanCorrection(std::span<const Correction> corrections, const EditTurn& turn,
@@ -42,7 +54,7 @@ Result<Edit> PlanCorrection(std::span<const Correction> corrections, const EditT
     if (correction.pose == stored.scan.pose && covariance == stored.scan.covariance &&
         !stored.aligned)
       continue;
-    edit.scans[entry.position] = {correction.source, UncertainPose{correction.pose, covariance}};
+    ChangeScan(entry, UncertainPose{correction.pose, covariance}, turn, edit);
   }
   return edit;
 }
@@ -52,7 +64,7 @@ Result<Edit> PlanRemoval(const Removal& removal, const EditTurn& turn) {
   Edit edit;
   const auto add = [&](const std::string& source, uint64_t seq) -> Status {
     WARPMAP_ASSIGN(const JournalEntry entry, Require(journal, source, seq));
-    edit.scans[entry.position] = {source};
+    ChangeScan(entry, std::nullopt, turn, edit);
     return {};
   };
   for (const std::string& source : std::set(removal.sources.begin(), removal.sources.end())) {

@@ -3,7 +3,6 @@
 #include <spdlog/spdlog.h>
 
 #include <future>
-#include <set>
 
 #include "common/support/errors.h"
 #include "server/grid/resampling.h"
@@ -129,12 +128,10 @@ Status MapWriter::Commit(const Edit& edit, Refold* refold, const TileMap& base,
 }
 
 Status MapWriter::Store(const Edit& edit, const Refold* refold, double resolution) {
-  std::set<std::string_view> sources;
   const auto store = [&](const std::map<uint64_t, ScanChange>& scans) -> Status {
     for (const auto& [position, change] : scans) {
       WARPMAP_TRY(change.reported ? journal_->Place(position, *change.reported, change.aligned)
                                   : journal_->Remove(change.source, position));
-      sources.insert(change.source);
     }
     return {};
   };
@@ -142,9 +139,9 @@ Status MapWriter::Store(const Edit& edit, const Refold* refold, double resolutio
   if (refold != nullptr && refold->alignment()) {
     WARPMAP_TRY(store(refold->carried()));
     journal_->SetAlignment(*refold->alignment());
-  } else {
-    for (const std::string_view source : sources) WARPMAP_TRY(journal_->FindAnchorAgain(source));
   }
+  for (const std::string& source : edit.lost_anchors)
+    WARPMAP_TRY(journal_->FindAnchorAgain(source));
   if (edit.settings) journal_->SetSettings(ToValues(*edit.settings));
   return edit.base ? journal_->WriteBase(edit.base->Extract(edit.base->Keys()), resolution, true)
                    : Status();

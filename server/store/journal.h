@@ -91,7 +91,7 @@ class Journal {
 
   void SetAlignment(AlignmentState alignment) { state_.alignment = std::move(alignment); }
 
-  /// Makes the newest aligned scan that a source still has its anchor, after an edit of its scans.
+  /// For a source whose anchor was edited: its aligned scan with the highest seq takes over.
   Status FindAnchorAgain(std::string_view source);
 
   void SetSettings(SettingValues settings) { state_.settings = std::move(settings); }

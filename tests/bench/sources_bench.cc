@@ -33,6 +33,28 @@ class CrowdedMap {
   test::Server server_;
 };
 
+/// Seconds to remove the only aligned scan of each of 300 sources, after another has sent these
+/// laps.
+double RemoveAnchors(std::span<const Scan> lap, size_t laps) {
+  const test::Server server;
+  const Client client = server.Connect();
+  std::vector<Scan> visitors(300, lap[0]);
+  for (size_t i = 0; i < visitors.size(); ++i) visitors[i].source = fmt::format("visitor-{}", i);
+  test::Push(client, lap.first(1));
+  test::Push(client, visitors);
+  // From here on, every scan of these sources is carried forward, and so has an aligned pose.
+  experiments::Need(client.Align({{{"", PoseErrorKind::kJitter, 0.05, 0.01}}}));
+  experiments::Need(client.RetireScans(0));
+  ScanStream stream = experiments::Need(client.OpenScanStream({.source = lap[0].source}));
+  for (size_t i = 0; i < laps * lap.size(); ++i)
+    experiments::Need(stream.Send(lap[i % lap.size()], std::chrono::minutes(2)));
+  experiments::Need(stream.Flush(std::chrono::minutes(2)));
+  Removal removal;
+  for (Scan& scan : visitors) removal.scans.push_back({scan.source, ++scan.seq});
+  test::Push(client, visitors);
+  return experiments::Time([&] { experiments::Need(client.RemoveScans(removal)); });
+}
+
 }  // namespace
 
 void RunSources(Workload& workload) {
@@ -43,6 +65,8 @@ void RunSources(Workload& workload) {
       MediansInTurns(5, {[&] { return crowded.StreamALap(); }, [&] { return alone.StreamALap(); }});
   workload.targets.AtMost("a streamed scan among 9,999 sources / among 2", seconds[0], seconds[1],
                           1.3);
+  workload.targets.AtMost("removing 300 sources' aligned scans, after 50 laps / after one",
+                          RemoveAnchors(lap, 50), RemoveAnchors(lap, 1), 3);
 }
 
 }  // namespace warpmap::bench

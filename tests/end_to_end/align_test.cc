@@ -70,6 +70,27 @@ TEST_F(Align, ASourceWhoseVariancesSayUnknownIsAlignedAndCarriedForward) {
   EXPECT_LT(Listed(client, "second").back().covariance[0], 0.1 * 0.1);
 }
 
+TEST_F(Align, TheCorrectionIsThatOfTheNewestAlignedScanThatIsLeft) {
+  Push(client, DriftingTour(30, "second", 2).scans);
+  Must(client.Align());
+  const std::vector<Scan> aligned = Listed(client);
+  const auto is_that_of = [&](size_t seq) {
+    return Apart(Compose(PresentCorrection().value(), tour.scans[seq].pose), aligned[seq].pose) <
+           1e-9;
+  };
+  Must(client.RemoveScans({.scans = {{"robot", 98}, {"second", 29}}}));
+  EXPECT_TRUE(is_that_of(99));
+  Must(client.RemoveScans({.scans = {{"robot", 99}}}));
+  EXPECT_TRUE(is_that_of(97));
+  const Correction twice = {"robot", 97, tour.truth[97]};
+  Must(client.CorrectPoses(std::array{twice, Correction{"robot", 96, tour.truth[96]}, twice}));
+  EXPECT_TRUE(is_that_of(95));
+  EXPECT_FALSE(is_that_of(94));
+  Must(client.RemoveScans({.sources = {"robot"}}));
+  EXPECT_FALSE(PresentCorrection());
+  EXPECT_TRUE(Must(client.Info()).sources.at(1).correction);
+}
+
 TEST_F(Align, OutlivesAKillAndABackup) {
   Must(client.Align());
   Push(client, tour.Part(100, 110));

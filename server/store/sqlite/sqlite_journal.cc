@@ -216,11 +216,11 @@ Result<std::optional<JournalEntry>> SqliteJournal::FindNewestAligned(std::string
   // A placement without an aligned pose is its position, one pose and a checksum.
   constexpr uint64_t kUnaligned = sizeof(uint64_t) + sizeof(UncertainPose) + sizeof(uint32_t);
   std::optional<JournalEntry> found;
+  // CROSS JOIN makes SQLite walk this source's index, and no other source's rows.
   WARPMAP_TRY(database_.Run(
-      "SELECT source, seq, record, position, content FROM placements CROSS JOIN scans "
-      "USING (position) WHERE length(content) > ? AND source = ? "
-      "ORDER BY placements.position DESC LIMIT 1",
-      {kUnaligned, source}, [&](const Row& row) -> Status {
+      "SELECT source, seq, record, position, content FROM scans CROSS JOIN placements "
+      "USING (position) WHERE source = ? AND length(content) > ? ORDER BY seq DESC LIMIT 1",
+      {source, kUnaligned}, [&](const Row& row) -> Status {
         WARPMAP_ASSIGN(found, Decode(row));
         return {};
       }));
