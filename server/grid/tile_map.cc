@@ -103,8 +103,6 @@ std::vector<TileKey> TileMap::Replaced(const TileMap& other) const {
   return keys;
 }
 
-size_t TileMap::bytes() const {
-  return (size_ + layers_) * kBytesPerTile + sectors_.size() * sizeof(Sector);
-}
+size_t TileMap::bytes() const { return units() * kBytesPerTile + sectors_.size() * sizeof(Sector); }
 
 }  // namespace warpmap

@@ -33,6 +33,10 @@ class TileMap {
   /// A tile, its reference counts and the allocator's header.
   static constexpr size_t kBytesPerTile = sizeof(Tile) + 32;
 
+  /// How many times kBytesPerTile a tile takes. One with several layers also holds their
+  /// combination.
+  static size_t UnitsOf(const Tile& tile) { return 1 + tile.layers.size(); }
+
   /// The unit of copying on write.
   struct Sector {
     std::array<std::shared_ptr<const Tile>, size_t{kSectorSide} * kSectorSide> tiles;
@@ -78,6 +82,8 @@ class TileMap {
 
   const Sectors& sectors() const { return sectors_; }
   size_t size() const { return size_; }
+  /// The sum of UnitsOf() over its tiles.
+  size_t units() const { return size_ + layers_; }
   /// Roughly what the tiles and sectors take in memory.
   size_t bytes() const;
 

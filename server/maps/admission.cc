@@ -6,6 +6,7 @@
 #include "common/support/errors.h"
 #include "common/support/parallel.h"
 #include "common/support/text.h"
+#include "server/grid/height_layers.h"
 #include "server/maps/carry_forward.h"
 #include "server/maps/entry_fold.h"
 
@@ -73,10 +74,11 @@ class Headroom {
            const EvidenceList& batch)
       : journal_(journal), tiles_(tiles), limits_(limits) {
     const size_t most = limits.MaxMapBytes();
-    spare_tiles_ = (most - std::min(most, tiles.bytes())) / TileMap::kBytesPerTile;
+    spare_units_ = (most - std::min(most, tiles.bytes())) / TileMap::kBytesPerTile;
     size_t touched = 0;
     for (const auto& evidence : batch) touched += evidence ? evidence->tiles().size() : 0;
-    memory_is_tight_ = touched > spare_tiles_;
+    // A tile grows most with its second layer: by two units.
+    memory_is_tight_ = 2 * touched > spare_units_;
   }
 
   /// Takes what the scan needs, or says why it cannot.
@@ -91,9 +93,10 @@ class Headroom {
                                Quoted(scan.source), limits_.max_sources),
                    RejectReason::kOverLimit};
     }
-    if (memory_is_tight_ && evidence != nullptr && !ClaimTiles(*evidence)) {
+    if (memory_is_tight_ && evidence != nullptr && !ClaimMemory(scan, *evidence)) {
       return Fault{"pose",
-                   fmt::format("pose is in new space, and the map has reached its limit of {} MB "
+                   fmt::format("pose is in new space, or the sensor at a new height, and the map "
+                               "has reached its limit of {} MB "
                                "(limits.max_map_megabytes)",
                                limits_.max_map_megabytes),
                    RejectReason::kOverLimit};
@@ -103,28 +106,37 @@ class Headroom {
   }
 
  private:
-  bool ClaimTiles(const Evidence& evidence) {
-    std::vector<TileKey> wanted;
+  /// For the tiles and layers that the scan would add.
+  bool ClaimMemory(const Scan& scan, const Evidence& evidence) {
+    const auto height =
+        scan.height ? std::optional(static_cast<float>(*scan.height)) : std::nullopt;
+    std::vector<std::pair<TileKey, Tile>> grown;
+    size_t wanted = 0;
     for (size_t i = 0; i < evidence.tiles().size(); ++i) {
       const TileKey key = evidence.tiles()[i];
-      if (tiles_.Find(key) != nullptr || new_tiles_.contains(key)) continue;
-      // A tile that the scan only brushes is never made, so revisits must not pay for it.
-      Tile trial;
+      const auto claimed = claimed_.find(key);
+      const Tile* old = claimed == claimed_.end() ? tiles_.Find(key) : &claimed->second;
+      if (old != nullptr && LayerAt(height, old->Layers()) != nullptr) continue;
+      // What the scan only brushes is never made, so revisits must not pay for it.
+      Tile trial = old == nullptr ? Tile() : *old;
       evidence.FoldInto(i, trial);
-      if (trial.Observed()) wanted.push_back(key);
-      if (new_tiles_.size() + wanted.size() > spare_tiles_) return false;
+      if (!trial.Observed()) continue;
+      wanted += TileMap::UnitsOf(trial) - (old == nullptr ? 0 : TileMap::UnitsOf(*old));
+      if (wanted > spare_units_) return false;
+      grown.emplace_back(key, std::move(trial));
     }
-    new_tiles_.insert(wanted.begin(), wanted.end());
+    spare_units_ -= wanted;
+    for (auto& [key, tile] : grown) claimed_[key] = std::move(tile);
     return true;
   }
 
   const JournalState& journal_;
   const TileMap& tiles_;
   const MapLimits& limits_;
-  size_t spare_tiles_;
+  size_t spare_units_;
   bool memory_is_tight_;
   std::set<std::string> new_sources_;
-  TileSet new_tiles_;
+  absl::flat_hash_map<TileKey, Tile> claimed_;  ///< With the layers that the batch gives them.
 };
 
 }  // namespace

@@ -105,6 +105,8 @@ Status MapWriter::Commit(const Edit& edit, Refold* refold, const TileMap& base,
     history.Adopt(refold->history(), refold->start(), refold->only());
   }
   if (edit.starts_over && refold != nullptr) history = refold->history();
+  // The refold has seen only the tiles that it folded, and none if there were no entries.
+  if (refold != nullptr) WARPMAP_TRY(refold->CheckFits(history.tiles()));
   auto mapper = MakeMapper(settings);
   WARPMAP_TRY(Write(
       [&]() -> Status {

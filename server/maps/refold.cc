@@ -28,16 +28,20 @@ void Refold::CarryAnew(JournalEntry& entry) {
     carried_[entry.position] = {scan.source, UncertainPose{scan.pose, scan.covariance}, aligned};
 }
 
+Status Refold::CheckFits(const TileMap& tiles) const {
+  if (tiles.units() * TileMap::kBytesPerTile <= most_bytes_) return {};
+  return MakeError(
+      ErrorCode::kResourceExhausted,
+      "the map would outgrow its limit of {} MB (limits.max_map_megabytes); nothing was changed",
+      most_bytes_ >> 20U);
+}
+
 Status Refold::CatchUp(Journal& journal, uint64_t position, const Interruption& interruption) {
   const auto fold = [&](const EvidenceList& evidence,
                         std::span<const uint64_t> positions) -> Status {
     WARPMAP_TRY(interruption());
     history_.Fold(evidence, positions, only());
-    if (history_.tiles().size() * TileMap::kBytesPerTile <= most_bytes_) return {};
-    return MakeError(
-        ErrorCode::kResourceExhausted,
-        "the map would outgrow its limit of {} MB (limits.max_map_megabytes); nothing was changed",
-        most_bytes_ >> 20U);
+    return CheckFits(history_.tiles());
   };
   EntryBatcher batcher(settings_, fold, near_ ? &*near_ : nullptr);
   const auto add = [&](JournalEntry&& entry) {

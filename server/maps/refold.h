@@ -16,6 +16,9 @@ class Refold {
   /// Folds the scans that it lacks, up to `position`.
   Status CatchUp(Journal& journal, uint64_t position, const Interruption& interruption);
 
+  /// Fails if these tiles, with their layers, take more than `most_bytes`.
+  Status CheckFits(const TileMap& tiles) const;
+
   const TileHistory& history() const { return history_; }
   uint64_t start() const { return start_; }
   const TileSet* only() const { return only_ ? &*only_ : nullptr; }

@@ -122,6 +122,56 @@ TEST(Limits, AStreamBeyondTheLimitIsRefusedUntilAnotherEnds) {
   EXPECT_TRUE(Eventually([&] { return client.QueryRegion({}).ok(); }));
 }
 
+/// The same room at eight heights. At 0.04 m, one height takes three quarters of a megabyte.
+std::vector<Scan> RoomAtEightHeights() {
+  std::vector<Scan> scans;
+  for (uint64_t seq = 0; seq < 8; ++seq) {
+    scans.push_back(Look(Room(), {}, seq));
+    scans.back().height = 0.2 * static_cast<double>(seq + 1);
+  }
+  return scans;
+}
+
+TEST(Limits, LayersCountAgainstTheMemoryOfAMap) {
+  const Server server(
+      {"--set", "limits.max_map_megabytes=4", "--resolution", "0.04", "--http", "127.0.0.1:0"});
+  std::vector<Scan> scans = RoomAtEightHeights();
+  // In one batch, and one by one.
+  const std::vector<ScanAck> acks = Push(server.Connect(), scans);
+  for (const Scan& scan : scans)
+    EXPECT_EQ(Push(server.Connect("slowly"), {&scan, 1})[0].outcome, acks[scan.seq].outcome);
+  EXPECT_EQ(acks[1].outcome, ScanOutcome::kAccepted);
+  EXPECT_EQ(acks[7].reason, RejectReason::kOverLimit);
+  EXPECT_THAT(acks[7].message, testing::HasSubstr("limits.max_map_megabytes"));
+  const std::string metrics = server.Get("/metrics");
+  constexpr std::string_view kMemory = "warpmap_map_memory_bytes{map=\"default\"} ";
+  EXPECT_THAT(std::stod(metrics.substr(metrics.find(kMemory) + kMemory.size())),
+              testing::AllOf(testing::Gt(3 << 20), testing::Le(4 << 20)));
+  scans[1].seq = 8;
+  EXPECT_EQ(Push(server.Connect(), {&scans[1], 1})[0].outcome, ScanOutcome::kAccepted)
+      << "a revisit";
+}
+
+TEST(Limits, LayersCountInARebuildButDoNotKeepAStoredMapFromOpening) {
+  Server server;
+  for (const uint64_t keep : {8, 0}) {
+    const Client client = server.Connect("keeps-" + std::to_string(keep));
+    Push(client, RoomAtEightHeights());
+    Must(client.RetireScans(keep));
+  }
+  Must(server.Connect().RebuildMap({{"resolution", "0.04"}}));
+  Push(server.Connect(), RoomAtEightHeights());
+  const Grid cells = Cells(server.Connect());
+  server.Stop(SIGKILL);
+  server.Start({"--set", "limits.max_map_megabytes=2"});
+  EXPECT_TRUE(SameMap(Cells(server.Connect()), cells));
+  for (const char* map : {"keeps-8", "keeps-0"}) {
+    EXPECT_TRUE(Fails(server.Connect(map).RebuildMap({{"resolution", "0.04"}}),
+                      ErrorCode::kResourceExhausted, "limits.max_map_megabytes"))
+        << map;
+  }
+}
+
 TEST(Limits, AFullMapTakesRevisitsButNoNewSpace) {
   const Server server({"--set", "limits.max_map_megabytes=1"});
   std::vector<Scan> scans(30, Look(Room(), {}));
