@@ -25,19 +25,19 @@ Status DiskSpace::Rescue::Change(const std::function<Status(MapWriter&)>& change
   });
 }
 
-Status DiskSpace::KeepReserve() { return store_.KeepReserve(thread_.view()->tiles.bytes()); }
-
-void DiskSpace::GiveBack() {
+void DiskSpace::Rescue::GiveBack() {
   for (bool more = true; std::exchange(more, false);) {
-    const Status status = thread_.Change([&](MapWriter& writer) -> Status {
+    const Status status = Change([&](MapWriter& writer) -> Status {
       WARPMAP_ASSIGN(more, writer.GiveSpaceBack());
       return {};
     });
     if (!status) {
-      spdlog::warn("map {}: the journal did not shrink: {}", thread_.view()->name,
+      spdlog::warn("map {}: the journal did not shrink: {}", space_.thread_.view()->name,
                    status.error().message);
     }
   }
 }
+
+Status DiskSpace::KeepReserve() { return store_.KeepReserve(thread_.view()->tiles.bytes()); }
 
 }  // namespace warpmap

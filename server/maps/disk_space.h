@@ -20,6 +20,10 @@ class DiskSpace {
     /// As MapThread::Change(). `change` may run twice.
     Status Change(const std::function<Status(MapWriter&)>& change);
 
+    /// Frees what removed entries took, in steps that let scans pass. That needs room too. A
+    /// failure is only logged.
+    void GiveBack();
+
     bool under_way() const { return under_way_; }
 
    private:
@@ -31,9 +35,6 @@ class DiskSpace {
       : thread_(thread), store_(store), snapshots_(snapshots) {}
 
   Status KeepReserve();
-
-  /// Frees what removed entries took, in steps that let scans pass. A failure is only logged.
-  void GiveBack();
 
  private:
   MapThread& thread_;

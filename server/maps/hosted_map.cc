@@ -31,7 +31,10 @@ MapInfo HostedMap::Info() const {
 }
 
 Status HostedMap::Retire(uint64_t keep, const Interruption& caller) {
-  return retention_.Retire(keep, caller);
+  const Status aligned = aligner_.CatchUp(caller);
+  // Even if that failed, since retiring the others may be the way out of a full disk.
+  WARPMAP_TRY(retention_.Retire(keep, caller));
+  return aligned || view()->journal.scans <= keep ? Status() : KeptUnaligned(aligned.error());
 }
 
 void HostedMap::SaveSnapshot(bool wait) {
@@ -57,7 +60,7 @@ void HostedMap::KeepUp() {
     known = view()->version();
     try {
       aligner_.Follow();
-      retention_.RetireIfDue(aligner_.settled());
+      retention_.RetireIfDue();
       lock_.RunIfFree([&] {
         RetryWriting();
         health_.Report(MapTask::kReserve, space_.KeepReserve());

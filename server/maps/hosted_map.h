@@ -31,7 +31,7 @@ class HostedMap {
   MapAligner& aligner() { return aligner_; }
   MapStore& store() const { return *store_; }
 
-  /// Bakes all but the newest `keep` scans into the base.
+  /// Bakes all but the newest `keep` scans into the base. With `align.live`, it aligns them first.
   Status Retire(uint64_t keep, const Interruption& caller);
 
   /// Brings the snapshot up to date, unless an edit is under way and `wait` is not set.

@@ -39,6 +39,13 @@ Result<AlignReport> MapAligner::Align(const AlignOptions& options,
   return report;
 }
 
+Status MapAligner::CatchUp(const Interruption& caller) {
+  if (!behind()) return {};
+  return lock_.TakeTurn(caller, [&](const EditTurn& turn) WARPMAP_REQUIRES(lock_) {
+    return Step(turn, [&](double /*share*/) { return turn.interruption(); });
+  });
+}
+
 void MapAligner::Follow() {
   constexpr std::chrono::milliseconds kShortestPause(250);
   constexpr std::chrono::seconds kPauseAfterFailure(30);
@@ -47,8 +54,7 @@ void MapAligner::Follow() {
   if (!turned_off && (!behind() || Clock::now() < next_step_)) return;
   bool overtaken = false;
   Clock::duration pause = kShortestPause;
-  const Status status = lock_.TakeTurn(Uninterrupted, [&](const EditTurn& turn) WARPMAP_REQUIRES(
-                                                          lock_) {
+  const auto step = [&](const EditTurn& turn) WARPMAP_REQUIRES(lock_) {
     const auto give_way = [&](double /*share*/) -> Status {
       overtaken = lock_.awaited();
       return overtaken ? Error{ErrorCode::kCancelled, "another edit waits"} : turn.interruption();
@@ -57,7 +63,8 @@ void MapAligner::Follow() {
     // So that folding again takes at most half of the time, however slow the method.
     pause = std::max(pause, std::exchange(last_edit_, {}));
     return stepped;
-  });
+  };
+  const Status status = lock_.TakeTurn(Uninterrupted, step);
   const bool was_cut_short = overtaken || !thread_.CheckOpen();
   if (!was_cut_short) health_.Report(MapTask::kAlignment, status);
   next_step_ = Clock::now() + (status || was_cut_short ? pause : kPauseAfterFailure);
@@ -66,13 +73,6 @@ void MapAligner::Follow() {
 bool MapAligner::behind() const {
   const auto view = thread_.view();
   return view->settings.align_live && (holds_moves_ || HasUnseenScans(view->journal));
-}
-
-uint64_t MapAligner::settled() const {
-  const auto view = thread_.view();
-  return view->settings.align_live && health_.Outcome(MapTask::kAlignment)
-             ? view->journal.alignment.position
-             : UINT64_MAX;
 }
 
 Result<AlignReport> MapAligner::StartOver(const AlignOptions& options, const EditTurn& turn,

@@ -18,6 +18,9 @@ class MapAligner {
   Result<AlignReport> Align(const AlignOptions& options, const Aligner::Progress& progress,
                             const Interruption& caller);
 
+  /// With `align.live`, aligns the scans that have arrived without waiting for Follow().
+  Status CatchUp(const Interruption& caller);
+
   // For the one thread that maintains the map:
 
   /// Aligns the scans that have arrived, if `align.live` is set and it is time. It gives way to any
@@ -26,9 +29,6 @@ class MapAligner {
 
   /// Whether Follow() has work that waits only for its time.
   bool behind() const;
-
-  /// The position up to which scans may be retired without missing their alignment.
-  uint64_t settled() const;
 
  private:
   using Clock = std::chrono::steady_clock;

@@ -109,10 +109,11 @@ Result<EditSummary> MapEditor::Make(const Edit& edit, const EditTurn& turn) {
   };
   const bool removes = !edit.scans.empty() && !edit.scans.begin()->second.reported;
   DiskSpace::Rescue rescue(space_);
-  WARPMAP_TRY(removes ? rescue.Change(commit) : thread_.Change(commit));
+  // A change of settings alone may be what lets retention make room.
+  WARPMAP_TRY(removes || !refold ? rescue.Change(commit) : thread_.Change(commit));
   if (!refold) return summary;
   summary.tiles = CountRefolded(*refold);
-  if (removes) space_.GiveBack();
+  if (removes) rescue.GiveBack();
   // Before the answer, so that a kill after it costs no long restart.
   if (!intact && state.scans > SnapshotKeeper::kLongJournal) snapshots_.Save(*thread_.view());
   return summary;

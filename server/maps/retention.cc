@@ -15,6 +15,16 @@ bool IsOutrun(const MapView& start, const MapView& now) {
   return most > 0 && now.journal.scans > most + most / 2 && 2 * arrived >= retired;
 }
 
+bool IsOverItsLimit(const MapView& view) {
+  const auto most = static_cast<uint64_t>(view.settings.max_scans);
+  return most > 0 && view.journal.scans > most + most / 10;
+}
+
+uint64_t LastRetirable(const MapView& view) {
+  return view.settings.align_live ? view.journal.alignment.position
+                                  : view.journal.mark.last_position;
+}
+
 size_t BytesOfEntry(const JournalEntry& entry) {
   const StoredScan* stored = entry.scan();
   return sizeof(Scan) + (stored == nullptr ? 0 : sizeof(float) * stored->scan.ranges.size());
@@ -22,25 +32,28 @@ size_t BytesOfEntry(const JournalEntry& entry) {
 
 }  // namespace
 
-Status Retention::Retire(uint64_t keep, const Interruption& caller, uint64_t last_position) {
+Status Retention::Retire(uint64_t keep, const Interruption& caller) {
   return lock_.TakeTurn(caller, [&](const EditTurn& turn) -> Status {
     DiskSpace::Rescue rescue(space_);
     if (const uint64_t scans = turn.view->journal.scans; scans > keep) {
       WARPMAP_ASSIGN(const uint64_t position, turn.journal.PositionOf(scans - keep - 1));
-      WARPMAP_TRY(RetireUpTo(std::min(position, last_position), turn, rescue));
+      WARPMAP_TRY(RetireUpTo(std::min(position, LastRetirable(*turn.view)), turn, rescue));
     }
-    space_.GiveBack();
+    rescue.GiveBack();
     return {};
   });
 }
 
-void Retention::RetireIfDue(uint64_t settled) {
+void Retention::RetireIfDue() {
   const auto view = thread_.view();
-  const auto most = static_cast<uint64_t>(view->settings.max_scans);
-  const bool is_due = most > 0 && view->journal.scans > most + most / 10 &&
-                      settled > view->journal.base.last_position;
-  const Status retired = is_due ? Retire(most, Uninterrupted, settled) : Status();
-  if (thread_.CheckOpen()) health_.Report(MapTask::kRetention, retired);
+  Status outcome;
+  if (IsOverItsLimit(*view) && LastRetirable(*view) > view->journal.base.last_position) {
+    outcome = Retire(view->settings.max_scans, Uninterrupted);
+  }
+  const Status aligning = health_.Outcome(MapTask::kAlignment);
+  if (outcome && !aligning && IsOverItsLimit(*thread_.view()))
+    outcome = KeptUnaligned(aligning.error());
+  if (thread_.CheckOpen()) health_.Report(MapTask::kRetention, outcome);
 }
 
 Status Retention::RetireUpTo(uint64_t position, const EditTurn& turn, DiskSpace::Rescue& rescue) {
@@ -65,7 +78,7 @@ Status Retention::RetireUpTo(uint64_t position, const EditTurn& turn, DiskSpace:
       WARPMAP_TRY(fold());
       return writer.Retire(retiring, base, base.Replaced(before));
     }));
-    if (rescue.under_way()) space_.GiveBack();
+    if (rescue.under_way()) rescue.GiveBack();
     outrun = IsOutrun(*turn.view, *thread_.view());
     retiring.clear();
     bytes = 0;
@@ -80,6 +93,13 @@ Status Retention::RetireUpTo(uint64_t position, const EditTurn& turn, DiskSpace:
   };
   WARPMAP_TRY(turn.journal.ForEach(0, add, position));
   return retiring.empty() ? Status() : step();
+}
+
+Error KeptUnaligned(const Error& alignment_failure) {
+  return MakeError(ErrorCode::kFailedPrecondition,
+                   "scans that are not aligned yet were kept, because live alignment fails: {}. To "
+                   "retire them as they are, first run `warpmap rebuild --set align.live=false`",
+                   alignment_failure.message);
 }
 
 }  // namespace warpmap

@@ -12,11 +12,12 @@ class Retention {
             const MapLimits& limits)
       : thread_(thread), lock_(lock), space_(space), health_(health), limits_(limits) {}
 
-  /// Retires all but the newest `keep` scans, and none beyond `last_position`.
-  Status Retire(uint64_t keep, const Interruption& caller, uint64_t last_position = UINT64_MAX);
+  /// Retires all but the newest `keep` scans. It leaves those that live alignment has not yet seen,
+  /// as they could never be aligned afterwards.
+  Status Retire(uint64_t keep, const Interruption& caller);
 
-  /// Retires up to `settled` if the map is a tenth over `retention.max_scans`.
-  void RetireIfDue(uint64_t settled);
+  /// Retires if the map is a tenth over `retention.max_scans`, and tells the map's health.
+  void RetireIfDue();
 
  private:
   Status RetireUpTo(uint64_t position, const EditTurn& turn, DiskSpace::Rescue& rescue);
@@ -27,5 +28,8 @@ class Retention {
   MapHealth& health_;
   const MapLimits& limits_;
 };
+
+/// Why scans that should have been retired were not.
+Error KeptUnaligned(const Error& alignment_failure);
 
 }  // namespace warpmap

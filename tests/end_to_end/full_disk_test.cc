@@ -116,6 +116,14 @@ TEST_F(FullDisk, RetiringMakesRoomTimeAfterTime) {
   }
 }
 
+TEST_F(FullDisk, LiveAlignmentCanBeTurnedOffSoThatRetiringMakesRoom) {
+  Must(server_.Connect().RebuildMap({{"align.live", "true"}}));
+  RestartFull(SIGKILL);
+  Must(server_.Connect().RebuildMap({{"align.live", "false"}}));
+  EXPECT_EQ(Must(server_.Connect().RetireScans(50)).scans, 50);
+  EXPECT_EQ(ReplayTheRest().code, 0);
+}
+
 TEST_F(FullDisk, RemovingScansMakesRoom) {
   RestartFull(SIGTERM);
   EXPECT_EQ(Must(server_.Connect().RemoveScans({.sources = {"robot"}})).scans, kStored);

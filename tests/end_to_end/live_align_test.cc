@@ -1,5 +1,7 @@
 #include "tests/end_to_end/aligning.h"
 
+#include "tests/end_to_end/trouble.h"
+
 namespace warpmap::test {
 namespace {
 
@@ -96,6 +98,38 @@ TEST_F(LiveAlign, RetentionBakesScansInOnlyOnceTheyAreAligned) {
     stray += world.SurfaceDistance(points[i]) > 0.4 ? 1 : 0;
   }
   EXPECT_LT(100 * stray, walls);
+}
+
+TEST_F(LiveAlign, RetiringOnCommandAlignsFirst) {
+  Drive(0, 10);
+  Push(client, tour.Part(10, 100));
+  EXPECT_EQ(Must(client.RetireScans(0)).retired_scans, 100);
+  // It is that of the newest scan, which no later alignment can reach.
+  const Pose correction = Must(client.Info()).sources.at(0).correction.value();
+  EXPECT_LT(Apart(Compose(correction, tour.scans[99].pose), tour.truth[99]), kWellAligned);
+}
+
+TEST(FailingLiveAlign, IsShownAndRetiresNothingUnalignedUntilItIsTurnedOff) {
+  // Odometry counts too short, so that only the aligned poses lie beyond the server's limit.
+  const Server server({"--set", "limits.max_coordinate=103", "--http", "127.0.0.1:0"});
+  std::vector<Scan> scans;
+  for (uint64_t seq = 0; seq < 30; ++seq) {
+    const double driven = 0.2 * static_cast<double>(seq);
+    scans.push_back(Look(Room(), {driven - 3, 0, 0}, seq));
+    scans.back().pose.x = 100 + driven / 2;
+  }
+  const Client client = server.Connect();
+  Push(client, scans);
+  Must(client.RebuildMap({{"align.live", "true"}, {"retention.max_scans", "10"}}));
+  EXPECT_TRUE(ShowsTrouble(server, "alignment", "cannot be stored"));
+  EXPECT_TRUE(ShowsTrouble(server, "retention", "not aligned yet were kept"));
+  EXPECT_TRUE(Fails(client.RetireScans(0), ErrorCode::kFailedPrecondition, "align.live=false"));
+  EXPECT_EQ(Must(client.Info()).retired_scans, 0);
+  EXPECT_EQ(server.Cli({"health"}).code, 0) << "scans are still stored";
+
+  Must(client.RebuildMap({{"align.live", "false"}}));
+  EXPECT_TRUE(ShowsNoTrouble(server));
+  EXPECT_TRUE(Eventually([&] { return Must(client.Info()).retired_scans == 20; }));
 }
 
 TEST_F(LiveAlign, TurnedOffItKeepsItsPosesAndTurnedOnItCatchesUp) {
