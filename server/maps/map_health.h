@@ -12,11 +12,20 @@
 namespace warpmap {
 
 /// Work that a map does with no caller to tell of a failure. docs/operations.md explains each.
-enum class MapTask { kOpening, kRecovery, kWriting, kAlignment, kRetention, kSnapshot, kReserve };
+enum class MapTask {
+  kOpening,
+  kRecovery,
+  kWriting,
+  kAlignment,
+  kRetention,
+  kSnapshot,
+  kReserve,
+  kLearning
+};
 
 /// Their names in the API, the metrics and the log.
 inline constexpr std::array kMapTaskNames = {"opening",   "recovery", "writing", "alignment",
-                                             "retention", "snapshot", "reserve"};
+                                             "retention", "snapshot", "reserve", "learning"};
 
 inline const char* NameOf(MapTask task) { return kMapTaskNames[static_cast<size_t>(task)]; }
 

@@ -124,6 +124,7 @@ Status MapWriter::Commit(const Edit& edit, Refold* refold, const TileMap& base,
   tiles_behind_ = false;
   if (edit.settings) {
     learning_failed_ = false;
+    health_.Report(MapTask::kLearning, {});
     LearnIfDue();
   }
   return {};
@@ -206,7 +207,8 @@ void MapWriter::LearnIfDue() {
     });
   }();
   learning_failed_ = !status;
-  if (!status) spdlog::warn("map {}: nothing learned: {}", view_->name, status.error().message);
+  if (!status && !interrupted_)
+    health_.Report(MapTask::kLearning, Within("nothing learned", status.error()));
 }
 
 void MapWriter::Publish(const MapSettings& settings) {

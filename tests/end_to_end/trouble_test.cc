@@ -46,6 +46,16 @@ TEST(Trouble, RetentionThatCannotReadTheJournalIsShown) {
   EXPECT_EQ(Must(server.Connect().Info()).scans, 10);
 }
 
+TEST(Trouble, LearningFromScansWithNoHitsIsShownUntilTheSettingsChange) {
+  const Server server(kWithHttp + Words{"--method", "gpom", "--set", "paper.learn_from_scans=1"});
+  Scan blind = Look(Room(), {});
+  std::ranges::fill(blind.ranges, NAN);
+  Push(server.Connect(), {&blind, 1});
+  EXPECT_TRUE(ShowsTrouble(server, "learning", "nothing learned"));
+  Must(server.Connect().RebuildMap({{"paper.learn_from_scans", "0"}}));
+  EXPECT_TRUE(ShowsNoTrouble(server));
+}
+
 TEST(Trouble, ADamagedMapAnswersWithTheCauseWhileTheOthersAreServed) {
   Server server(kWithHttp);
   const std::vector<Scan> scans = OfficeDrive(20).scans;
