@@ -125,10 +125,7 @@ Status RestoreRetired(ByteReader& reader, Journal& journal) {
   std::vector<Fingerprint> fingerprints;
   while (!reader.rest().empty()) {
     const Fingerprint fingerprint = {reader.Read<uint64_t>(), reader.Read<uint32_t>()};
-    // A scan has one or two, and they come by rising seq.
-    const size_t count = fingerprints.size();
-    const bool in_order = (count < 1 || fingerprints[count - 1].seq <= fingerprint.seq) &&
-                          (count < 2 || fingerprints[count - 2].seq < fingerprint.seq);
+    const bool in_order = fingerprints.empty() || fingerprints.back().seq < fingerprint.seq;
     if (!reader.ok() || !in_order || fingerprint.seq < run.first_seq ||
         fingerprint.seq > run.last_seq) {
       return Broken("a retired scan's fingerprint is impossible");
@@ -212,7 +209,7 @@ Status WriteBackup(Journal& journal, size_t piece_bytes, const PieceSink& sink) 
     Append(content, std::array{run.first_stamp, run.last_stamp});
     WARPMAP_ASSIGN(auto fingerprints,
                    journal.FingerprintsOf(run.source, run.first_seq, run.last_seq));
-    std::ranges::stable_sort(fingerprints, {}, &Fingerprint::seq);
+    std::ranges::sort(fingerprints, {}, &Fingerprint::seq);
     for (const auto& [seq, hash] : fingerprints) {
       Append(content, seq);
       Append(content, hash);

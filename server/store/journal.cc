@@ -88,7 +88,7 @@ Status Journal::Retire(std::span<const JournalEntry> entries) {
     }
     WARPMAP_TRY(Remove(scan.source, entry.position));
     WARPMAP_TRY(AddRetired({scan.source, scan.seq, scan.seq, scan.stamp, scan.stamp}));
-    AddFingerprints(*stored, fingerprints[scan.source]);
+    fingerprints[scan.source].push_back(FingerprintOf(*stored));
   }
   for (const auto& [source, added] : fingerprints) WARPMAP_TRY(KeepFingerprints(source, added));
   return {};

@@ -10,7 +10,6 @@ namespace {
 
 uint32_t Shortened(uint64_t digest) { return static_cast<uint32_t>(digest >> 32U ^ digest); }
 
-/// Alignment moves a scan again and again, so an export of it may hold any pose.
 uint32_t HashWithoutPose(Scan scan) {
   scan.pose = {NAN, NAN, NAN};
   scan.covariance = {};
@@ -19,12 +18,10 @@ uint32_t HashWithoutPose(Scan scan) {
 
 }  // namespace
 
-void AddFingerprints(const StoredScan& stored, std::vector<Fingerprint>& fingerprints) {
-  const uint32_t as_sent = Shortened(stored.first_digest);
-  const uint32_t as_kept =
-      stored.aligned ? HashWithoutPose(stored.scan) : Shortened(ScanDigest(stored.scan));
-  fingerprints.push_back({stored.scan.seq, as_sent});
-  if (as_kept != as_sent) fingerprints.push_back({stored.scan.seq, as_kept});
+Fingerprint FingerprintOf(const StoredScan& stored) {
+  const bool has_moved = stored.aligned || ScanDigest(stored.scan) != stored.first_digest;
+  return {stored.scan.seq,
+          has_moved ? HashWithoutPose(stored.scan) : Shortened(stored.first_digest)};
 }
 
 std::string EncodeFingerprints(std::span<const Fingerprint> fingerprints) {

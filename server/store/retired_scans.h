@@ -18,7 +18,7 @@ struct RetiredRun {
   double last_stamp = 0;
 };
 
-/// A short digest of one content under which a retired scan is known.
+/// A short digest of a retired scan's content.
 struct Fingerprint {
   uint64_t seq = 0;
   uint32_t hash = 0;
@@ -31,8 +31,9 @@ inline constexpr uint64_t kSeqsPerBlock = 256;
 /// and as many of its highest, where resends do. So retention still bounds the journal.
 inline constexpr uint64_t kBlocksKeptAtEachEnd = 128;
 
-/// One for the scan as it was first sent, and a second if it has been corrected or aligned.
-void AddFingerprints(const StoredScan& stored, std::vector<Fingerprint>& fingerprints);
+/// It leaves out the pose of a scan that has been corrected or aligned, so that the scan is known
+/// both as it was sent and as it was exported.
+Fingerprint FingerprintOf(const StoredScan& stored);
 
 /// The sealed layout of docs/storage.md. All must lie in one block.
 std::string EncodeFingerprints(std::span<const Fingerprint> fingerprints);
@@ -42,7 +43,7 @@ std::optional<std::vector<Fingerprint>> DecodeFingerprints(uint64_t block,
 
 enum class Likeness { kSame, kDifferent, kCannotTell };
 
-/// Whether a scan is the retired one of its name, by that one's fingerprints, or else by its stamp.
+/// Whether a scan is the retired one of its name, by that one's fingerprint, or else by its stamp.
 Likeness CompareWithRetired(const Scan& scan, const RetiredRun& run,
                             std::span<const Fingerprint> fingerprints);
 
