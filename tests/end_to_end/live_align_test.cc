@@ -125,7 +125,7 @@ TEST(FailingLiveAlign, IsShownAndRetiresNothingUnalignedUntilItIsTurnedOff) {
   EXPECT_TRUE(ShowsTrouble(server, "retention", "not aligned yet were kept"));
   EXPECT_TRUE(Fails(client.RetireScans(0), ErrorCode::kFailedPrecondition, "align.live=false"));
   EXPECT_EQ(Must(client.Info()).retired_scans, 0);
-  EXPECT_EQ(server.Cli({"health"}).code, 0) << "scans are still stored";
+  EXPECT_EQ(server.Get("/healthz"), "200 ok\n") << "scans are still stored";
 
   Must(client.RebuildMap({{"align.live", "false"}}));
   EXPECT_TRUE(ShowsNoTrouble(server));

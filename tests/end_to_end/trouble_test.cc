@@ -28,7 +28,7 @@ TEST(Trouble, ASnapshotOrReserveThatCannotBeWrittenIsShownUntilItCan) {
   EXPECT_TRUE(ShowsTrouble(server, "snapshot", "the next start will be slower"));
   EXPECT_TRUE(ShowsTrouble(server, "reserve", "cannot write"));
   EXPECT_THAT(server.Cli({"maps", "--json"}).out, HasSubstr(R"("task": "snapshot")"));
-  EXPECT_EQ(server.Cli({"health"}).code, 0) << "scans are still stored";
+  EXPECT_EQ(server.Get("/healthz"), "200 ok\n") << "scans are still stored";
   for (const char* file : {"snapshot.db", "reserve"}) std::filesystem::remove_all(map + file);
   EXPECT_TRUE(ShowsNoTrouble(server));
   EXPECT_THAT(server.Get("/metrics"), HasSubstr(R"({map="default",task="snapshot"} 0)"));
@@ -69,7 +69,7 @@ TEST(Trouble, ADamagedMapAnswersWithTheCauseWhileTheOthersAreServed) {
   server.Start();
 
   EXPECT_TRUE(SameMap(Cells(server.Connect("sound")), cells));
-  EXPECT_EQ(server.Cli({"health"}).code, 0);
+  EXPECT_EQ(server.Get("/healthz"), "200 ok\n");
   const std::string file = server.files.Write("s", JsonLines(scans));
   for (const Words& command : {Words{"info"}, Words{"query", "--point", "2,6"},
                                Words{"replay", file}, Words{"restore", server.files / "b"}}) {
