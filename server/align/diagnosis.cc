@@ -184,6 +184,7 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
     const Observation& now = observations[i];
     if (!now.step) continue;
     const Observation& before = observations[i - 1];
+    if (bounded.Disowns(before.reported) || bounded.Disowns(now.reported)) continue;
     const Matrix3 nominal = bounded.NominalPose(now.reported);
     const Vector3 residual = StepResidual(before, now);
     const Matrix3 nominal_drift = drifting.NominalDrift(before.reported, now.reported);
@@ -204,7 +205,7 @@ Measured Measure(std::span<const Observation> observations, const ErrorModel& bo
     matched_step.Add(Difference(reported, now.step->pose), nominal_step,
                      now.step->information.inverse());
     overall.Add(residuals[i], nominal);
-    if (now.revisits) {
+    if (now.revisits && !bounded.Disowns(observations[*now.revisits].reported)) {
       lags.push_back(static_cast<double>(i - *now.revisits));
       revisit.Add(residuals[i] - residuals[*now.revisits],
                   nominal + bounded.NominalPose(observations[*now.revisits].reported));

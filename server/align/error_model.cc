@@ -36,8 +36,7 @@ bool ErrorModel::bounded() const {
 }
 
 Matrix3 ErrorModel::NominalPose(const Reported& reported) const {
-  // A source that can state its errors has lost its way here.
-  if (stated == Stated::kPoses && reported.says_unknown) return Ignorance().inverse();
+  if (Disowns(reported)) return Ignorance().inverse();
   const bool serves = stated == Stated::kPoses && StatedSpread(reported.covariance);
   return serves ? reported.covariance : CovarianceOf(typical);
 }

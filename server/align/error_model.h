@@ -36,6 +36,11 @@ struct ErrorModel {
   /// Whether the errors stay within bounds, so that each pose says where the map's frame is.
   bool bounded() const;
 
+  /// Whether a source that can state its errors has lost its way at this pose.
+  bool Disowns(const Reported& reported) const {
+    return stated == Stated::kPoses && reported.says_unknown;
+  }
+
   Matrix3 NominalPose(const Reported& reported) const;
   Matrix3 NominalDrift(const Reported& from, const Reported& to) const;
 

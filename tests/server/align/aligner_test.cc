@@ -121,6 +121,15 @@ TEST(Aligner, ALocalisersPoseThatSaysUnknownIsNotTakenForAsGoodAsItsOthers) {
   EXPECT_EQ(trial.ConfidentlyWrong(0.2), 0U);
 }
 
+TEST(Aligner, PosesThatSayUnknownDoNotHideTheErrorsOfTheOthers) {
+  Route route = OfficeRoute({.jitter = {0.05, 0.05, 0.01}}, 150);
+  for (size_t i = 0; i < route.size(); i += 3) route[i].scan.covariance[0] = 1e9;
+  const Trial trial(route);
+  EXPECT_EQ(trial.source().error.kind, PoseErrorKind::kJitter);
+  EXPECT_NEAR(trial.source().found_over_stated, 1, 0.3);
+  EXPECT_GE(trial.RightShare(0.1), 0.95);
+}
+
 TEST(Aligner, TheTruthLiesWithinTheStatedEllipse) {
   constexpr uint64_t kSeeds = 4;
   std::array<double, 4> covered{};
