@@ -26,8 +26,8 @@ class MapService final : public v1::MapService::Service {
       std::vector<MapInfo> maps = checks_.registry().ListUnopened();
       for (const auto& map : checks_.registry().List()) {
         MapInfo& info = maps.emplace_back(map->Info());
-        info.sources = {};
-        info.settings = {};
+        info.sources = std::vector<SourceInfo>();  // Unlike clear(), this frees them.
+        info.settings.clear();
       }
       std::ranges::sort(maps, {}, &MapInfo::name);
       for (const MapInfo& info : maps) wire::Encode(info, response->add_maps());
