@@ -32,6 +32,22 @@ bool OverrulesReport(const Candidate& candidate, double most_conflict_share) {
              std::min(most_conflict_share, kAcceptance.overruling_conflict_share);
 }
 
+double KnownOf(const Hypothesis& place) {
+  return place.agreement.matched + place.agreement.conflicts();
+}
+
+double ProofOf(const Hypothesis& place, const PlaceDemand& demand) {
+  if (place.wall_length == 0) return 0;
+  return place.wall_length *
+         (1 - demand.conflict_weight * place.agreement.conflicts() / KnownOf(place));
+}
+
+bool Leads(const Hypothesis& best, const Hypothesis& other, const PlaceDemand& demand) {
+  const double proof = std::max(ProofOf(best, demand), demand.proof);
+  return LeadOver(best, other) >= std::max(demand.lead, demand.lead_times_proof / proof) *
+                                      std::sqrt(std::max(KnownOf(best), 1.0));
+}
+
 }  // namespace
 
 bool IsLinkable(const Agreement& agreement) { return Meets(agreement, kAcceptance.link); }
@@ -81,20 +97,59 @@ bool IsLoopClosure(const Candidate& candidate, const Window& window) {
 bool IsJoin(const Candidate& candidate, const Expectation& expected) {
   const double conflicts = candidate.agreement.ConflictShare();
   const double few = kAcceptance.join_part_of_tolerated * expected.tolerated;
-  if (expected.prior.information.isZero(0)) {
-    return Meets(candidate, kAcceptance.join_without_prior) &&
-           conflicts <
-               std::min(kAcceptance.join_blind_slack + few, kAcceptance.join_blind_conflict_share);
-  }
   const bool as_reported =
       Within(candidate.fit.pose, expected.prior.pose, kAcceptance.join_as_reported);
-  return Meets(candidate, kAcceptance.join_with_prior) &&
+  return Meets(candidate, kAcceptance.join) &&
          conflicts < (as_reported ? expected.tolerated + kAcceptance.join_reported_slack : few);
 }
 
 bool LeadsClearly(const Candidate& candidate, double lead, const Window& window) {
   const double part = IsWide(window) ? kAcceptance.wide_loop_lead : kAcceptance.narrow_loop_lead;
   return lead > part * std::max(candidate.score, kAcceptance.least_loop_score);
+}
+
+double VoteOf(const Agreement& agreement, bool began_at_origin) {
+  const double known = agreement.matched + agreement.conflicts();
+  if (known == 0) return 0;
+  const double conflicts = agreement.conflicts() / known;
+  const auto ramp = [](double beyond) {
+    return std::clamp(beyond / kAcceptance.vote_ramp, 0.0, 1.0);
+  };
+  const double contradicting =
+      began_at_origin ? kAcceptance.contradicting_origin : kAcceptance.contradicting_claim;
+  return known *
+         (ramp(kAcceptance.agreeing_conflicts - conflicts) - ramp(conflicts - contradicting));
+}
+
+Finding JudgePlaces(const Places& places, const PlaceDemand& demand) {
+  if (!places.complete) return Finding::kIncomplete;
+  if (places.hypotheses.empty()) return Finding::kNowhere;
+  const Hypothesis& best = places.hypotheses[0];
+  const double proof = ProofOf(best, demand);
+  if (!(proof > 0)) return Finding::kNowhere;
+  const auto rivals = [&](const Hypothesis& other) { return !Leads(best, other, demand); };
+  if (best.margin < kAcceptance.least_margin ||
+      std::any_of(places.hypotheses.begin() + 1, places.hypotheses.end(), rivals)) {
+    return Finding::kAmbiguous;
+  }
+  return proof >= demand.proof && (best.is_firm || !demand.firm) ? Finding::kFound
+                                                                 : Finding::kTooLittle;
+}
+
+Standing JudgeClaim(const Hypothesis& claim, const Places& places, bool began_at_origin) {
+  const PlaceDemand& found = kAcceptance.drive_found;
+  const PlaceDemand& claimed = kAcceptance.drive_as_claimed;
+  bool leads_all = true;
+  for (const Hypothesis& other : places.hypotheses) {
+    if (IsSamePlace(other, claim)) continue;
+    if (ProofOf(other, found) >= found.proof && Leads(other, claim, found))
+      return Standing::kRefuted;
+    leads_all = leads_all && Leads(claim, other, claimed);
+  }
+  if (ProofOf(claim, claimed) >= claimed.proof)
+    return leads_all || !began_at_origin ? Standing::kBorneOut : Standing::kOpen;
+  return VoteOf(claim.agreement, began_at_origin) <= kAcceptance.refuting_vote ? Standing::kRefuted
+                                                                               : Standing::kOpen;
 }
 
 }  // namespace warpmap::match

@@ -2,6 +2,7 @@
 
 // Whether a match is believed. Callers propose matches, and only this file judges them.
 
+#include "server/match/place_search.h"
 #include "server/match/search.h"
 
 namespace warpmap::match {
@@ -12,6 +13,18 @@ struct MatchDemand {
   double matched_share = 0;               ///< and this share.
   double conflicts_per_match = HUGE_VAL;  ///< It must stay below this.
   bool firm = false;                      ///< Whether it must settle the pose in every direction.
+};
+
+/// What the best place in a search of a grid must show. Its *proof* is its length of wall, less a
+/// part for its conflicts. Leads are those of LeadOver(), for one sighting.
+struct PlaceDemand {
+  double conflict_weight =
+      0;             ///< The proof is 0 when one in this many hits on known ground conflicts.
+  double proof = 0;  ///< Metres.
+  double lead = 0;   ///< Over any other place.
+  /// Corners and doorways look alike in all buildings, so a short proof needs a longer lead.
+  double lead_times_proof = 0;
+  bool firm = false;
 };
 
 /// The more a match is to overrule, the more it must show. "Tolerated" is Expectation::tolerated.
@@ -51,14 +64,27 @@ struct AcceptanceParams {
   double least_loop_score = 0.3;
   double rival_score = 0.75;  ///< Another place with this part of its score makes it ambiguous.
 
-  // A loop closure that joins a lost robot to the map. Buildings repeat themselves.
-  MatchDemand join_with_prior = {.matched_share = 0.4, .firm = true};
-  MatchDemand join_without_prior = {.matched_share = 0.6, .firm = true};
-  double join_part_of_tolerated = 0.7;      ///< The conflicts that it may have,
-  double join_blind_slack = 0.03;           ///< plus this share without a prior,
-  double join_blind_conflict_share = 0.12;  ///< but then no more than this.
-  Spread join_as_reported = {0.25, 0.06};   ///< This near its prior, it may have all the tolerated,
-  double join_reported_slack = 0.05;        ///< plus this share.
+  // A loop closure that joins a lost robot to the map, near where it was lost:
+  MatchDemand join = {.matched_share = 0.4, .firm = true};
+  double join_part_of_tolerated = 0.7;     ///< The conflicts that it may have.
+  Spread join_as_reported = {0.25, 0.06};  ///< This near its prior, it may have all the tolerated,
+  double join_reported_slack = 0.05;       ///< plus this share.
+
+  // A place in a grid:
+  PlaceDemand located = {3.5, 5.5, 0.05, 2, true};
+  PlaceDemand located_near = {2.5, 1.5, 0.02, 0.1, false};
+  PlaceDemand drive_found = {4, 17, 0.05, 8, true};
+  PlaceDemand drive_found_early = {4, 22, 0.05, 10, true};  ///< While it is short, and goes on.
+  PlaceDemand drive_as_claimed = {2.5, 2, 0.1, 0, false};
+  double least_margin = 0.1;  ///< See Hypothesis.
+
+  // A claim, by the share of its hits on known ground that conflict. Each is where the vote starts
+  // to leave 0, and `vote_ramp` further on it is whole.
+  double agreeing_conflicts = 0.25;
+  double contradicting_claim = 0.5;  ///< A row of racks that has gone gives nearly this.
+  double contradicting_origin = 0.25;
+  double vote_ramp = 0.15;
+  double refuting_vote = -0.5;
 };
 inline constexpr AcceptanceParams kAcceptance;
 
@@ -114,5 +140,25 @@ bool LeadsClearly(const Candidate& candidate, double lead, const Window& window)
 inline bool IsRival(double score, double best_score) {
   return score > kAcceptance.rival_score * best_score;
 }
+
+/// See ClaimVote. `agreement` is a Hypothesis's, so a run's vote is that of all its sightings.
+double VoteOf(const Agreement& agreement, bool began_at_origin);
+
+enum class Finding {
+  kFound,
+  kNowhere,     ///< No place fits well.
+  kTooLittle,   ///< One does, but so few walls could fit by chance.
+  kAmbiguous,   ///< Several do.
+  kIncomplete,  ///< Not all places were searched.
+};
+
+/// Whether the first of the places is where the run lies.
+Finding JudgePlaces(const Places& places, const PlaceDemand& demand);
+
+enum class Standing { kBorneOut, kOpen, kRefuted };
+
+/// Whether a run lies where it claims to. `claim` is the best place near there, and is among
+/// `places`. A claim from the origin must beat all other places, and any other only not be beaten.
+Standing JudgeClaim(const Hypothesis& claim, const Places& places, bool began_at_origin);
 
 }  // namespace warpmap::match

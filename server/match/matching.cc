@@ -28,14 +28,39 @@ struct Gap {
 
 }  // namespace
 
+Belief SurfaceGaps::Solve(const Pose& pose, double information, const Spread& best) const {
+  if (moments_[0] < kFit.least_surfels) return {pose};
+
+  // In the basis where fixed points would resist every motion alike, drop the feeble directions.
+  Matrix3 if_fixed;
+  if_fixed << moments_[0], 0, -moments_[2], 0, moments_[0], moments_[1], -moments_[2], moments_[1],
+      moments_[3] + 0.01 * moments_[0];
+  const Matrix3 root = if_fixed.llt().matrixL();
+  const Matrix3 whiten = root.inverse();
+  Eigen::SelfAdjointEigenSolver<Matrix3> directions;
+  directions.computeDirect(whiten * stiffness_ * whiten.transpose());
+  Belief belief;
+  Vector3 move = Vector3::Zero();
+  for (Eigen::Index i = 0; i < 3; ++i) {
+    const double resistance = directions.eigenvalues()[i];
+    if (resistance <= kFit.normal_noise) continue;
+    const Vector3 motion = whiten.transpose() * directions.eigenvectors().col(i);
+    const Vector3 force = root * directions.eigenvectors().col(i);
+    move -= motion * motion.dot(gradient_) / resistance;
+    belief.information +=
+        information * (resistance - kFit.normal_noise) * force * force.transpose();
+  }
+  belief.information = Softened(belief.information, best);
+  belief.pose = Shifted(pose, move);
+  return belief;
+}
+
 Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose, double tolerance,
                  double redundancy) {
   const Placement place(pose);
   const float horizon =
       std::max(kFit.least_horizon, static_cast<float>(kFit.horizon_in_tolerances * tolerance));
-  Matrix3 stiffness = Matrix3::Zero();
-  Vector3 gradient = Vector3::Zero();
-  Eigen::Vector4d moments = Eigen::Vector4d::Zero();  // Of the arms: 1, x, y and length squared.
+  SurfaceGaps gaps;
   const std::span<const Surfel> surfels = moving.surfels();
   for (size_t i = 0, stride = StrideFor(moving); i < surfels.size(); i += stride) {
     const Surfel surfel = place(surfels[i]);
@@ -47,37 +72,10 @@ Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose,
     const double ranges =
         Square(surfels[i].x) + Square(surfels[i].y) + Square(other->x) + Square(other->y);
     weight /= 1 + redundancy * ranges / Square(kFit.near_range);
-    const double x = surfel.x - pose.x;
-    const double y = surfel.y - pose.y;
-    const Vector3 slope(gap.normal.x(), gap.normal.y(), gap.normal.y() * x - gap.normal.x() * y);
-    stiffness.noalias() += weight * slope * slope.transpose();
-    gradient += weight * gap.size * slope;
-    moments += weight * Eigen::Vector4d(1, x, y, x * x + y * y);
+    gaps.Add({surfel.x - pose.x, surfel.y - pose.y}, {gap.normal.x(), gap.normal.y()}, gap.size,
+             weight);
   }
-  if (moments[0] < kFit.least_surfels) return {pose};
-
-  // In the basis where fixed points would resist every motion alike, drop the feeble directions.
-  Matrix3 if_fixed;
-  if_fixed << moments[0], 0, -moments[2], 0, moments[0], moments[1], -moments[2], moments[1],
-      moments[3] + 0.01 * moments[0];
-  const Matrix3 root = if_fixed.llt().matrixL();
-  const Matrix3 whiten = root.inverse();
-  Eigen::SelfAdjointEigenSolver<Matrix3> directions;
-  directions.computeDirect(whiten * stiffness * whiten.transpose());
-  Belief belief;
-  Vector3 move = Vector3::Zero();
-  for (Eigen::Index i = 0; i < 3; ++i) {
-    const double resistance = directions.eigenvalues()[i];
-    if (resistance <= kFit.normal_noise) continue;
-    const Vector3 motion = whiten.transpose() * directions.eigenvectors().col(i);
-    const Vector3 force = root * directions.eigenvectors().col(i);
-    move -= motion * motion.dot(gradient) / resistance;
-    belief.information +=
-        kSurfelInformation * (resistance - kFit.normal_noise) * force * force.transpose();
-  }
-  belief.information = Softened(belief.information, kFit.best_match);
-  belief.pose = Shifted(pose, move);
-  return belief;
+  return gaps.Solve(pose, kSurfelInformation, kFit.best_match);
 }
 
 Belief Fit(const Outline& target, const Outline& moving, const Pose& start, const Belief& prior,

@@ -5,6 +5,26 @@
 
 namespace warpmap::match {
 
+/// The point-to-line least squares of a pose.
+class SurfaceGaps {
+ public:
+  /// A point at `arm` from the pose lies `gap` before its surface, along that one's unit normal.
+  void Add(const Point& arm, const Point& normal, double gap, double weight) {
+    const Vector3 slope(normal.x, normal.y, normal.y * arm.x - normal.x * arm.y);
+    stiffness_.noalias() += weight * slope * slope.transpose();
+    gradient_ += weight * gap * slope;
+    moments_ += weight * Eigen::Vector4d(1, arm.x, arm.y, arm.x * arm.x + arm.y * arm.y);
+  }
+
+  /// The pose that closes the gaps, if each has this information. It is never surer than `best`.
+  Belief Solve(const Pose& pose, double information, const Spread& best) const;
+
+ private:
+  Matrix3 stiffness_ = Matrix3::Zero();
+  Vector3 gradient_ = Vector3::Zero();
+  Eigen::Vector4d moments_ = Eigen::Vector4d::Zero();  ///< Of the arms: 1, x, y and length squared.
+};
+
 /// What the surfaces that lie within about `tolerance` of each other say of the pose of `moving` in
 /// the frame of `target`, linearised at `pose`. It says nothing of a direction that only the noise
 /// of the normals would settle, such as a corridor's length. As `redundancy` rises from 0 to 1, far

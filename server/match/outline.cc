@@ -4,6 +4,7 @@
 #include <warpmap/sensors.h>
 
 #include <algorithm>
+#include <numbers>
 #include <tuple>
 
 #include "server/match/evenly_spaced.h"
@@ -94,7 +95,7 @@ std::optional<Surfel> SurfelAt(std::span<const Hit> hits, size_t index) {
                 static_cast<float>(-hit.x / hit.range), static_cast<float>(-hit.y / hit.range)};
 }
 
-std::vector<Surfel> SurfelsOf(const Scan& scan) {
+std::vector<Surfel> SurfelsOf(const Scan& scan, std::vector<Spot>& clutter) {
   const std::vector<Hit> hits = HitsOf(scan);
   std::vector<size_t> chosen;
   for (size_t i = 0; i < hits.size(); ++i) {
@@ -107,6 +108,10 @@ std::vector<Surfel> SurfelsOf(const Scan& scan) {
   for (const size_t hit : EvenlySpaced(chosen, kOutline.most_surfels)) {
     if (const auto surfel = SurfelAt(hits, hit)) {
       surfels.push_back(to_robot(*surfel));
+    } else {
+      const Point at = Transform(scan.mount, {hits[hit].x, hits[hit].y});
+      if (clutter.empty() || Distance(at, clutter.back()) >= kGridFit.hit_spacing)
+        clutter.push_back({static_cast<float>(at.x), static_cast<float>(at.y)});
     }
   }
   return surfels;
@@ -146,7 +151,9 @@ std::vector<float> ClearRanges(const Scan& scan) {
 
 Outline::Outline(const Scan& scan) {
   const Scan still = UndoMotion(scan);
-  surfaces_ = std::make_shared<Surfaces>(SurfelsOf(still));
+  std::vector<Spot> clutter;
+  std::vector<Surfel> surfels = SurfelsOf(still, clutter);
+  surfaces_ = std::make_shared<Surfaces>(std::move(surfels), std::move(clutter));
   views_.push_back({still.mount, Placement(Between(still.mount, {})), still.height,
                     std::make_shared<std::vector<float>>(ClearRanges(still))});
 }
@@ -193,6 +200,17 @@ bool Outline::SeesThrough(const Surfel& surfel, const Outline& other) const {
     const float clear = (*view.clear)[DirectionOf(seen.x, seen.y)];
     return seen.x * seen.x + seen.y * seen.y < clear * clear;
   });
+}
+
+void Outline::ForEachClearBeam(const std::function<void(const Pose&, double)>& visit) const {
+  const double step = 2 * std::numbers::pi / static_cast<double>(kFreeSpace.directions);
+  for (const View& view : views_) {
+    for (size_t i = 0; i < kFreeSpace.directions; ++i) {
+      const double bearing = (static_cast<double>(i) + 0.5) * step;
+      const float range = (*view.clear)[DirectionOf(std::cos(bearing), std::sin(bearing))];
+      if (range > 0) visit({view.sensor.x, view.sensor.y, view.sensor.yaw + bearing}, range);
+    }
+  }
 }
 
 Point Outline::Focus() const {

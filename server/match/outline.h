@@ -2,6 +2,7 @@
 
 #include <warpmap/scan.h>
 
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -16,6 +17,11 @@ struct Surfel {
   float normal_x = 0;
   float normal_y = 0;
   bool is_sparse = false;  ///< Its neighbours are far: the beams graze the surface, or have spread.
+};
+
+struct Spot {
+  float x = 0;
+  float y = 0;
 };
 
 /// Takes surfels from the frame of a pose to the frame that the pose is given in.
@@ -57,19 +63,33 @@ class Outline {
 
   std::span<const Surfel> surfels() const { return surfaces_->surfels; }
 
+  /// One scan's other hits, which lie on no line. They help to tell places apart, but not to fit.
+  std::span<const Spot> clutter() const { return surfaces_->clutter; }
+
   /// The nearest surfel within `horizon` that faces about the same way, or null.
   const Surfel* Counterpart(const Surfel& surfel, float horizon) const;
 
   /// Whether beams went clearly through this place, at about the height at which `other` saw it.
   bool SeesThrough(const Surfel& surfel, const Outline& other) const;
 
+  /// Calls `visit` with a pose at a sensor, and how far ahead of that the space is clear. The beams
+  /// are about a degree apart.
+  void ForEachClearBeam(const std::function<void(const Pose& beam, double range)>& visit) const;
+
   /// The middle of what is seen near by.
   Point Focus() const;
 
+  /// Of its first scan.
+  Point SensorPlace() const {
+    return views_.empty() ? Point{} : Point{views_[0].sensor.x, views_[0].sensor.y};
+  }
+
  private:
   struct Surfaces {
-    explicit Surfaces(std::vector<Surfel> all) : surfels(std::move(all)), tree(surfels) {}
+    explicit Surfaces(std::vector<Surfel> all, std::vector<Spot> others = {})
+        : surfels(std::move(all)), clutter(std::move(others)), tree(surfels) {}
     std::vector<Surfel> surfels;
+    std::vector<Spot> clutter;
     NearestPoint<Surfel> tree;
   };
   struct View {

@@ -111,4 +111,71 @@ struct ScoreParams {
 };
 inline constexpr ScoreParams kScore;
 
+/// Fitting a scan to a grid, and comparing the two. Lengths are in cells unless they say otherwise.
+struct GridFitParams {
+  double furthest_hit = 30;   ///< Metres.
+  float hit_spacing = 0.15F;  ///< Metres.
+  size_t most_hits = 150;
+  float wall_depth = 2;  ///< A wall lies at the middle of this much behind its cells' face.
+  double finest_reach = 2;
+  int most_steps = 8;
+  double converged_move = 0.15;
+  double hit_deviation = 1;       ///< Neighbours err alike, so it is more than one hit's own.
+  Spread best_fit = {0.4, 0.05};  ///< The map's own error. The yaw is for cells of 1 m.
+  int matched_within = 1;
+  int explained_within = 2;       ///< A hit this near a wall is not in free space.
+  float beam_margin = 3;          ///< A beam may pass through cells this near its own wall.
+  int own_body = 3;               ///< And through those this near the sensor.
+  float least_wall_beside = 1.5;  ///< A wall that a beam crosses goes on this far to both sides.
+};
+inline constexpr GridFitParams kGridFit;
+
+/// The search of a grid, in squares of 2 x 2 cells. Scores are those of GridPeak.
+struct GridSearchParams {
+  size_t most_probes = 80;
+  double furthest_probe = 20;
+  double squares_a_turn = 1.2;  ///< How far one step of yaw moves a far probe.
+  double least_score = 0.3;
+  double least_share_of_best = 0.7;
+  size_t most_poses = 20'000;
+  size_t most_peaks = 256;
+  double same_peak_squares = 2.9;
+  double same_peak_yaw = 0.1;
+};
+inline constexpr GridSearchParams kGridSearch;
+
+/// Following a run of scans through a grid.
+struct PlaceSearchParams {
+  size_t neighbours = 2;  ///< On each side of a seed, whose hits are searched for with its own.
+  double furthest_neighbour = 2.5;
+  float probe_spacing = 0.25F;
+  Spread peak_spread = {1.5, 0.03};  ///< Of a peak's pose: in cells, and radians.
+  double reach_deviations = 2;
+  double longest_reach = 8;   ///< Cells.
+  double most_blur = 6;       ///< Cells. A sighting that is placed less well says nothing.
+  double firm_within = 1.5;   ///< Cells, as one deviation.
+  double full_sighting = 40;  ///< One with fewer hits counts for less.
+  float wall_piece = 0.5F;
+  double plain_wall = 0.15;  ///< What a piece counts for in the middle of a straight wall.
+  /// A hypothesis is given up at this many sightings' worth of conflicts, and more for each match.
+  double refuting_conflicts = 1;
+  double refuting_per_match = 0.5;
+  Spread same_place = {0.4, 0.1};
+  double slight_lead = 0.05;
+  size_t most_hypotheses = 32;
+};
+inline constexpr PlaceSearchParams kPlaceSearch;
+
+/// Comparing a scan with a grid where it claims to be.
+struct ClaimParams {
+  Spread origin = {0.1, 0.05};  ///< A pose this near zero is where odometry starts.
+  /// A claim stands if the scan fits within this, and so many of its stated deviations.
+  Spread tolerance = {0.7, 0.12};
+  double deviations = 3;
+  double widest_window = 5;
+  Spread fit_spread = {0.15, 0.03};
+  double searched_conflicts = 0.2;  ///< With more for each match, the window is searched.
+};
+inline constexpr ClaimParams kClaim;
+
 }  // namespace warpmap::match
