@@ -1,5 +1,6 @@
 warpmap_library(client
-  SOURCES library/client.cc library/client_alignment.cc library/client_maps.cc
+  SOURCES library/client.cc library/client_alignment.cc library/client_locating.cc
+          library/client_maps.cc
           library/client_planning.cc library/client_queries.cc library/connection.cc
           library/mirror.cc library/reconnector.cc library/region_assembly.cc library/scan_stream.cc
   LINKS warpmap_common)
@@ -20,7 +21,8 @@ warpmap_library(geometry SOURCES formats/marginals.cc ros/rigid.cc
                 LINKS warpmap_common Eigen3::Eigen)
 
 warpmap_library(ros
-  SOURCES ros/message_history.cc ros/messages.cc ros/own_topics.cc ros/point_cloud.cc
+  SOURCES ros/lift_watch.cc
+          ros/message_history.cc ros/messages.cc ros/own_topics.cc ros/point_cloud.cc
           ros/range_hints.cc ros/robot_locator.cc ros/scan_maker.cc ros/scan_options.cc
           ros/scan_setup.cc ros/sensor_choice.cc ros/track.cc ros/transform_tree.cc
   LINKS warpmap_common warpmap_geometry)
@@ -40,7 +42,8 @@ warpmap_library(map_import SOURCES formats/map_import.cc LINKS warpmap_formats P
 warpmap_library(sim SOURCES sim/simulation.cc sim/world.cc LINKS warpmap_common)
 
 warpmap_library(commands
-  SOURCES cli/align.cc cli/align_hint.cc cli/edit.cc cli/export.cc cli/inspect.cc cli/maps.cc
+  SOURCES cli/align.cc cli/align_hint.cc cli/drive_text.cc cli/edit.cc cli/export.cc
+          cli/inspect.cc cli/locate.cc cli/maps.cc
           cli/planning.cc cli/progress.cc cli/query.cc cli/replay.cc cli/simulate.cc
           cli/twin_hint.cc
   LINKS warpmap_client warpmap_map_import warpmap_settings warpmap_sim nlohmann_json::nlohmann_json)

@@ -6,7 +6,7 @@ target_include_directories(warpmap_common PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 
-warpmap_library(wire SOURCES wire.cc wire_alignment.cc wire_planning.cc
+warpmap_library(wire SOURCES wire.cc wire_alignment.cc wire_location.cc wire_planning.cc
                 LINKS warpmap_common warpmap_proto)
 
 if(WARPMAP_BUILD_PROGRAMS)

@@ -106,6 +106,12 @@ std::optional<Fault> CheckScanName(std::string_view source, uint64_t seq) {
   return std::nullopt;
 }
 
+std::optional<Fault> CheckDriveName(std::string_view drive) {
+  if (drive.size() <= kLongestSource && IsPrintable(drive)) return std::nullopt;
+  return Wrong("drive", Quoted(drive),
+               fmt::format("but must be at most {} bytes of printable UTF-8", kLongestSource));
+}
+
 std::optional<Fault> CheckPose(const Pose& pose, const ScanLimits& limits) {
   return CheckPlacement("pose", pose, limits.max_coordinate, "limits.max_coordinate");
 }
@@ -158,6 +164,7 @@ bool SaysUnknown(const Covariance& covariance) {
 
 std::optional<Fault> CheckScan(const Scan& scan, const ScanLimits& limits) {
   if (auto fault = CheckScanName(scan.source, scan.seq)) return fault;
+  if (auto fault = CheckDriveName(scan.drive)) return fault;
   if (!std::isfinite(scan.stamp)) return Wrong("stamp", scan.stamp, "but must be finite");
   if (auto fault = CheckPose(scan.pose, limits)) return fault;
   if (auto fault = CheckCovariance(scan.covariance)) return fault;
@@ -207,6 +214,23 @@ Status CheckPriorMap(const PriorMap& prior, const ScanLimits& limits) {
                    *most > 100 ? *most : *least);
   }
   return *most < 0 ? Invalid("every cell of the map is unknown") : Status();
+}
+
+Status CheckLocateOptions(const LocateOptions& options, const ScanLimits& limits) {
+  constexpr double kWidestWindow = 10;
+  if (!options.near) return {};
+  if (const auto fault =
+          CheckPlacement("near", *options.near, limits.max_coordinate, "limits.max_coordinate")) {
+    return Invalid("{}", fault->message);
+  }
+  if (!(options.near_distance > 0 && options.near_distance <= kWidestWindow)) {
+    return Invalid("near_distance is {}, but must be above 0 and at most {} metres",
+                   options.near_distance, kWidestWindow);
+  }
+  if (!(options.near_angle > 0 && options.near_angle <= std::numbers::pi))
+    return Invalid("near_angle is {}, but must be above 0 and at most pi radians",
+                   options.near_angle);
+  return {};
 }
 
 Status CheckSourceError(const SourceError& error) {

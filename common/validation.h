@@ -1,6 +1,7 @@
 #pragma once
 
 #include <warpmap/alignment.h>
+#include <warpmap/location.h>
 #include <warpmap/prior_map.h>
 #include <warpmap/result.h>
 #include <warpmap/scan.h>
@@ -29,6 +30,7 @@ struct Fault {
 
 std::optional<Fault> CheckScanName(std::string_view source, uint64_t seq);
 
+std::optional<Fault> CheckDriveName(std::string_view drive);
 std::optional<Fault> CheckPose(const Pose& pose, const ScanLimits& limits);
 
 /// Wants a finite, symmetric, positive semi-definite matrix, as far as three printed digits tell.
@@ -46,6 +48,8 @@ inline constexpr size_t kMostPriorCells = size_t{1} << 28U;
 /// All but its cells, so that it can be refused before they are read.
 Status CheckPriorFrame(const PriorMap& prior, const ScanLimits& limits);
 Status CheckPriorMap(const PriorMap& prior, const ScanLimits& limits);
+
+Status CheckLocateOptions(const LocateOptions& options, const ScanLimits& limits);
 
 Status CheckSourceError(const SourceError& error);
 Status CheckAlignOptions(const AlignOptions& options);

@@ -37,6 +37,12 @@ constexpr std::array<std::pair<RejectReason, v1::RejectReason>, 4> kReasons = {{
     {RejectReason::kOverLimit, v1::REJECT_REASON_OVER_LIMIT},
 }};
 
+constexpr std::array<std::pair<DriveStanding, v1::DriveStanding>, 3> kStandings = {{
+    {DriveStanding::kNotJoined, v1::DRIVE_STANDING_NOT_JOINED},
+    {DriveStanding::kPlaced, v1::DRIVE_STANDING_PLACED},
+    {DriveStanding::kHeld, v1::DRIVE_STANDING_HELD},
+}};
+
 /// The partner of `key` in a table of pairs. The first row stands in for unknown keys.
 template <typename To, typename Table, typename From>
 To Partner(const Table& table, From key) {
@@ -106,6 +112,7 @@ void Encode(const Scan& scan, v1::Scan* out) {
   *out->mutable_covariance() = {scan.covariance.begin(), scan.covariance.end()};
   Encode(scan.mount, out->mutable_mount());
   if (scan.height) out->mutable_height()->set_metres(*scan.height);
+  out->set_drive(scan.drive);
   v1::LaserScan* laser = out->mutable_laser();
   if (scan.sweep != Pose{}) Encode(scan.sweep, laser->mutable_sweep());
   laser->set_angle_min(scan.angle_min);
@@ -134,7 +141,8 @@ Scan Decode(const v1::Scan& scan) {
           .range_max = laser.range_max(),
           .ranges = {laser.ranges().begin(), laser.ranges().end()},
           .height = scan.has_height() ? std::optional(scan.height().metres()) : std::nullopt,
-          .sweep = Decode(laser.sweep())};
+          .sweep = Decode(laser.sweep()),
+          .drive = scan.drive()};
 }
 
 void Encode(const ScanAck& ack, v1::StreamScansResponse* out) {
@@ -146,6 +154,7 @@ void Encode(const ScanAck& ack, v1::StreamScansResponse* out) {
   out->set_field(ack.field);
   out->set_message(ack.message);
   out->set_negligible(ack.negligible);
+  out->set_held(ack.held);
 }
 
 ScanAck Decode(const v1::StreamScansResponse& ack) {
@@ -156,7 +165,8 @@ ScanAck Decode(const v1::StreamScansResponse& ack) {
           .reason = Partner<RejectReason>(kReasons, ack.reason()),
           .field = ack.field(),
           .message = ack.message(),
-          .negligible = ack.negligible()};
+          .negligible = ack.negligible(),
+          .held = ack.held()};
 }
 
 void Encode(const Correction& correction, v1::PoseCorrection* out) {
@@ -253,6 +263,20 @@ Result<Grid> Decode(const v1::RegionTile& tile) {
   return grid;
 }
 
+void Encode(const DriveInfo& drive, v1::DriveInfo* out) {
+  out->set_source(drive.source);
+  out->set_first_seq(drive.first_seq);
+  out->set_standing(Partner<v1::DriveStanding>(kStandings, drive.standing));
+  out->set_scans(drive.scans);
+  if (drive.found_start) Encode(*drive.found_start, out->mutable_found_start());
+}
+
+DriveInfo Decode(const v1::DriveInfo& drive) {
+  return {drive.source(), drive.first_seq(), Partner<DriveStanding>(kStandings, drive.standing()),
+          drive.scans(),
+          drive.has_found_start() ? std::optional(Decode(drive.found_start())) : std::nullopt};
+}
+
 void Encode(const MapInfo& info, v1::MapInfo* out) {
   out->set_name(info.name);
   out->set_version(info.version);
@@ -275,6 +299,8 @@ void Encode(const MapInfo& info, v1::MapInfo* out) {
     entry->set_task(trouble.task);
     entry->set_message(trouble.message);
   }
+  out->set_held_scans(info.held_scans);
+  for (const DriveInfo& drive : info.unplaced_drives) Encode(drive, out->add_unplaced_drives());
 }
 
 MapInfo Decode(const v1::MapInfo& info) {
@@ -293,6 +319,9 @@ MapInfo Decode(const v1::MapInfo& info) {
   }
   for (const v1::MapTrouble& trouble : info.troubles())
     result.troubles.push_back({trouble.task(), trouble.message()});
+  result.held_scans = info.held_scans();
+  for (const v1::DriveInfo& drive : info.unplaced_drives())
+    result.unplaced_drives.push_back(Decode(drive));
   return result;
 }
 

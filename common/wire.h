@@ -59,6 +59,9 @@ GridFrame Decode(const v1::GridFrame& frame);
 void Encode(const Grid& tile, v1::RegionTile* out);
 Result<Grid> Decode(const v1::RegionTile& tile);
 
+void Encode(const DriveInfo& drive, v1::DriveInfo* out);
+DriveInfo Decode(const v1::DriveInfo& drive);
+
 void Encode(const MapInfo& info, v1::MapInfo* out);
 MapInfo Decode(const v1::MapInfo& info);
 

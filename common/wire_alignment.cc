@@ -27,6 +27,8 @@ void Encode(const AlignReport& report, v1::AlignReport* out) {
   out->set_largest_move(report.largest_move);
   out->set_frame_deviation(report.frame_deviation);
   out->set_frame_yaw_deviation(report.frame_yaw_deviation);
+  out->set_held(report.held);
+  for (const DriveInfo& drive : report.drives) Encode(drive, out->add_drives());
   for (const SourceAlignment& source : report.sources) {
     v1::SourceAlignment* entry = out->add_sources();
     Encode(source.error, entry->mutable_error());
@@ -48,7 +50,9 @@ AlignReport Decode(const v1::AlignReport& report) {
                         .median_move = report.median_move(),
                         .largest_move = report.largest_move(),
                         .frame_deviation = report.frame_deviation(),
-                        .frame_yaw_deviation = report.frame_yaw_deviation()};
+                        .frame_yaw_deviation = report.frame_yaw_deviation(),
+                        .held = report.held()};
+  for (const v1::DriveInfo& drive : report.drives()) result.drives.push_back(Decode(drive));
   for (const v1::SourceAlignment& source : report.sources()) {
     result.sources.push_back({.error = Decode(source.error()),
                               .scans = source.scans(),

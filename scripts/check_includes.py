@@ -29,13 +29,14 @@ ALLOWED = {
     "server/mapping/paper": ENGINE,
     "server/match": "common eigen",
     "server/align": "common server/match eigen",
+    "server/locate": "common server/grid server/match",
     "server/plan": "common server/grid",
     "server/store": "common server/grid",
     "server/store/sqlite": "common server/grid server/mapping server/store sqlite",
     "server/maps": "common server/align server/grid server/mapping server/mapping/paper "
-                   "server/store",
+                   "server/locate server/store",
     "server/service": "common server/grid server/mapping server/maps server/store",
-    "server/rpc": "common server/grid server/plan server/service server/store api",
+    "server/rpc": "common server/grid server/locate server/plan server/service server/store api",
     "server/web": "common server/grid server/maps server/service",
     "server": "common server/mapping/paper server/rpc server/service server/web client/formats",
 }

@@ -24,17 +24,26 @@ warpmap_library(map
   LINKS warpmap_gp warpmap_grid warpmap_parallel warpmap_settings nanoflann::nanoflann)
 
 warpmap_library(match
-  SOURCES match/acceptance.cc match/matching.cc match/outline.cc match/search.cc
-  LINKS warpmap_common warpmap_parallel absl::flat_hash_map Eigen3::Eigen nanoflann::nanoflann)
+  SOURCES match/acceptance.cc match/claim.cc match/grid_fit.cc
+          match/grid_search.cc match/matching.cc
+          match/outline.cc match/place_search.cc match/score_pyramid.cc match/search.cc
+  LINKS warpmap_common warpmap_parallel absl::btree absl::flat_hash_map absl::node_hash_map Eigen3::Eigen
+        nanoflann::nanoflann)
+
+warpmap_library(locate
+  SOURCES locate/claim_check.cc locate/locate.cc locate/map_cells.cc
+  LINKS warpmap_grid warpmap_match)
 
 warpmap_library(align
-  SOURCES align/aligner.cc align/diagnosis.cc align/error_model.cc align/loop_closer.cc
-          align/misplacement.cc align/place_index.cc align/pose_graph.cc align/pose_solver.cc
+  SOURCES align/aligner.cc align/diagnosis.cc align/drive_joiner.cc
+          align/error_model.cc align/graph_grid.cc align/loop_closer.cc
+          align/misplacement.cc align/place_index.cc align/pose_graph.cc 
+          align/pose_graph_pieces.cc align/pose_solver.cc
           align/refinement.cc align/tracker.cc align/verdict.cc
   LINKS warpmap_match)
 
 # Nothing reads errno or the floating-point flags, and keeping them stops loops from vectorising.
-foreach(target warpmap_align warpmap_gp warpmap_grid warpmap_map warpmap_match warpmap_simd)
+foreach(target warpmap_align warpmap_gp warpmap_grid warpmap_locate warpmap_map warpmap_match warpmap_simd)
   target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math
                          $<$<AND:$<CONFIG:Release>,$<BOOL:${WARPMAP_TUNED}>>:-O3>)
 endforeach()
@@ -44,20 +53,22 @@ warpmap_library(plan
   LINKS warpmap_grid nanoflann::nanoflann)
 
 warpmap_library(store
-  SOURCES store/alignment_state.cc store/backup.cc store/journal.cc store/retired_scans.cc
+  SOURCES store/alignment_state.cc store/backup.cc store/drive_state.cc store/journal.cc
+          store/retired_scans.cc
           store/scan_record.cc store/sqlite/data_folder.cc store/sqlite/journal_base_tables.cc
           store/sqlite/journal_state_tables.cc store/sqlite/log_check.cc store/sqlite/map_folder.cc
           store/sqlite/snapshot_file.cc store/sqlite/spool.cc store/sqlite/sqlite_journal.cc
-          store/sqlite/state_digest.cc store/tile_record.cc
+          store/sqlite/state_digest.cc store/state_records.cc store/tile_record.cc
   LINKS warpmap_map warpmap_sqlite ZLIB::ZLIB)
 
 warpmap_library(maps
   SOURCES maps/admission.cc maps/alignment_run.cc maps/base_surfaces.cc maps/carry_forward.cc
-          maps/disk_space.cc maps/edit.cc maps/edit_lock.cc maps/edit_plans.cc maps/entry_fold.cc
+          maps/disk_space.cc maps/drive_plans.cc maps/drive_sorter.cc
+          maps/edit.cc maps/edit_lock.cc maps/edit_plans.cc maps/entry_fold.cc
           maps/hosted_map.cc maps/map_aligner.cc maps/map_editor.cc maps/map_health.cc
           maps/map_thread.cc maps/map_view.cc maps/map_writer.cc maps/refold.cc maps/retention.cc
           maps/snapshot_keeper.cc maps/tile_history.cc
-  LINKS warpmap_align warpmap_store spdlog::spdlog Threads::Threads)
+  LINKS warpmap_align warpmap_locate warpmap_store spdlog::spdlog Threads::Threads)
 
 warpmap_library(service
   SOURCES service/access.cc service/metrics.cc service/registry.cc service/server_settings.cc

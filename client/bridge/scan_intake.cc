@@ -2,8 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <fstream>
+
+#include <unistd.h>
 
 #include "common/support/errors.h"
+#include "common/support/hash.h"
 #include "common/support/text.h"
 
 namespace warpmap::bridge {
@@ -28,6 +32,20 @@ std::string OdometryFrameOf(const ros::MessageHistory& history, const ros::ScanS
   const auto chain = history.Tree(setup.tf_topics).Ancestry(setup.robot_frame);
   const auto found = std::ranges::find_if(chain, ros::IsOdometryFrame);
   return found == chain.end() ? "" : *found;
+}
+
+/// It changes when the machine or the robot's clock starts again, but not when the bridge does.
+std::string DriveName(const std::string& source, const std::string& robot, size_t run) {
+  static const std::string kBoot = [] {
+    std::string id;
+    std::ifstream("/proc/sys/kernel/random/boot_id") >> id;
+    std::array<char, 65> host{};
+    gethostname(host.data(), host.size() - 1);
+    const char* domain = std::getenv("ROS_DOMAIN_ID");
+    return fmt::format("{} {} {}", id, host.data(), domain == nullptr ? "" : domain);
+  }();
+  return fmt::format("{:012x}-{}", StableHash(fmt::format("{} {} {}", kBoot, source, robot)) >> 16U,
+                     run + 1);
 }
 
 bool PlacesAlike(ros::ScanSetup a, const ros::ScanSetup& b) {
@@ -171,10 +189,15 @@ std::optional<Scan> ScanIntake::Make(Sensor& sensor, Waiting waiting) {
     log_.Warn("tilt " + topic, fmt::format("dropped a scan of /{}, {} so far in all, as it is "
                                            "tilted over 25 degrees",
                                            topic, ++tilted_));
+  } else if (maker.tally().other_storey > before.other_storey) {
+    log_.Warn("storey " + topic,
+              fmt::format("dropped a scan of /{}, {} so far in all, as it is of another floor: {}",
+                          topic, ++other_storey_, maker.ExplainStorey()));
   } else if (!scan) {
     ++before_start_;
   }
   if (!scan) return scan;
+  scan->drive = DriveName(options_.scans.source, maker.RobotName(), waiting.moment.run.index);
   if (is_laser && !options_.scans.range_max) {
     const auto spike = sensor.ranges.FindJustUnder(scan->range_max);
     if (spike && !sensor.no_return) Log::Say(spike->Describe());
@@ -238,6 +261,7 @@ std::vector<std::string> ScanIntake::Tally() const {
   std::vector<std::string> parts;
   AddCount(parts, without_pose_, "dropped for lack of a pose");
   AddCount(parts, tilted_, "tilted");
+  AddCount(parts, other_storey_, "of another floor");
   AddCount(parts, before_start_, "before --start");
   AddCount(parts, malformed_, "malformed messages");
   return parts;

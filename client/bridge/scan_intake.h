@@ -96,6 +96,7 @@ class ScanIntake {
   uint64_t malformed_ = 0;
   uint64_t without_pose_ = 0;
   uint64_t tilted_ = 0;
+  uint64_t other_storey_ = 0;
   uint64_t before_start_ = 0;
 };
 

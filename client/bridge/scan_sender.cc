@@ -63,11 +63,6 @@ ScanSender::Source& ScanSender::Find(const Channel& channel, const MapInfo& info
   }
   Log::Say(fmt::format("source: {}, from seq {} (--source overrides)", Escaped(source.name),
                        source.next_seq));
-  if (channel.on_odometry && runs.empty() && (info.bounds || source.next_seq > 0)) {
-    Log::Say(
-        "warning: the map is not empty, and the poses are only odometry. If that has been reset "
-        "since, the scans land in the wrong place: use a localiser, or another --map");
-  }
   if (runs.size() > 2) runs.erase(runs.begin());
   return runs[channel.run] = std::move(source);
 }
@@ -107,6 +102,8 @@ void ScanSender::Acknowledge(const ScanAck& ack) {
   } else if (ack.outcome == ScanOutcome::kRejected) {
     log_.Warn("rejected", fmt::format("scan {} of {} was rejected: {}", ack.seq, Quoted(ack.source),
                                       ack.message));
+  } else if (ack.held) {
+    log_.Warn("held", fmt::format("scan {} of {}: {}", ack.seq, Quoted(ack.source), ack.message));
   } else if (ack.negligible) {
     log_.Warn("negligible",
               fmt::format("scan {} of {}: {}", ack.seq, Quoted(ack.source), ack.message));
@@ -136,6 +133,7 @@ std::vector<std::string> ScanSender::Tally() const {
   // A duplicate is one that was stored just before its acknowledgement was lost.
   std::vector<std::string> parts = {
       fmt::format("{} scans added", stats.accepted + stats.duplicates)};
+  AddCount(parts, stats.held, "of them held");
   AddCount(parts, stats.skipped, "skipped for lack of travel");
   AddCount(parts, stats.rejected + unsendable_, "rejected");
   AddCount(parts, dropped_, "dropped while the server was out of reach");

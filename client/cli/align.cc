@@ -2,6 +2,7 @@
 #include <nlohmann/json.hpp>
 
 #include "client/cli/commands.h"
+#include "client/cli/drive_text.h"
 #include "client/cli/progress.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
@@ -60,7 +61,7 @@ std::string DescribeError(const SourceError& error) {
       fmt::format("{:.2g} m and {:.2g} rad", error.position_deviation, error.yaw_deviation);
   switch (error.kind) {
     case PoseErrorKind::kPinned:
-      return "pinned, so left as reported";
+      return "pinned, so left where the map had it";
     case PoseErrorKind::kJitter:
       return fmt::format("each pose errs on its own (jitter), by {}", size);
     case PoseErrorKind::kWander:
@@ -93,14 +94,18 @@ std::string ListStretches(const std::vector<Stretch>& stretches) {
 }
 
 void PrintReport(const AlignReport& report) {
-  fmt::print("{} scans aligned; map version {}\n", report.scans, report.version);
+  if (report.held > 0)
+    fmt::print("{} of {} scans are not in the map, because their drives are held.\n", report.held,
+               report.scans);
+  fmt::print("{}{} scans aligned; map version {}\n", DescribeDrives(report.drives, true),
+             report.scans - report.held, report.version);
   fmt::print("poses moved by {:.3f} m in the median, and by {:.3f} m at most\n", report.median_move,
              report.largest_move);
-  if (report.unverified == 0) {
-    fmt::print("every scan is verified\n");
+  if (report.unverified <= report.held) {
+    fmt::print("every scan{} is verified\n", report.held == 0 ? "" : " in the map");
   } else {
     fmt::print("{} of them could not be verified, and will stay uncertain in the map\n",
-               report.unverified);
+               report.unverified - report.held);
   }
   fmt::print(
       "the map's frame is uncertain by up to {:.3f} m and {:.4f} rad (one standard deviation), "
@@ -140,7 +145,9 @@ nlohmann::ordered_json ReportAsJson(const AlignReport& report) {
           {"largest_move", report.largest_move},
           {"frame_deviation", report.frame_deviation},
           {"frame_yaw_deviation", report.frame_yaw_deviation},
-          {"sources", std::move(sources)}};
+          {"sources", std::move(sources)},
+          {"held", report.held},
+          {"drives", DrivesAsJson(report.drives)}};
 }
 
 Status UndoAlignment(const Client& client, bool json) {

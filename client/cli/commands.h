@@ -23,12 +23,28 @@ Result<formats::ReadOptions> LoadReadOptions(const RecordingFlags& flags);
 struct ReplayFlags : RecordingFlags {
   double rate = 0;  ///< Times real time; 0 is as fast as the server takes them.
   TravelThreshold travel;
-  double patience = 15;  ///< Seconds to bear with a server that has gone away.
+  std::optional<Pose> start_pose;  ///< Of the first scan. All poses are moved with it.
+  double patience = 15;            ///< Seconds to bear with a server that has gone away.
   bool progress = false;
 };
 Status Replay(const Client& client, const ReplayFlags& flags);
 
 Status Inspect(const RecordingFlags& flags);
+
+struct LocateFlags : RecordingFlags {
+  LocateOptions options;
+  bool json = false;
+};
+
+Status Locate(const Client& client, const LocateFlags& flags);
+
+struct PlaceFlags {
+  std::string source;
+  std::optional<Pose> start;
+  bool as_reported = false;
+};
+
+Status Place(const Client& client, const PlaceFlags& flags);
 
 /// Points from a CSV file, or else from the command line.
 struct PointFlags {

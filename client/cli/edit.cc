@@ -22,6 +22,12 @@ Status Correct(const Client& client, const std::string& file) {
   return PrintSummary("corrected", client.CorrectPoses(corrections));
 }
 
+Status Place(const Client& client, const PlaceFlags& flags) {
+  if (!flags.start && !flags.as_reported)
+    return Invalid("say where the drive began: --pose X,Y,YAW, or --as-reported");
+  return PrintSummary("placed", client.PlaceDrive(flags.source, flags.start));
+}
+
 Status Remove(const Client& client, const RemoveFlags& flags) {
   Removal removal;
   if (!flags.file.empty()) {

@@ -29,11 +29,16 @@ Status CheckExportable(const GridFrame& frame, size_t zoom = 1) {
 }
 
 PoseChoice ChosenPoses(const ExportFlags& flags) {
-  return flags.reported ? PoseChoice::kReported : PoseChoice::kAligned;
+  return flags.reported ? PoseChoice::kReported : PoseChoice::kCautious;
 }
 
 bool OfChosenSource(const ExportFlags& flags, const Scan& scan) {
   return flags.source.empty() || scan.source == flags.source;
+}
+
+/// A held scan is listed with its reported pose, which is in no known frame, and with this doubt.
+bool HasPlace(const ExportFlags& flags, const Scan& scan) {
+  return flags.reported || scan.covariance != HeldCovariance();
 }
 
 bool IsChosen(const ExportFlags& flags, const Scan& scan) {
@@ -56,7 +61,8 @@ Status DrawTrajectories(const Client& client, const ExportFlags& flags, const Gr
   std::map<std::string, std::map<uint64_t, Point>> routes;
   WARPMAP_TRY(client.VisitPoses(
       [&](const Scan& scan) {
-        if (OfChosenSource(flags, scan)) routes[scan.source][scan.seq] = {scan.pose.x, scan.pose.y};
+        if (OfChosenSource(flags, scan) && HasPlace(flags, scan))
+          routes[scan.source][scan.seq] = {scan.pose.x, scan.pose.y};
         return Status();
       },
       ChosenPoses(flags)));
@@ -139,7 +145,7 @@ Status ExportTrajectory(const Client& client, const ExportFlags& flags) {
   std::string source;
   std::multimap<double, Pose> by_stamp;
   const auto add = [&](const Scan& scan) -> Status {
-    if (!IsChosen(flags, scan)) return {};
+    if (!IsChosen(flags, scan) || !HasPlace(flags, scan)) return {};
     if (!source.empty() && scan.source != source) {
       return Invalid(
           "a trajectory is one source's, and the map has both {} and {}. Choose with --source",

@@ -1,6 +1,7 @@
 #include <nlohmann/json.hpp>
 
 #include "client/cli/commands.h"
+#include "client/cli/drive_text.h"
 #include "client/formats/map_import.h"
 #include "common/support/errors.h"
 #include "common/support/setting_fields.h"
@@ -20,7 +21,8 @@ Json Outline(const MapInfo& info) {
                {"resolution", info.resolution},
                {"tiles", info.tiles},
                {"bounds", nullptr},
-               {"retired_scans", info.retired_scans}};
+               {"retired_scans", info.retired_scans},
+               {"held_scans", info.held_scans}};
   if (const auto& box = info.bounds)
     json["bounds"] = {box->min.x, box->min.y, box->max.x, box->max.y};
   json["troubles"] = Json::array();
@@ -29,7 +31,7 @@ Json Outline(const MapInfo& info) {
   return json;
 }
 
-/// One line, and one more for each trouble.
+/// One line, and one more for held scans and for each trouble.
 std::string Headline(const MapInfo& info) {
   std::string text =
       info.method.empty()
@@ -39,6 +41,8 @@ std::string Headline(const MapInfo& info) {
                         info.retired_scans == 0
                             ? ""
                             : fmt::format("; {} more are retired", info.retired_scans));
+  if (info.held_scans > 0)
+    text += fmt::format("\n  {} of the scans are held out of the map", info.held_scans);
   for (const MapTrouble& trouble : info.troubles)
     text += fmt::format("\n  trouble with {}: {}", Escaped(trouble.task), Escaped(trouble.message));
   return text;
@@ -72,11 +76,12 @@ Status Info(const Client& client, bool json) {
       if (const auto& pose = source.correction)
         object["sources"].back()["correction"] = {pose->x, pose->y, pose->yaw};
     }
+    object["unplaced_drives"] = DrivesAsJson(info.unplaced_drives);
     object["settings"] = info.settings;
     fmt::print("{}\n", object.dump(2));
     return {};
   }
-  fmt::print("{}\n", Headline(info));
+  fmt::print("{}\n{}", Headline(info), DescribeDrives(info.unplaced_drives, false));
   if (const auto& box = info.bounds) {
     fmt::print("{} tiles, x from {:.10g} to {:.10g}, y from {:.10g} to {:.10g}\n", info.tiles,
                box->min.x, box->max.x, box->min.y, box->max.y);

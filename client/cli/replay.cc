@@ -1,13 +1,16 @@
 #include <deque>
+#include <set>
 #include <thread>
 
 #include "client/cli/align_hint.h"
 #include "client/cli/commands.h"
+#include "client/cli/drive_text.h"
 #include "client/cli/pacer.h"
 #include "client/cli/progress.h"
 #include "client/cli/twin_hint.h"
 #include "common/support/errors.h"
 #include "common/support/mutex.h"
+#include "common/validation.h"
 
 namespace warpmap::cli {
 namespace {
@@ -37,6 +40,8 @@ class Ledger {
     version_ = ack.version;
     if (ack.outcome == ScanOutcome::kRejected) {
       Report(failures_, fmt::format("{}: {}{}", scan.place, ack.message, Hint(ack)));
+    } else if (ack.held) {
+      held_sources_.insert(ack.source);
     } else if (ack.negligible) {
       Report(negligible_, fmt::format("{}: {}", scan.place, ack.message));
     }
@@ -58,6 +63,11 @@ class Ledger {
     const MutexLock lock(mutex_);
     return negligible_;
   }
+  std::set<std::string> held_sources() const {
+    const MutexLock lock(mutex_);
+    return held_sources_;
+  }
+
   uint64_t version() const {
     const MutexLock lock(mutex_);
     return version_;
@@ -83,6 +93,7 @@ class Ledger {
   Progress progress_;
   mutable Mutex mutex_;
   std::deque<Expected> expected_ WARPMAP_GUARDED_BY(mutex_);
+  std::set<std::string> held_sources_ WARPMAP_GUARDED_BY(mutex_);
   uint64_t settled_ WARPMAP_GUARDED_BY(mutex_) = 0;
   uint64_t failures_ WARPMAP_GUARDED_BY(mutex_) = 0;
   uint64_t negligible_ WARPMAP_GUARDED_BY(mutex_) = 0;
@@ -108,11 +119,33 @@ auto Persist(const ScanStream& stream, Wait wait) {
   }
 }
 
+/// The first scan with a sound pose sets the frame, which takes it to `start`.
+void MoveToStart(const Pose& start, std::optional<Pose>& frame, Scan& scan) {
+  if (CheckPose(scan.pose, {})) return;
+  if (!frame) frame = Compose(start, Between(scan.pose, {}));
+  scan.pose = Compose(*frame, scan.pose);
+  if (!SaysUnknown(scan.covariance) && !CheckCovariance(scan.covariance))
+    scan.covariance = CovarianceFromBodyFrame(scan.covariance, frame->yaw);
+}
+
+/// Empty if no drive of these sources is held any longer.
+std::string HeldAdvice(const Client& client, const std::set<std::string>& sources) {
+  if (sources.empty()) return "";
+  Result<MapInfo> info = client.Info();
+  if (!info) return "Some scans were held out of the map. `warpmap info` says more.\n";
+  std::vector<DriveInfo>& drives = info->unplaced_drives;
+  std::erase_if(drives, [&](const DriveInfo& drive) {
+    return drive.standing != DriveStanding::kHeld || !sources.contains(drive.source);
+  });
+  return DescribeDrives(drives, false);
+}
+
 std::string Summary(const ScanStreamStats& stats, const Ledger& ledger, Clock::duration elapsed) {
   std::string summary = fmt::format("{} scans added", stats.accepted);
-  const std::array<std::pair<uint64_t, std::string_view>, 4> others = {
+  const std::array<std::pair<uint64_t, std::string_view>, 5> others = {
       {{ledger.negligible(), "of them negligible"},
        {stats.duplicates, "already in the map"},
+       {stats.held, "held"},
        {stats.skipped, "skipped for lack of travel"},
        {ledger.failures(), "rejected"}}};
   for (const auto& [count, what] : others) {
@@ -140,7 +173,9 @@ Status Replay(const Client& client, const ReplayFlags& flags) {
   TwinHint twins;
   std::optional<Clock::time_point> first_scan;
   Status sending;
-  const auto send = [&](const formats::RecordedScan& record) -> Status {
+  std::optional<Pose> frame;
+  const auto send = [&](formats::RecordedScan record) -> Status {
+    if (flags.start_pose) MoveToStart(*flags.start_pose, frame, record.scan);
     if (!first_scan) first_scan = Clock::now();
     if (flags.rate > 0) {
       const double due = pacer.Due(record.scan.source, record.scan.stamp) / flags.rate;
@@ -171,6 +206,7 @@ Status Replay(const Client& client, const ReplayFlags& flags) {
   const ScanStreamStats stats = stream.stats();
   const uint64_t failures = ledger->failures();
   const std::string summary = Summary(stats, *ledger, Clock::now() - start);
+  const std::set<std::string> held_sources = ledger->held_sources();
   const bool mostly_negligible = 2 * ledger->negligible() > stats.accepted;
   ledger.reset();
   if (stats.accepted + stats.duplicates + failures + unacknowledged > 0)
@@ -182,7 +218,10 @@ Status Replay(const Client& client, const ReplayFlags& flags) {
                "another map with --covariance-scale; 0 takes the poses as exact.\n");
   }
   WARPMAP_TRY(sending);
-  if (stats.accepted > 0) fmt::print(stderr, "{}{}", twins.Advice(client), hint.Advice(client));
+  const std::string held = HeldAdvice(client, held_sources);
+  fmt::print(stderr, "{}", held);
+  if (stats.accepted > 0)
+    fmt::print(stderr, "{}{}", twins.Advice(client), held.empty() ? hint.Advice(client) : "");
   WARPMAP_TRY(reading);
   return failures == 0 ? Status() : Invalid("{}: scans rejected: {}", recording.name(), failures);
 }

@@ -16,6 +16,12 @@ void AddReadFlags(CLI::App& command, RecordingFlags& flags) {
       ->group("Placing the scans");
 }
 
+CLI::Option* AddPose(CLI::App& command, const std::string& flag, std::optional<Pose>& pose,
+                     const std::string& help) {
+  const auto take = [&pose](const std::vector<double>& n) { pose = {n[0], n[1], n[2]}; };
+  return AddNumbers(command, flag, "X,Y,YAW", take, help)->check(InRange(-1.5e8, 1.5e8));
+}
+
 void AddReplay(CommandLine& line) {
   auto& flags = line.NewFlags<ReplayFlags>();
   CLI::App& command =
@@ -26,6 +32,8 @@ void AddReplay(CommandLine& line) {
     return command.add_option(flag, value, help)->check(InRange(0, 1e6));
   };
   add("--rate", flags.rate, "Pace by the stamps: 1 is real time, 2 twice as fast [no pace]");
+  AddPose(command, "--start-pose", flags.start_pose,
+          "Where in the map the first scan was taken; all poses move with it");
   AddTravelFlags(command, flags.travel);
   add("--patience", flags.patience, "Seconds to bear with a server that has gone away [15]");
   command.add_flag("--progress", flags.progress, "Show progress even without a terminal");
@@ -36,6 +44,28 @@ void AddInspect(CommandLine& line) {
   AddReadFlags(line.Add("inspect", "Describe a recording, and what `replay` would do with it",
                         "run.bag", [&] { return Inspect(flags); }),
                flags);
+}
+
+void AddLocate(CommandLine& line) {
+  auto& flags = line.NewFlags<LocateFlags>();
+  CLI::App& command = line.AddRemote(
+      "locate", "Find where in the map a recording's last scan was taken",
+      "last-metres.bag --near 12,3,1.57", [&](const Client& c) { return Locate(c, flags); });
+  AddReadFlags(command, flags);
+  AddPose(command, "--near", flags.options.near, "Look only within 1.5 m and 0.5 rad of this pose");
+  command.add_flag("--json", flags.json, "Print the answer as JSON");
+}
+
+void AddPlace(CommandLine& line) {
+  auto& flags = line.NewFlags<PlaceFlags>();
+  CLI::App& command = line.AddRemote(
+      "place", "Say where a source's newest drive began, and put it into the map",
+      "--source robot --pose 12,3,1.57", [&](const Client& c) { return Place(c, flags); });
+  command.add_option("--source", flags.source, "Whose drive")->required();
+  CLI::Option* pose =
+      AddPose(command, "--pose", flags.start, "The robot's pose at the drive's first scan");
+  command.add_flag("--as-reported", flags.as_reported, "Its poses are right as they are")
+      ->excludes(pose);
 }
 
 void AddEdits(CommandLine& line) {
@@ -60,7 +90,7 @@ void AddAlign(CommandLine& line) {
       "align", "Move the scans to where they agree with each other, in one atomic step",
       "--pin survey --error rover=odometry", [&](const Client& c) { return Align(c, flags); });
   CLI::Option* undo = command.add_flag("--undo", flags.undo, "Go back to the reported poses");
-  command.add_option("--pin", flags.pins, "Leave this source's poses as they are; may be repeated")
+  command.add_option("--pin", flags.pins, "Keep this source where the map has it; may be repeated")
       ->option_text("SOURCE")
       ->allow_extra_args(false)
       ->excludes(undo);
@@ -109,6 +139,8 @@ void AddScanCommands(CommandLine& line) {
   AddInspect(line);
   AddEdits(line);
   AddAlign(line);
+  AddLocate(line);
+  AddPlace(line);
   AddSimulate(line);
 }
 

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "common/support/text.h"
 #include "common/validation.h"
 
 namespace warpmap::cli {
@@ -69,6 +70,16 @@ void AddPlacingFlags(CLI::App& command, ros::ScanOptions& read) {
   command.add_option("--start", read.start, "Leave out the scans of the first seconds")
       ->type_name("SECONDS")
       ->check(InRange(0, 1e9));
+  const auto take_storey = [&read](const std::string& text) {
+    read.storey = ParseDouble(text);
+    if (text != "all" && !(std::abs(read.storey.value_or(HUGE_VAL)) <= 1e4))
+      throw CLI::ValidationError("--storey", Quoted(text) + " must be metres, up to 10000, or all");
+  };
+  command
+      .add_option_function<std::string>(
+          "--storey", take_storey,
+          "After lifts or stairs, map the floor this far above the first one, or all as one [0]")
+      ->type_name("METRES|all");
   command.add_flag("--ignore-sweep", read.ignore_sweep, "Do not undo the motion during a sweep");
 }
 

@@ -14,10 +14,10 @@
 namespace warpmap::formats {
 namespace {
 
-constexpr std::array<std::string_view, 13> kScanKeys = {
+constexpr std::array<std::string_view, 14> kScanKeys = {
     "source",          "seq",       "stamp",  "pose",      "covariance",
     "mount",           "angle_min", "ranges", "range_min", "range_max",
-    "angle_increment", "height",    "sweep"};
+    "angle_increment", "height",    "sweep",  "drive"};
 
 /// Names each key that no scan has, once: it may be a misspelt optional one.
 class UnknownKeys {
@@ -79,6 +79,10 @@ Result<RecordedScan> ReadScan(const JsonRecord& record, const ReadOptions& optio
   Scan& scan = result.scan;
   if (record.Has("source")) {
     WARPMAP_ASSIGN(scan.source, record.Text("source"));
+  }
+  if (record.Has("drive")) {
+    const Result<uint64_t> number = record.Count("drive");
+    WARPMAP_ASSIGN(scan.drive, number ? std::to_string(*number) : record.Text("drive"));
   }
   result.has_seq = record.Has("seq");
   if (result.has_seq) {
@@ -222,6 +226,7 @@ Result<std::vector<ScanName>> ReadJsonScanNames(Input& input) {
 std::string FormatJsonScan(const Scan& scan) {
   std::string line = FormatPlacement({scan.source, scan.seq, scan.pose, scan.covariance});
   AppendField(line, "stamp", scan.stamp);
+  if (!scan.drive.empty()) line += ", \"drive\": " + JsonString(scan.drive);
   if (scan.mount != Pose{}) {
     AppendList(line, "mount", std::array{scan.mount.x, scan.mount.y, scan.mount.yaw});
   }

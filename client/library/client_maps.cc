@@ -22,6 +22,7 @@ Result<uint64_t> ListScans(const Connection& connection, bool poses_only, PoseCh
                            const std::function<Status(const Scan&)>& visit) {
   auto request = connection.NewRequest<v1::ListScansRequest>();
   request.set_poses_only(poses_only);
+  request.set_cautious(poses == PoseChoice::kCautious);
   request.set_reported(poses == PoseChoice::kReported);
   const auto context = connection.NewLongContext();
   uint64_t version = 0;

@@ -103,6 +103,7 @@ class ScanStream::Engine {
   static Status CheckSendable(const std::string& source, const Scan& scan) {
     constexpr size_t kMostBeams = 500'000;
     if (const auto fault = CheckScanName(source, 0)) return Invalid("{}", fault->message);
+    if (const auto fault = CheckDriveName(scan.drive)) return Invalid("{}", fault->message);
     if (scan.ranges.size() <= kMostBeams) return {};
     return Invalid("ranges is {} beams long, but no server takes more than {}", scan.ranges.size(),
                    kMostBeams);
@@ -212,6 +213,7 @@ class ScanStream::Engine {
           Invalid("scan {} of {} was rejected: {}", ack.seq, Quoted(ack.source), ack.message);
     }
     if (ack.outcome == ScanOutcome::kAccepted) ++stats_.accepted;
+    if (ack.held) ++stats_.held;
     if (ack.outcome == ScanOutcome::kDuplicate) ++stats_.duplicates;
     if (ack.outcome == ScanOutcome::kRejected) ++stats_.rejected;
     stats_.trouble.reset();

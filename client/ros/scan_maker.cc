@@ -53,6 +53,7 @@ std::optional<Scan> ScanMaker::Make(SensorMessage message, const Moment& stamped
   WatchClocks(moment);
   std::optional<Placement> placement = locator_.Locate(message.header.frame, moment, moment);
   if (!placement) return ++tally_.without_pose, std::nullopt;
+  if (!IsOnChosenStorey(moment, placement->robot)) return ++tally_.other_storey, std::nullopt;
   if (options_.mount)
     placement->sensor = Remount(placement->robot, placement->sensor, *options_.mount);
   if (!message.cloud && !PlaceLaser(message, moment, *placement))
@@ -144,6 +145,30 @@ Scan ScanMaker::PlaceCloud(SensorMessage& message, const Moment& moment, Placeme
   const Pose mount = Between(robot, FromAbove(placement.sensor));
   scan.mount = {mount.x, mount.y, 0};
   return scan;
+}
+
+bool ScanMaker::IsOnChosenStorey(const Moment& moment, const Rigid& robot) {
+  if (std::exchange(lift_run_, moment.run.index) != moment.run.index) lift_ = {};
+  const double level = lift_.Add(moment.stamp, robot.translation);
+  if (!options_.storey || std::abs(level - *options_.storey) < LiftWatch::kLeastStorey / 2)
+    return true;
+  // The ride itself passes through other heights, so the furthest one is the storey's.
+  if (tally_.other_storey == 0 || std::abs(level) > std::abs(level_)) level_ = level;
+  return false;
+}
+
+std::string ScanMaker::ExplainStorey() const {
+  return fmt::format(
+      "a lift or stairs took the robot to a height of {0:.1f} m from where it began. Map that "
+      "floor "
+      "with --storey {0:.1f} and another --map. If it is one space, as for a drone, give --storey "
+      "all",
+      level_);
+}
+
+std::string ScanMaker::RobotName() const {
+  return fmt::format("{} {} {} {}", fmt::join(setup_.tf_topics, ","), setup_.motion_topic,
+                     setup_.pose_frame, Namespace(setup_.robot_frame));
 }
 
 void ScanMaker::WatchForJump(const std::string& frame, const Moment& moment, const Pose& pose) {

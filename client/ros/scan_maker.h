@@ -1,5 +1,6 @@
 #pragma once
 
+#include "client/ros/lift_watch.h"
 #include "client/ros/robot_locator.h"
 
 namespace warpmap::ros {
@@ -14,6 +15,7 @@ class ScanMaker {
     size_t without_pose = 0;
     size_t tilted = 0;
     size_t before_start = 0;
+    size_t other_storey = 0;
   };
 
   ScanMaker(const MessageHistory& history, ScanSetup setup, const ScanOptions& options,
@@ -36,6 +38,12 @@ class ScanMaker {
   const ScanSetup& setup() const { return setup_; }
   const Tally& tally() const { return tally_; }
 
+  /// The same for all sensors whose poses come from one robot.
+  std::string RobotName() const;
+
+  /// Why scans are on another storey, and the cure.
+  std::string ExplainStorey() const;
+
  private:
   using Placement = RobotLocator::Placement;
 
@@ -51,6 +59,7 @@ class ScanMaker {
   std::optional<double> SensorHeight(const Placement& placement, const Moment& moment) const;
   void WatchForJump(const std::string& frame, const Moment& moment, const Pose& pose);
   void ReportJump();
+  bool IsOnChosenStorey(const Moment& moment, const Rigid& robot);
   void WatchClocks(const Moment& moment);
 
   const MessageHistory& history_;
@@ -62,6 +71,9 @@ class ScanMaker {
   std::optional<std::pair<Moment, Pose>> previous_;
   std::optional<Jump> jump_;
   size_t jumps_ = 0;
+  LiftWatch lift_;
+  size_t lift_run_ = 0;
+  double level_ = 0;             ///< What `lift_` last said.
   std::vector<double> lags_;     ///< Of the scans' stamps behind the poses' that came with them.
   std::optional<double> floor_;  ///< Its z, as a cloud has shown it.
   bool floor_missed_ = false;

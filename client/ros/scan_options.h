@@ -36,6 +36,8 @@ struct ScanOptions {
   std::optional<double> range_min;
   bool zero_is_no_return = false;
   bool ignore_sweep = false;  ///< Takes each scan's beams as simultaneous.
+  /// Metres from the storey on which the robot began, up to the one to map. Absent maps all as one.
+  std::optional<double> storey = 0;
 };
 
 using NoteSink = std::function<void(const std::string&)>;

@@ -39,7 +39,7 @@ class SharedMap {
   bool empty() const { return size_ == 0; }
   bool contains(std::string_view name) const { return Find(name) != nullptr; }
 
-  /// Null if there is none. It lasts until the next Set().
+  /// Null if there is none. It lasts until the next change.
   const Value* Find(std::string_view name) const {
     if (empty()) return nullptr;
     const Chunk& chunk = *chunks_[ChunkFor(name)];
@@ -71,6 +71,15 @@ class SharedMap {
     const auto middle = chunk.begin() + kLargestChunk / 2;
     chunks_.insert(chunks_.begin() + index + 1, std::make_shared<Chunk>(middle, chunk.end()));
     chunk.erase(middle, chunk.end());
+  }
+
+  void Erase(std::string_view name) {
+    if (!contains(name)) return;
+    const size_t index = ChunkFor(name);
+    Chunk& chunk = Own(chunks_[index]);
+    chunk.erase(chunk.begin() + PlaceIn(chunk, name));
+    --size_;
+    if (chunk.empty()) chunks_.erase(chunks_.begin() + index);
   }
 
   /// The names whose values are not those of `before`, also where one of the two has none. They

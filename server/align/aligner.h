@@ -7,12 +7,44 @@
 #include <functional>
 #include <memory>
 
+#include "server/match/cell_grid.h"
+
 namespace warpmap {
 
 /// A piece of a wall that is known to be where it is, in the map frame.
 struct FixedSurface {
   Point place;
   Point normal;  ///< Of unit length, towards free space.
+};
+
+/// What is known to be where it is: an imported map, and retired scans.
+struct FixedGround {
+  std::vector<FixedSurface> surfaces{};
+  match::CellGrid cells{};
+};
+
+/// What is known of a scan's drive. The scans of one source in one drive must agree on it.
+struct DriveFacts {
+  /// Scans with the same number share a frame. With 0, only those of one source do.
+  uint64_t drive = 0;
+  std::optional<Pose> start{};  ///< Where the scan lies, as it goes on from retired ones.
+  std::optional<Pose> frame{};  ///< Where a person has put the frame of the reported poses.
+  bool is_held = false;         ///< On its arrival. It then needs a search to confirm its place.
+  bool may_be_pinned =
+      true;  ///< A scan that the map does not have cannot stay where the map has it.
+};
+
+/// What aligning has made of one source's scans in one drive.
+struct DriveFinding {
+  enum class Kind {
+    kJoined,
+    kAsClaimed,  ///< It shares no ground with the rest, and nothing speaks against its claim.
+    kUnfound,    ///< The same, but its claim says little: it began at the origin.
+    kRefuted,    ///< The map contradicts its claim, and it has been found nowhere else.
+  };
+
+  Kind kind = Kind::kJoined;
+  bool is_moved = false;  ///< It lies elsewhere than its reported poses say.
 };
 
 struct AlignedScan {
@@ -27,7 +59,7 @@ struct AlignedScan {
 
 struct Alignment {
   std::vector<AlignedScan> scans;  ///< By rising index.
-  AlignReport report;              ///< Without a version.
+  AlignReport report;              ///< Without a version, and without drives.
 };
 
 /// What the options state of this source: its own entry, or else the one for all others.
@@ -40,12 +72,20 @@ class Aligner {
   /// Is told the share of the work that is done, and stops it by failing.
   using Progress = std::function<Status(double share)>;
 
-  explicit Aligner(const AlignOptions& options, std::span<const FixedSurface> surfaces = {});
+  explicit Aligner(const AlignOptions& options, FixedGround ground = {});
   ~Aligner();
 
   /// Follows the scan's robot to it, and closes any loop. Scans come in the order of their arrival,
-  /// with their reported poses. `start` is where a source's first scan is already known to lie.
-  void Add(const Scan& scan, const std::optional<Pose>& start = {});
+  /// with their reported poses.
+  void Add(const Scan& scan, const DriveFacts& facts = {});
+
+  /// Searches the whole map for all drives that are not joined to it, as Finish() does first.
+  Status SearchForDrives(const Progress& progress);
+  /// Whether that has anything new to go on.
+  bool HasDrivesToSearchFor() const;
+
+  /// For the scan with this index, and all others of its source in its drive.
+  DriveFinding FindingFor(size_t index) const;
 
   /// Refines what is new, and gives the scans that are new or have moved noticeably since an
   /// earlier call gave them. Its cost follows those, not the map. It fails if the solver does.

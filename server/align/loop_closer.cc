@@ -21,7 +21,7 @@ Point FocusOf(const PoseGraph& graph, size_t keyframe) {
 std::vector<LoopCloser::Proposal> LoopCloser::ProposeNearBy(size_t keyframe) const {
   const double radius =
       WindowFor(SpreadOf(2 * graph_.keyframe(keyframe).drift)) + kLoop.view_radius;
-  std::vector<size_t> near = graph_.places().Near(graph_.pose(keyframe), radius);
+  std::vector<size_t> near = graph_.Near(keyframe, radius);
   const std::vector<PlaceIndex::Sharer> sharers = graph_.places().Sharing(keyframe);
   absl::flat_hash_map<size_t, double> shares;
   for (const auto& [other, share] : sharers) {
@@ -70,21 +70,6 @@ std::vector<LoopCloser::Proposal> LoopCloser::ProposeNearBy(size_t keyframe) con
     if (is_wide && keyframes_seen_ % kLoop.wide_search_interval != 0) continue;
     proposals.push_back(proposal);
     if (proposals.size() == kLoop.most_proposals) break;
-  }
-  return proposals;
-}
-
-std::vector<LoopCloser::Proposal> LoopCloser::ProposeAnywhere(size_t keyframe) const {
-  std::vector<Proposal> proposals;
-  for (const size_t earlier : graph_.places().Near(graph_.pose(keyframe), kLoop.lost_radius)) {
-    const auto covers = [&](const Proposal& proposal) {
-      return Distance(FocusOf(graph_, earlier), FocusOf(graph_, proposal.earlier)) <
-             kLoop.view_radius;
-    };
-    if (graph_.IsLost(earlier) || std::ranges::any_of(proposals, covers)) continue;
-    const Point focus = graph_.keyframe(earlier).focus;
-    proposals.push_back(
-        {earlier, {{focus.x, focus.y, 0}, kLoop.lost_window, std::numbers::pi}, {}});
   }
   return proposals;
 }
@@ -183,33 +168,28 @@ void LoopCloser::LinkToTightSharers(size_t keyframe) {
     if (spreads[i].position <= kGraph.tight) tight.push_back(partners[i]);
   }
   LinkKeyframes(graph_, keyframe, tight, kLoop.tight_tolerance);
+  for (const size_t other : tight) {
+    if (graph_.FindLink(other, keyframe) != nullptr && !graph_.IsLost(other) &&
+        !graph_.IsLost(keyframe))
+      graph_.Join(other, keyframe);
+  }
 }
 
-void LoopCloser::Recover(std::span<const size_t> keyframes) {
-  for (const size_t keyframe : EvenlySpaced(keyframes, kLoop.recovery_tries)) {
-    if (!graph_.IsLost(keyframe)) continue;
-    const std::optional<Closure> closure = Search(keyframe, ProposeAnywhere(keyframe));
-    if (closure && IsConfirmed(*closure)) Close(*closure);
-  }
+void LoopCloser::Revisit(size_t keyframe) {
+  tolerated_ = kLoop.revisit_tolerated;
+  CloseAndLink(keyframe);
+}
+
+void LoopCloser::CloseAndLink(size_t keyframe) {
+  ++keyframes_seen_;
+  const std::optional<Closure> closure = Search(keyframe, ProposeNearBy(keyframe));
+  if (closure && IsConfirmed(*closure)) Close(*closure);
+  LinkToTightSharers(keyframe);
 }
 
 void LoopCloser::Settle(size_t keyframe, double tolerated) {
   tolerated_ = kLoop.tolerated_factor * tolerated;
-  ++keyframes_seen_;
-  keyframes_lost_ = graph_.IsLost(keyframe) ? keyframes_lost_ + 1 : 0;
-  if (keyframes_lost_ == 0) next_wide_search_ = kLoop.lost_keyframes;
-
-  std::optional<Closure> closure = Search(keyframe, ProposeNearBy(keyframe));
-  if (!closure && keyframes_lost_ >= next_wide_search_) {
-    closure = Search(keyframe, ProposeAnywhere(keyframe));
-    next_wide_search_ =
-        keyframes_lost_ + (closure ? kLoop.lost_keyframes / 2
-                                   : std::min(kLoop.shortest_lost_pause + keyframes_lost_ / 2,
-                                              kLoop.longest_lost_pause));
-  }
-  if (closure && IsConfirmed(*closure)) Close(*closure);
-  LinkToTightSharers(keyframe);
-
+  CloseAndLink(keyframe);
   const std::span<const size_t> own = graph_.sources()[graph_.keyframe(keyframe).source].keyframes;
   graph_.Solve(own.last(std::min(own.size(), kLoop.locally_solved_keyframes)), kLoop.local_steps);
 }

@@ -14,9 +14,8 @@ class LoopCloser {
   /// Expectation.
   void Settle(size_t keyframe, double tolerated);
 
-  /// Searches the whole map for where these keyframes lie, as far as they are lost. For keyframes
-  /// that were made before the others saw their ground.
-  void Recover(std::span<const size_t> keyframes);
+  /// Closes any loop at an older keyframe, which has come to lie beside others since.
+  void Revisit(size_t keyframe);
 
  private:
   /// An earlier keyframe near which the new one may be, and where to look, in that keyframe's
@@ -33,18 +32,16 @@ class LoopCloser {
   };
 
   std::vector<Proposal> ProposeNearBy(size_t keyframe) const;
-  std::vector<Proposal> ProposeAnywhere(size_t keyframe) const;
   std::optional<Closure> Search(size_t keyframe, std::span<const Proposal> proposals) const;
   bool IsConfirmed(const Closure& closure);
   void Close(const Closure& closure);
   void LinkToTightSharers(size_t keyframe);
+  void CloseAndLink(size_t keyframe);
 
   PoseGraph& graph_;
   std::optional<Closure> unconfirmed_;
   double tolerated_ = 0;
   size_t keyframes_seen_ = 0;
-  size_t keyframes_lost_ = 0;
-  size_t next_wide_search_ = 0;  ///< In keyframes lost.
 };
 
 }  // namespace warpmap::align

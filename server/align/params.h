@@ -83,16 +83,48 @@ struct LoopParams {
   size_t locally_solved_keyframes = 12;
   int local_steps = 3;
 
-  double lost_radius = 40;
-  double lost_window = 4.5;
-  /// A lost robot has no prior to help it, and shows more of what it has seen.
-  size_t lost_keyframes = 20;
+  size_t lost_keyframes = 20;  ///< A lost robot shows more of what it has seen.
   size_t lost_submap_keyframes = 40;
-  size_t shortest_lost_pause = 2;  ///< Keyframes between searches. It grows with the time lost.
-  size_t longest_lost_pause = 50;
-  size_t recovery_tries = 12;
+  double revisit_tolerated = 0.15;  ///< See Expectation. For keyframes whose tracker has moved on.
 };
 inline constexpr LoopParams kLoop;
+
+/// Searching the whole map for a drive, and joining it.
+struct JoinParams {
+  size_t first_search = 3;  ///< Keyframes. The next comes after 1 / `search_growth` more.
+  size_t search_growth = 4;
+  /// One that is where it says must first show whether its poses are a localiser's.
+  size_t first_search_of_placed = 20;
+  size_t latest_keyframes = 60;  ///< That are searched for while the drive goes on.
+  size_t final_keyframes = 40;   ///< With fewer, a drive that goes on must show more.
+  size_t most_keyframes = 600;
+  size_t keyframes_a_seed = 5;
+  size_t review_seeds = 12;
+  size_t thorough_seeds = 64;
+  size_t strays_a_review = 4;
+  double review_growth = 1.2;  ///< Of the map, for a stray to be searched for again.
+  double thorough_growth = 1.03;
+  Spread drift = {0.02, 0.003};  ///< Of aligned keyframes, after a metre.
+
+  double least_known_share = 0.3;  ///< Of a keyframe's hits, for its claim to be checked.
+  size_t claim_seeds = 4;
+  Spread claim_window = {1.5, 0.3};
+
+  size_t most_links = 40;
+  double partner_radius = 4;
+  size_t partners_tried = 6;
+};
+inline constexpr JoinParams kJoin;
+
+/// Drawing keyframes into a grid.
+struct GraphGridParams {
+  Spread moved = {0.08, 0.012};    ///< Once a keyframe has moved this far, all are drawn again.
+  Spread view_spacing = {1, 0.8};  ///< Keyframes this near each other see the same,
+  int views_of_a_place = 2;        ///< so only this many of them are drawn.
+  double furthest_free = 20;
+  int passes_a_hit = 3;  ///< A cell is a wall until this many beams have passed for each that hit.
+};
+inline constexpr GraphGridParams kGraphGrid;
 
 /// Weighing and walking the pose graph.
 struct GraphParams {
@@ -162,6 +194,7 @@ struct VerdictParams {
   /// A keyframe is disputed if so many witnesses, and one in so many, contradict it both ways.
   size_t least_against = 2;
   size_t against_one_in = 3;
+  double changed_site_within = 1;  ///< Nearer another drive, a conflict one way is no dispute.
   double disputed_yaw = 0.05;
   double least_disputed_blur = 0.3;
 
@@ -170,6 +203,9 @@ struct VerdictParams {
   /// Keyframes. Fewer could all stand by one door that has since been shut.
   ptrdiff_t least_misplaced = 8;
   ptrdiff_t confirmed_per_misplaced = 3;  ///< So many in favour outweigh one against.
+  /// A drive whose first `least_misplaced` bear out its claim has more likely met a changed site,
+  /// so it takes this many against for each in favour.
+  ptrdiff_t misplaced_per_confirmed = 3;
 };
 inline constexpr VerdictParams kVerdict;
 
@@ -218,6 +254,7 @@ struct AlignerParams {
   Spread first_start = {0.002, 0.0002};  ///< The first odometry defines the frame.
   Spread later_start = {0.5, 0.1};       ///< Any later one starts only roughly where it says.
   Spread known_start = {0.05, 0.02};     ///< One that goes on from retired scans.
+  Spread same_frame = {1.5, 0.3};  ///< Such a one that is further off reports in another frame.
   double fixed_square = 4;  ///< Fixed surfaces become pinned keyframes, one for each such square.
   double tie_radius = 6;    ///< Pinned keyframes this near are matched against as one.
   size_t most_ties = 8;

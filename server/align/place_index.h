@@ -19,18 +19,19 @@ class PlaceIndex {
   };
 
   /// Enters a keyframe, or moves it if it has gone far enough to matter. Keyframes count from 0.
-  void Put(size_t keyframe, const match::Outline& outline, const Pose& pose);
+  void Put(size_t keyframe, const match::Outline& outline, size_t space, const Pose& pose);
 
   /// The other keyframes that see the same surfaces, those that share most first.
   std::vector<Sharer> Sharing(size_t keyframe) const;
 
   /// Keyframes that stand within `radius`, and some that are a few metres further, in rising order.
-  std::vector<size_t> Near(const Pose& pose, double radius) const;
+  std::vector<size_t> Near(size_t space, const Pose& pose, double radius) const;
 
  private:
-  /// A square's column and row, and the way that a surface in it faces, or kStanding.
-  using Place = std::tuple<int64_t, int64_t, size_t>;
+  /// A square's column and row, the way that a surface in it faces or kStanding, and its space.
+  using Place = std::tuple<int64_t, int64_t, uint32_t, uint32_t>;
   struct Entry {
+    size_t space = 0;
     Pose pose;
     std::vector<Place> places;
   };

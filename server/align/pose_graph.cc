@@ -18,8 +18,8 @@ Belief Reversed(const Belief& belief) {
 
 }  // namespace
 
-size_t PoseGraph::AddSource(const SourceError& declared) {
-  sources_.push_back({declared});
+size_t PoseGraph::AddSource(Source source) {
+  sources_.push_back(std::move(source));
   return sources_.size() - 1;
 }
 
@@ -28,12 +28,11 @@ size_t PoseGraph::AddKeyframe(Keyframe keyframe, const Pose& pose) {
   const std::optional<size_t> previous = keyframe.previous;
   keyframe.focus = keyframe.outline.Focus();
   sources_[keyframe.source].keyframes.push_back(index);
-  places_.Put(index, keyframe.outline, pose);
-  piece_.push_back(previous && !keyframe.after_break ? PieceOf(*previous) : index);
-  is_located_.push_back(!keyframe.after_break);
+  places_.Put(index, keyframe.outline, sources_[keyframe.source].space, pose);
   is_solved_.push_back(false);
   poses_.push_back(pose);
   keyframes_.push_back(std::move(keyframe));
+  BeginPiece(index);
   if (sources_[keyframes_.back().source].keyframes.size() == 1)
     Rediagnose(keyframes_.back().source, 1);
   UpdateDrift(index);
@@ -103,49 +102,14 @@ void PoseGraph::UpdateDrift(size_t index) {
     const Matrix3 covariance = errors.PoseCovariance(keyframe.reported);
     if (off.dot(covariance.inverse() * off) < kGraph.report_chi_square) offer(covariance);
   }
-  if (keyframe.start) offer(keyframe.start->information.inverse());
+  if (keyframe.start && !sources_[keyframe.source].is_moved)
+    offer(keyframe.start->information.inverse());
   for (const size_t i : keyframe.links) {
     const Link& link = links_[i];
     if (link.to != index) continue;
     offer(Carried(keyframes_[link.from].drift, poses_[link.from], poses_[index]) +
           CovarianceOf(link.spread));
   }
-}
-
-size_t PoseGraph::PieceOf(size_t keyframe) const {
-  while (piece_[keyframe] != keyframe) keyframe = piece_[keyframe];
-  return keyframe;
-}
-
-void PoseGraph::Join(size_t a, size_t b) {
-  const size_t first = std::min(PieceOf(a), PieceOf(b));
-  const size_t second = std::max(PieceOf(a), PieceOf(b));
-  piece_[second] = first;
-  if (is_located_[second]) is_located_[first] = true;
-}
-
-void PoseGraph::CutOff(size_t source) {
-  const auto is_own = [&](size_t keyframe) { return keyframes_[keyframe].source == source; };
-  std::erase_if(links_, [&](const Link& link) { return is_own(link.from) != is_own(link.to); });
-  for (Keyframe& keyframe : keyframes_) keyframe.links.clear();
-  for (size_t i = 0; i < links_.size(); ++i) {
-    for (const size_t keyframe : {links_[i].from, links_[i].to})
-      keyframes_[keyframe].links.push_back(i);
-  }
-
-  absl::flat_hash_map<std::pair<size_t, bool>, size_t> first_of_part;
-  std::vector<size_t> pieces;
-  std::vector<bool> is_located;
-  for (size_t keyframe = 0; keyframe < size(); ++keyframe) {
-    pieces.push_back(
-        first_of_part.try_emplace({PieceOf(keyframe), is_own(keyframe)}, keyframe).first->second);
-    is_located.push_back(!is_own(keyframe) && !IsLost(keyframe));
-  }
-  piece_ = std::move(pieces);
-  is_located_ = std::move(is_located);
-
-  keyframes_[sources_[source].keyframes[0]].start->information = InformationOf(kGraph.after_break);
-  for (size_t keyframe = 0; keyframe < size(); ++keyframe) UpdateDrift(keyframe);
 }
 
 void PoseGraph::Walk(size_t start, const std::function<bool(const Reached&)>& visit) const {
@@ -222,6 +186,8 @@ Factor PoseGraph::MatchFactor(const Link& link) const {
 Factor PoseGraph::PosePrior(size_t index) const {
   const Keyframe& keyframe = keyframes_[index];
   const ErrorModel& errors = model(keyframe.source);
+  if (keyframe.start && sources_[keyframe.source].is_moved)
+    return {Factor::kFrame, index, poses_[index], InformationOf(kGraph.after_break)};
   if (keyframe.start && !errors.bounded()) {
     return {Factor::kFrame, index, keyframe.start->pose, keyframe.start->information};
   }
@@ -258,7 +224,7 @@ Matrix3 PoseGraph::ReportedInformation(size_t index) const {
   const Keyframe& keyframe = keyframes_[index];
   const ErrorModel& errors = model(keyframe.source);
   if (errors.bounded()) return errors.PoseCovariance(keyframe.reported).inverse();
-  if (!keyframe.previous) return keyframe.start->information;
+  if (!keyframe.previous) return PosePrior(index).information;
   return Turned(StepPrior(index).information, poses_[*keyframe.previous].yaw);
 }
 
@@ -284,7 +250,11 @@ void PoseGraph::Rediagnose(size_t source, size_t latest) {
     }
     observations.push_back(observation);
   }
-  sources_[source].diagnosis = Diagnose(observations, sources_[source].declared);
+  SourceError declared = sources_[source].declared;
+  if ((sources_[source].is_moved || sources_[source].is_elsewhere) &&
+      declared.kind != PoseErrorKind::kOdometry)
+    declared = {declared.source, PoseErrorKind::kOdometry};
+  sources_[source].diagnosis = Diagnose(observations, declared);
   for (const size_t index : keyframes) {
     for (const size_t link : keyframes_[index].links) UpdateSpread(links_[link]);
     UpdateDrift(index);
@@ -325,10 +295,14 @@ void PoseGraph::Solve(std::span<const size_t> keyframes, int most_steps) {
   }
   for (const size_t keyframe : free) {
     unsolved_.erase(keyframe);
-    places_.Put(keyframe, keyframes_[keyframe].outline, poses_[keyframe]);
-    if (!is_solved_[keyframe]) solved_.push_back(keyframe);
-    is_solved_[keyframe] = true;
+    NoteMoved(keyframe);
   }
+}
+
+void PoseGraph::NoteMoved(size_t keyframe) {
+  places_.Put(keyframe, keyframes_[keyframe].outline, SpaceOf(keyframe), poses_[keyframe]);
+  if (!is_solved_[keyframe]) solved_.push_back(keyframe);
+  is_solved_[keyframe] = true;
 }
 
 std::optional<std::vector<Matrix3>> PoseGraph::FrameCovariances() const {

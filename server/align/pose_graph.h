@@ -45,8 +45,18 @@ struct Link {
   size_t Other(size_t keyframe) const { return keyframe == from ? to : from; }
 };
 
+/// Poses can be compared only within one space. A drive that may be anywhere is *apart*: it is
+/// aligned in a space of its own, where it lies as it claims.
+inline constexpr size_t kMapSpace = 0;
+
+/// One sensor's keyframes in one drive.
 struct Source {
   SourceError declared{};
+  size_t space = kMapSpace;
+  bool is_anchor = false;  ///< Its place is given: it is the first, pinned, or placed by hand.
+  /// With either of these, only the steps between its reported poses count.
+  bool is_moved = false;      ///< A search has found it elsewhere than it claims.
+  bool is_elsewhere = false;  ///< Its given start is not in the frame of its reported poses.
   Diagnosis diagnosis{};
   std::vector<size_t> keyframes{};
 };
@@ -59,7 +69,8 @@ class PoseGraph {
     Spread spread;  ///< Of the start, relative to this keyframe.
   };
 
-  size_t AddSource(const SourceError& declared);
+  size_t AddSource(Source source);
+  size_t NewSpace() { return ++last_space_; }
   size_t AddKeyframe(Keyframe keyframe, const Pose& pose);
 
   /// Replaces any link between the two. `belief` is of `to`, in the frame of `from`.
@@ -68,13 +79,25 @@ class PoseGraph {
   /// Records that scans have shown where these two are relative to each other.
   void Join(size_t a, size_t b);
 
-  /// Unties a source from all others and from its start, and leaves it lost.
+  /// Unties a source from all others, and sets it apart.
   void CutOff(size_t source);
 
-  /// Whether the keyframe comes after a break or was cut off, and nothing has joined it to the rest
-  /// since.
+  /// Composes `move` with the poses of a keyframe's piece, or of its whole space if it is apart,
+  /// and puts them into the map's. Gives the keyframes that it moved.
+  std::vector<size_t> MoveIntoMap(size_t keyframe, const Pose& move, bool is_as_claimed);
+
+  /// Whether the keyframe comes after a break, and nothing has joined it to the rest of its space.
   bool IsLost(size_t keyframe) const { return !is_located_[PieceOf(keyframe)]; }
+  bool IsApart(size_t keyframe) const { return SpaceOf(keyframe) != kMapSpace; }
+  /// Whether matches tie it to an anchor.
+  bool IsJoined(size_t keyframe) const { return is_anchored_[PieceOf(keyframe)]; }
+  /// The first of the keyframes that matches and unbroken steps tie to this one.
   size_t PieceOf(size_t keyframe) const;
+
+  /// See PlaceIndex::Near().
+  std::vector<size_t> Near(size_t keyframe, double radius) const {
+    return places_.Near(SpaceOf(keyframe), poses_[keyframe], radius);
+  }
 
   /// Visits keyframes by the rising uncertainty of their best chain of links from `start`, which
   /// comes first, until `visit` returns false.
@@ -117,7 +140,7 @@ class PoseGraph {
   /// Nothing where a solve would fail.
   std::optional<std::vector<Matrix3>> FrameCovariances() const;
 
-  /// The keyframes that Solve() has been given since the last call, in rising order.
+  /// The keyframes that have been solved for or moved since the last call, in rising order.
   std::vector<size_t> TakeSolved();
 
   std::vector<size_t> AllKeyframes() const;
@@ -132,6 +155,10 @@ class PoseGraph {
   const PlaceIndex& places() const { return places_; }
 
  private:
+  size_t SpaceOf(size_t keyframe) const { return sources_[keyframes_[keyframe].source].space; }
+  void BeginPiece(size_t index);
+  /// Records that a keyframe's pose or space has changed.
+  void NoteMoved(size_t keyframe);
   void UpdateSpread(Link& link) const;
   void UpdateRedundancy(size_t index);
   void UpdateDrift(size_t index);
@@ -148,7 +175,9 @@ class PoseGraph {
   std::vector<Link> links_;
   PlaceIndex places_;
   std::vector<size_t> piece_;  ///< A forest. Each keyframe points to an earlier one, or to itself.
-  std::vector<bool> is_located_;  ///< By a piece's first keyframe.
+  std::vector<bool> is_located_;   ///< By a piece's first keyframe.
+  std::vector<bool> is_anchored_;  ///< The same.
+  size_t last_space_ = kMapSpace;
   std::vector<bool> is_solved_;
   std::vector<size_t> solved_;
   absl::flat_hash_set<size_t> unsolved_;  ///< Their last solve failed.

@@ -76,6 +76,7 @@ void AddPartners(PoseGraph& graph) {
     for (const size_t other : added[keyframe]) {
       const auto [from, to] = std::minmax(keyframe, other);
       graph.SetLink(from, to, {graph.Step(from, to)});
+      graph.Join(from, to);
     }
   }
 }

@@ -9,8 +9,8 @@ namespace warpmap::align {
 
 using match::Tracking;
 
-Tracker::Tracker(PoseGraph& graph, const SourceError& declared, const Belief& start)
-    : graph_(graph), source_(graph.AddSource(declared)), start_(start) {}
+Tracker::Tracker(PoseGraph& graph, Source source, const Belief& start)
+    : graph_(graph), source_(graph.AddSource(std::move(source))), start_(start) {}
 
 Tracker::Located Tracker::Locate(const match::Outline& outline, const Pose& predicted,
                                  const Matrix3& covariance) {
@@ -113,9 +113,9 @@ TrackedScan Tracker::Follow(const Scan& scan) {
     return Within(offset, {}, kTracker.keyframe_spacing);
   };
   if (pinned) {
-    const Pose offset = Between(graph_.pose(*keyframe_), scan.pose);
-    return is_near_keyframe(offset) ? TrackedScan{*keyframe_, offset}
-                                    : AddKeyframe(std::move(keyframe), scan.pose);
+    offset_ = Between(graph_.pose(*keyframe_), scan.pose);
+    return is_near_keyframe(offset_) ? TrackedScan{*keyframe_, offset_}
+                                     : AddKeyframe(std::move(keyframe), scan.pose);
   }
 
   const ErrorModel& model = graph_.model(source_);

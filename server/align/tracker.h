@@ -18,7 +18,7 @@ struct TrackedScan {
 class Tracker {
  public:
   /// `start` is where the first scan lies, should the source's errors drift.
-  Tracker(PoseGraph& graph, const SourceError& declared, const Belief& start);
+  Tracker(PoseGraph& graph, Source source, const Belief& start);
 
   TrackedScan Follow(const Scan& scan);
 
@@ -28,6 +28,12 @@ class Tracker {
   }
 
   size_t source() const { return source_; }
+
+  /// Where another of its robot's reported poses lies, by the step from its last scan. There must
+  /// have been one.
+  Pose Carry(const Pose& reported) const {
+    return Compose(Compose(graph_.pose(*keyframe_), offset_), Between(last_.pose, reported));
+  }
 
   /// For when the graph has lost links.
   void ForgetSubmap() { submap_.reset(); }

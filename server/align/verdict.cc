@@ -7,25 +7,33 @@ namespace {
 /// why. If they are tight to it, it is the world that has changed, unless walls have both come and
 /// gone.
 std::optional<Spread> Dispute(const PoseGraph& graph, size_t keyframe) {
-  std::vector<size_t> near = graph.places().Near(graph.pose(keyframe), kVerdict.witness_radius);
+  std::vector<size_t> near = graph.Near(keyframe, kVerdict.witness_radius);
   std::erase_if(near, [&](size_t other) {
     return other == keyframe || (other > keyframe && !graph.keyframe(other).pinned) ||
            graph.IsLost(other);
   });
   std::vector<size_t> rivals;
+  std::vector<double> explained_from;  // The deviation at which a pose error could be why.
   size_t against_both_ways = 0;
   const std::vector<size_t> witnesses = EvenlySpaced(near, kVerdict.most_witnesses);
   for (const size_t other : witnesses) {
     const match::Testimony testimony = graph.TestimonyOf(other, keyframe);
-    if (testimony >= match::Testimony::kAgainst) rivals.push_back(other);
+    if (testimony < match::Testimony::kAgainst) continue;
+    // Between two drives racks come or go, while a slight error of pose makes walls do both.
+    const bool looks_like_change = testimony == match::Testimony::kAgainst &&
+                                   graph.keyframe(other).source != graph.keyframe(keyframe).source;
+    rivals.push_back(other);
+    explained_from.push_back(looks_like_change ? kVerdict.changed_site_within : kGraph.tight);
     if (testimony == match::Testimony::kAgainstBothWays) ++against_both_ways;
   }
   std::optional<Spread> dispute;
   if (against_both_ways >= kVerdict.least_against &&
       kVerdict.against_one_in * against_both_ways >= witnesses.size())
     dispute = Spread{kGraph.tight, kVerdict.disputed_yaw};
-  for (const Spread& spread : graph.SpreadsTo(keyframe, rivals)) {
-    if (spread.position > (dispute ? dispute->position : kGraph.tight)) dispute = spread;
+  const std::vector<Spread> spreads = graph.SpreadsTo(keyframe, rivals);
+  for (size_t i = 0; i < rivals.size(); ++i) {
+    if (spreads[i].position > std::max(explained_from[i], dispute.value_or(Spread{}).position))
+      dispute = spreads[i];
   }
   return dispute;
 }
@@ -39,6 +47,7 @@ Verdict Judge(const PoseGraph& graph, size_t keyframe) {
   Verdict verdict{(matched + graph.ReportedInformation(keyframe) + Ignorance()).inverse(),
                   match::IsFirm(matched)};
   verdict.covariance += CovarianceOf(kVerdict.shared);
+  if (graph.IsApart(keyframe)) verdict.verified = false;
   if (const std::optional<Spread> dispute = Dispute(graph, keyframe)) {
     verdict.covariance += FromDeviations(
         std::clamp(dispute->position, kVerdict.least_disputed_blur, kVerdict.anywhere.position),

@@ -99,6 +99,8 @@ struct HeightLayer {
 /// its own mean, variance and weight are then their combination.
 struct Tile : HeightLayer {
   std::vector<HeightLayer> layers{};
+  /// The drive whose scan first saw this square, or 0. So a drive is not checked against itself.
+  uint64_t first_drive = 0;
 
   std::span<const HeightLayer> Layers() const {
     if (!layers.empty()) return layers;

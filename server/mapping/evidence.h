@@ -30,6 +30,9 @@ class Evidence {
 
   /// Whether the pose is too uncertain for the scan to add much.
   virtual bool too_uncertain() const = 0;
+
+  /// Becomes the `first_drive` of the tiles that the scan is the first to see.
+  uint64_t drive = 0;
 };
 
 /// A mapping method with its settings.
@@ -38,7 +41,7 @@ class Mapper {
   virtual ~Mapper() = default;
 
   /// `scan` must have passed CheckScan(). The evidence must not outlive this mapper.
-  std::unique_ptr<const Evidence> Examine(const Scan& scan) const {
+  std::unique_ptr<Evidence> Examine(const Scan& scan) const {
     return scan.sweep == Pose{} ? ExamineStill(scan) : ExamineStill(UndoMotion(scan));
   }
 
@@ -47,7 +50,7 @@ class Mapper {
 
  private:
   /// For a scan without a sweep.
-  virtual std::unique_ptr<const Evidence> ExamineStill(const Scan& scan) const = 0;
+  virtual std::unique_ptr<Evidence> ExamineStill(const Scan& scan) const = 0;
 };
 
 std::unique_ptr<const Mapper> MakeMapper(const MapSettings& settings);

@@ -58,11 +58,15 @@ void FoldEvidence(std::span<const std::unique_ptr<const Evidence>> evidence, Til
   ParallelFor(changes.size(), [&](size_t i) {
     const Tile* old = map.Find(changes[i].key);
     Tile tile = old == nullptr ? Tile() : *old;
+    std::optional<uint64_t> first_drive;
+    if (old != nullptr) first_drive = old->first_drive;
     uint32_t visit = first_visits[i];
     do {
       visits[visit].evidence->FoldInto(visits[visit].index, tile);
+      if (!first_drive && tile.Observed()) first_drive = visits[visit].evidence->drive;
       visit = visits[visit].next;
     } while (visit != 0);
+    tile.first_drive = first_drive.value_or(0);
     if (tile.Observed()) changes[i].tile = std::make_shared<const Tile>(std::move(tile));
   });
   map.Apply(changes);

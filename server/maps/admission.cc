@@ -7,7 +7,7 @@
 #include "common/support/parallel.h"
 #include "common/support/text.h"
 #include "server/grid/height_layers.h"
-#include "server/maps/carry_forward.h"
+#include "server/maps/drive_sorter.h"
 #include "server/maps/entry_fold.h"
 
 namespace warpmap {
@@ -18,8 +18,11 @@ struct Arrival {
   JournalEntry entry;
   std::optional<JournalEntry> namesake;
   std::optional<RetiredRun> retired;
+  std::vector<Fingerprint> fingerprints;  ///< Of the retired one.
+  std::optional<uint64_t> twin_digest;    ///< Of one in the same batch.
+  DriveSorter::Sorted sorted;
 
-  bool is_new() const { return !namesake && !retired; }
+  bool is_new() const { return !namesake && !retired && !twin_digest; }
 };
 
 /// The answer to a scan whose name is taken.
@@ -43,15 +46,23 @@ ScanAck Repeated(const Scan& scan, bool same_content) {
 /// Alignment moves a scan again and again, so an export of it may hold any pose.
 bool SameContent(Scan scan, uint64_t digest, const StoredScan& old) {
   if (digest == old.first_digest) return true;
-  if (old.aligned) {
+  if (old.aligned || old.held) {
     scan.pose = old.scan.pose;
     scan.covariance = old.scan.covariance;
   }
   return ScanDigest(scan) == ScanDigest(old.scan);
 }
 
+void MarkHeld(ScanAck& ack) {
+  ack.held = true;
+  ack.message =
+      "stored, but held out of the map, because its drive contradicts the map where it says it is. "
+      "`warpmap align` searches for it, and `warpmap place` says where it began";
+}
+
 ScanAck Accepted(const StoredScan& stored, const Evidence* evidence) {
   ScanAck ack = {stored.scan.source, stored.scan.seq, ScanOutcome::kAccepted};
+  if (stored.held) MarkHeld(ack);
   if (evidence == nullptr) return ack;
   if (evidence->too_uncertain()) {
     const Covariance covariance = stored.PlacedPose().covariance;
@@ -70,11 +81,14 @@ ScanAck Accepted(const StoredScan& stored, const Evidence* evidence) {
 /// The room that a map has left while a batch is admitted.
 class Headroom {
  public:
-  Headroom(const JournalState& journal, const TileMap& tiles, const MapLimits& limits,
-           const EvidenceList& batch)
-      : journal_(journal), tiles_(tiles), limits_(limits) {
-    const size_t most = limits.MaxMapBytes();
-    spare_units_ = (most - std::min(most, tiles.bytes())) / TileMap::kBytesPerTile;
+  Headroom(const JournalState& journal, const TileMap& tiles, const MapLimits& limits)
+      : journal_(journal), tiles_(tiles), limits_(limits) {}
+
+  /// Before the claims of these scans. All earlier ones must be in the tiles.
+  void Expect(const EvidenceList& batch) {
+    const size_t most = limits_.MaxMapBytes();
+    claimed_.clear();
+    spare_units_ = (most - std::min(most, tiles_.bytes())) / TileMap::kBytesPerTile;
     size_t touched = 0;
     for (const auto& evidence : batch) touched += evidence ? evidence->tiles().size() : 0;
     // A tile grows most with its second layer: by two units.
@@ -82,7 +96,18 @@ class Headroom {
   }
 
   /// Takes what the scan needs, or says why it cannot.
-  std::optional<Fault> Claim(const Scan& scan, const Evidence* evidence) {
+  std::optional<Fault> Claim(const StoredScan& stored, const Evidence* evidence) {
+    const Scan& scan = stored.scan;
+    if (stored.held &&
+        std::cmp_greater_equal(journal_.drives.held_scans() + new_held_, limits_.max_held_scans)) {
+      return Fault{
+          "pose",
+          fmt::format("pose contradicts the map, which already holds its limit of {} such scans "
+                      "(limits.max_held_scans). Run `warpmap align`, `warpmap place` or `warpmap "
+                      "remove` for the drives that `warpmap info` lists",
+                      limits_.max_held_scans),
+          RejectReason::kOverLimit};
+    }
     const bool new_source =
         !journal_.sources.contains(scan.source) && !new_sources_.contains(scan.source);
     if (new_source &&
@@ -102,6 +127,7 @@ class Headroom {
                    RejectReason::kOverLimit};
     }
     if (new_source) new_sources_.insert(scan.source);
+    if (stored.held) ++new_held_;
     return std::nullopt;
   }
 
@@ -133,10 +159,106 @@ class Headroom {
   const JournalState& journal_;
   const TileMap& tiles_;
   const MapLimits& limits_;
-  size_t spare_units_;
-  bool memory_is_tight_;
+  size_t spare_units_ = 0;
+  bool memory_is_tight_ = false;
+  uint64_t new_held_ = 0;
   std::set<std::string> new_sources_;
   absl::flat_hash_map<TileKey, Tile> claimed_;  ///< With the layers that the batch gives them.
+};
+
+/// Takes a batch's scans in order. It gathers them, to examine many at once, until a drive must be
+/// checked against the map that they leave.
+class Admitter {
+ public:
+  Admitter(Journal& journal, const MapSettings& settings, const Mapper& mapper,
+           TileHistory& history, const MapLimits& limits)
+      : journal_(journal),
+        mapper_(mapper),
+        history_(history),
+        headroom_(journal.state(), history.tiles(), limits),
+        sorter_(journal, settings.resolution, limits.scan, [this]() -> const TileMap& {
+          AnswerWaiting();
+          admission_.FoldRestInto(history_);
+          return history_.tiles();
+        }) {}
+
+  Status Add(Scan scan) {
+    Arrival arrival;
+    StoredScan& stored = arrival.entry.content.emplace<StoredScan>(StoredScan{std::move(scan)});
+    const auto name = std::pair(stored.scan.source, stored.scan.seq);
+    WARPMAP_ASSIGN(arrival.namesake, journal_.Find(name.first, name.second));
+    WARPMAP_ASSIGN(arrival.retired, journal_.FindRetired(name.first, name.second));
+    if (arrival.retired) {
+      WARPMAP_ASSIGN(arrival.fingerprints,
+                     journal_.FingerprintsOf(name.first, name.second, name.second));
+    }
+    // One of two scans with one name may be rejected, so the other must wait to hear of it.
+    if (!names_.insert(name).second) {
+      AnswerWaiting();
+      admission_.FoldRestInto(history_);
+    }
+    if (const auto twin = accepted_.find(name); twin != accepted_.end())
+      arrival.twin_digest = twin->second;
+    if (arrival.is_new()) {
+      WARPMAP_ASSIGN(arrival.sorted, sorter_.Sort(stored));
+    }
+    waiting_.push_back(std::move(arrival));
+    return {};
+  }
+
+  Admission Finish() && {
+    AnswerWaiting();
+    return std::move(admission_);
+  }
+
+ private:
+  void AnswerWaiting() {
+    EvidenceList evidence(waiting_.size());
+    ParallelFor(waiting_.size(), [&](size_t i) {
+      StoredScan& stored = *waiting_[i].entry.scan();
+      stored.first_digest = ScanDigest(stored.scan);
+      if (waiting_[i].is_new()) evidence[i] = ExamineEntry(mapper_, waiting_[i].entry);
+    });
+    headroom_.Expect(evidence);
+    for (size_t i = 0; i < waiting_.size(); ++i)
+      admission_.acks.push_back(Answer(waiting_[i], std::move(evidence[i])));
+    waiting_.clear();
+  }
+
+  ScanAck Answer(Arrival& arrival, std::unique_ptr<const Evidence> evidence) {
+    const StoredScan& stored = *arrival.entry.scan();
+    const Scan& scan = stored.scan;
+    if (const auto& old = arrival.namesake) {
+      ScanAck ack = Repeated(scan, SameContent(scan, stored.first_digest, *old->scan()));
+      if (ack.outcome == ScanOutcome::kDuplicate && old->scan()->held) MarkHeld(ack);
+      return ack;
+    }
+    if (arrival.retired)
+      return Repeated(scan, CompareWithRetired(scan, *arrival.retired, arrival.fingerprints));
+    if (arrival.twin_digest) return Repeated(scan, stored.first_digest == *arrival.twin_digest);
+    if (const auto fault = headroom_.Claim(stored, evidence.get()))
+      return Rejection(scan.source, scan.seq, *fault);
+
+    accepted_[{scan.source, scan.seq}] = stored.first_digest;
+    ScanAck ack = Accepted(stored, evidence.get());
+    arrival.entry.position = journal_.state().mark.last_position + admission_.entries.size() + 1;
+    admission_.drives[stored.drive] = std::move(arrival.sorted.drive);
+    admission_.progress[scan.source] = arrival.sorted.progress;
+    admission_.positions.push_back(arrival.entry.position);
+    admission_.evidence.push_back(std::move(evidence));
+    admission_.entries.push_back(std::move(arrival.entry));
+    return ack;
+  }
+
+  Journal& journal_;
+  const Mapper& mapper_;
+  TileHistory& history_;
+  Headroom headroom_;
+  DriveSorter sorter_;
+  std::vector<Arrival> waiting_;
+  std::set<std::pair<std::string, uint64_t>> names_;
+  std::map<std::pair<std::string, uint64_t>, uint64_t> accepted_;  ///< With their digests.
+  Admission admission_;
 };
 
 }  // namespace
@@ -151,53 +273,23 @@ ScanAck Rejection(const std::string& source, uint64_t seq, const Fault& fault) {
           .message = fault.message};
 }
 
-Result<Admission> Admit(std::vector<Scan> scans, Journal& journal, const Mapper& mapper,
-                        const TileMap& tiles, const MapLimits& limits) {
-  std::vector<Arrival> arrivals(scans.size());
-  AlignmentState alignment = journal.state().alignment;
-  std::set<std::pair<std::string, uint64_t>> names;
-  for (size_t i = 0; i < scans.size(); ++i) {
-    Arrival& arrival = arrivals[i];
-    StoredScan& stored = arrival.entry.content.emplace<StoredScan>(StoredScan{std::move(scans[i])});
-    const Scan& scan = stored.scan;
-    WARPMAP_ASSIGN(arrival.namesake, journal.Find(scan.source, scan.seq));
-    WARPMAP_ASSIGN(arrival.retired, journal.FindRetired(scan.source, scan.seq));
-    if (arrival.is_new() && names.emplace(scan.source, scan.seq).second)
-      stored.aligned = CarryForward(scan, limits.scan, alignment);
-  }
-  EvidenceList evidence(arrivals.size());
-  ParallelFor(arrivals.size(), [&](size_t i) {
-    StoredScan& stored = *arrivals[i].entry.scan();
-    stored.first_digest = ScanDigest(stored.scan);
-    if (arrivals[i].is_new()) evidence[i] = ExamineEntry(mapper, arrivals[i].entry);
-  });
+Status Admission::StoreIn(Journal& journal) const {
+  for (const auto& [id, drive] : drives) journal.PutDrive(drive);
+  for (const JournalEntry& entry : entries) WARPMAP_TRY(journal.Append(entry));
+  for (const auto& [source, reached] : progress) journal.SetProgress(source, reached);
+  journal.SetVersion(journal.state().version + entries.size());
+  return {};
+}
 
-  Admission admission;
-  Headroom headroom(journal.state(), tiles, limits, evidence);
-  std::map<std::pair<std::string, uint64_t>, uint64_t> accepted;
-  for (size_t i = 0; i < arrivals.size(); ++i) {
-    JournalEntry& entry = arrivals[i].entry;
-    const Scan& scan = entry.scan()->scan;
-    const uint64_t digest = entry.scan()->first_digest;
-    if (const auto& old = arrivals[i].namesake) {
-      admission.acks.push_back(Repeated(scan, SameContent(scan, digest, *old->scan())));
-    } else if (const auto& run = arrivals[i].retired) {
-      WARPMAP_ASSIGN(const auto fingerprints,
-                     journal.FingerprintsOf(scan.source, scan.seq, scan.seq));
-      admission.acks.push_back(Repeated(scan, CompareWithRetired(scan, *run, fingerprints)));
-    } else if (const auto twin = accepted.find({scan.source, scan.seq}); twin != accepted.end()) {
-      admission.acks.push_back(Repeated(scan, digest == twin->second));
-    } else if (const auto fault = headroom.Claim(scan, evidence[i].get())) {
-      admission.acks.push_back(Rejection(scan.source, scan.seq, *fault));
-    } else {
-      accepted[{scan.source, scan.seq}] = digest;
-      admission.acks.push_back(Accepted(*entry.scan(), evidence[i].get()));
-      entry.position = journal.state().mark.last_position + admission.entries.size() + 1;
-      admission.entries.push_back(std::move(entry));
-      admission.evidence.push_back(std::move(evidence[i]));
-    }
-  }
-  return admission;
+void Admission::FoldRestInto(TileHistory& history) {
+  history.Fold(std::exchange(evidence, {}), std::exchange(positions, {}));
+}
+
+Result<Admission> Admit(std::vector<Scan> scans, Journal& journal, const MapSettings& settings,
+                        const Mapper& mapper, TileHistory& history, const MapLimits& limits) {
+  Admitter admitter(journal, settings, mapper, history, limits);
+  for (Scan& scan : scans) WARPMAP_TRY(admitter.Add(std::move(scan)));
+  return std::move(admitter).Finish();
 }
 
 }  // namespace warpmap

@@ -63,6 +63,11 @@ Covariance ExpectedCovariance(const AlignedSource& source, const Anchor& anchor,
   return covariance;
 }
 
+bool IsAnchoredIn(const AlignedSource& source, const Drive& drive) {
+  return source.newest && source.drive == drive.id && source.kind != PoseErrorKind::kUnknown &&
+         source.kind != PoseErrorKind::kPinned;
+}
+
 /// Sums of squares of how far predictions were off.
 struct Misses {
   double position = 0;  ///< For one axis.
@@ -77,12 +82,21 @@ struct Misses {
 
 }  // namespace
 
-std::optional<UncertainPose> CarryForward(const Scan& scan, const ScanLimits& limits,
-                                          AlignmentState& state) {
+std::optional<UncertainPose> PlaceByHand(const Scan& scan, const Drive& drive) {
+  if (drive.frame.value_or(Pose{}) == Pose{}) return std::nullopt;
+  return UncertainPose{
+      Compose(*drive.frame, scan.pose),
+      TidyCovariance(CovarianceFromBodyFrame(TidyCovariance(scan.covariance), drive.frame->yaw))};
+}
+
+std::optional<UncertainPose> CarryForward(const Scan& scan, const Drive& drive,
+                                          const ScanLimits& limits, AlignmentState& state) {
   AlignedSource source = state.sources.Get(scan.source);
-  if (!source.newest || source.kind == PoseErrorKind::kUnknown ||
-      source.kind == PoseErrorKind::kPinned) {
-    return std::nullopt;
+  // A second sensor of the robot may begin after the first has been aligned.
+  if (!IsAnchoredIn(source, drive)) source = state.sources.Get(drive.source);
+  if (!IsAnchoredIn(source, drive)) {
+    const std::optional<UncertainPose> placed = PlaceByHand(scan, drive);
+    return placed && !CheckPose(placed->pose, limits) ? placed : std::nullopt;
   }
   // A localiser that can state its errors has lost its way here.
   if (source.kind != PoseErrorKind::kOdometry && source.found_over_stated > 0 &&
@@ -97,6 +111,17 @@ std::optional<UncertainPose> CarryForward(const Scan& scan, const ScanLimits& li
   source.newest = {scan.pose, placed};
   state.sources.Set(scan.source, source);
   return placed;
+}
+
+void TakeForOdometry(AlignedSource& source) {
+  constexpr double kUsualPosition = 0.05;  // Deviations after a metre, until scans tell.
+  constexpr double kUsualYaw = 0.02;
+  if (std::exchange(source.kind, PoseErrorKind::kOdometry) == PoseErrorKind::kOdometry &&
+      source.position_deviation > 0) {
+    return;
+  }
+  source.position_deviation = kUsualPosition;
+  source.yaw_deviation = kUsualYaw;
 }
 
 std::optional<SourceError> GuessError(std::span<const Anchor> scans, PoseErrorKind stated) {
@@ -124,12 +149,10 @@ std::optional<SourceError> GuessError(std::span<const Anchor> scans, PoseErrorKi
   return SourceError{"", kind, std::sqrt(misses.position / count), std::sqrt(misses.yaw / count)};
 }
 
-std::optional<Pose> PresentCorrection(const AlignedSource& source) {
-  if (!source.newest ||
-      (source.kind != PoseErrorKind::kOdometry && source.kind != PoseErrorKind::kWander)) {
-    return std::nullopt;
-  }
-  Pose correction = source.newest->Carry({});
+std::optional<Pose> PresentCorrection(const AlignedSource& source, const Drive& drive) {
+  const bool persists = IsAnchoredIn(source, drive) && source.kind != PoseErrorKind::kJitter;
+  if (drive.is_held() || (!persists && drive.frame.value_or(Pose{}) == Pose{})) return std::nullopt;
+  Pose correction = persists ? source.newest->Carry({}) : *drive.frame;
   correction.yaw = WrapAngle(correction.yaw);
   return correction;
 }

@@ -5,7 +5,7 @@ namespace warpmap {
 uint64_t Edit::FirstPosition() const {
   if (starts_over) return 0;
   if (!scans.empty()) return scans.begin()->first;
-  return alignment ? alignment->position + 1 : 0;
+  return alignment || !drives.empty() ? last_seen + 1 : 0;
 }
 
 void Edit::ApplyTo(JournalEntry& entry) const {
@@ -16,10 +16,7 @@ void Edit::ApplyTo(JournalEntry& entry) const {
     entry.content = JournalEntry::Removed{};
     return;
   }
-  StoredScan& stored = *entry.scan();
-  stored.scan.pose = change.reported->pose;
-  stored.scan.covariance = change.reported->covariance;
-  stored.aligned = change.aligned;
+  change.ApplyTo(*entry.scan());
 }
 
 }  // namespace warpmap

@@ -13,19 +13,12 @@ using Interruption = std::function<Status()>;
 /// The Interruption of work that nobody waits for.
 inline Status Uninterrupted() { return {}; }
 
-/// What becomes of one stored scan.
-struct ScanChange {
-  std::string source;
-  std::optional<UncertainPose> reported{};  ///< Absent removes it.
-  std::optional<UncertainPose> aligned{};
-};
-
 /// A change to a map's past.
 struct Edit {
   std::map<uint64_t, ScanChange> scans{};  ///< By position.
   std::optional<MapSettings> settings{};
   std::optional<TileMap> base{};  ///< Replaces the base.
-  /// Replaces the journal's. The scans beyond its position are then carried forward anew.
+  /// Replaces the journal's. The scans beyond `last_seen` are then carried forward anew.
   std::optional<AlignmentState> alignment{};
 
   /// The sources whose anchor is among the scans that it corrects or removes.
@@ -33,6 +26,10 @@ struct Edit {
 
   /// Whether every tile is folded again from the base.
   bool starts_over = false;
+  /// Drives as it has decided them, by their ids. `scans` holds what follows from that up to the
+  /// position `last_seen`. Their later scans are placed anew.
+  std::map<uint64_t, Drive> drives{};
+  uint64_t last_seen = 0;
 
   /// The position of the oldest entry that it may change; 0 if it starts over or changes none.
   uint64_t FirstPosition() const;

@@ -29,7 +29,9 @@ void ChangeScan(const JournalEntry& entry, const std::optional<UncertainPose>& r
                 const EditTurn& turn, Edit& edit) {
   const StoredScan& stored = *entry.scan();
   const std::string& source = stored.scan.source;
-  edit.scans[entry.position] = {source, reported};
+  // The entry may already show an earlier change of this edit.
+  edit.scans.try_emplace(entry.position, ScanChange{source, stored.drive, stored.held})
+      .first->second.reported = reported;
   if (turn.view->journal.alignment.sources.Get(source).newest ==
       Anchor{stored.scan.pose, stored.PlacedPose()}) {
     edit.lost_anchors.insert(source);
@@ -52,7 +54,7 @@ Result<Edit> PlanCorrection(std::span<const Correction> corrections, const EditT
       return Invalid("scan {} of source {}: {}", correction.seq, Quoted(correction.source),
                      fault->message);
     if (correction.pose == stored.scan.pose && covariance == stored.scan.covariance &&
-        !stored.aligned)
+        !stored.aligned && !stored.held)
       continue;
     ChangeScan(entry, UncertainPose{correction.pose, covariance}, turn, edit);
   }
@@ -100,30 +102,6 @@ Result<Edit> PlanImport(const PriorMap& prior, const EditTurn& turn, const MapLi
   }
   WARPMAP_ASSIGN(TileMap base, PaintPriorMap(prior, turn.view->settings, limits.MaxTiles()));
   return Edit{.base = std::move(base), .starts_over = true};
-}
-
-Result<Edit> PlanUndoOfAlignment(const EditTurn& turn) {
-  const JournalState& journal = turn.view->journal;
-  for (const auto& [name, source] : journal.alignment.sources) {
-    if (!source.retired) continue;
-    return MakeError(ErrorCode::kFailedPrecondition,
-                     "aligned scans of source {} have been retired into the map's base, where they "
-                     "cannot move back, so the others would no longer fit it; nothing was changed",
-                     Quoted(name));
-  }
-  Edit edit;
-  if (journal.alignment.sources.empty()) return edit;
-  edit.alignment = {.position = journal.mark.last_position};
-  WARPMAP_TRY(turn.journal.ForEachScan(
-      0,
-      [&](uint64_t position, const StoredScan& stored) {
-        const Scan& scan = stored.scan;
-        if (stored.aligned)
-          edit.scans[position] = {scan.source, UncertainPose{scan.pose, scan.covariance}};
-        return turn.interruption();
-      },
-      journal.mark.last_position));
-  return edit;
 }
 
 }  // namespace warpmap

@@ -14,6 +14,5 @@ Result<Edit> PlanCorrection(std::span<const Correction> corrections, const EditT
 Result<Edit> PlanRemoval(const Removal& removal, const EditTurn& turn);
 Result<Edit> PlanRebuild(const SettingValues& changes, const EditTurn& turn);
 Result<Edit> PlanImport(const PriorMap& prior, const EditTurn& turn, const MapLimits& limits);
-Result<Edit> PlanUndoOfAlignment(const EditTurn& turn);
 
 }  // namespace warpmap

@@ -5,7 +5,7 @@
 
 namespace warpmap {
 
-bool IsFolded(const JournalEntry& entry) { return entry.scan() != nullptr; }
+bool IsFolded(const JournalEntry& entry) { return entry.scan() != nullptr && !entry.scan()->held; }
 
 std::unique_ptr<const Evidence> ExamineEntry(const Mapper& mapper, const JournalEntry& entry,
                                              const TileProximity* near) {
@@ -14,7 +14,10 @@ std::unique_ptr<const Evidence> ExamineEntry(const Mapper& mapper, const Journal
     return near == nullptr || mapper.MayTouch(scan, *near) ? mapper.Examine(scan) : nullptr;
   };
   const StoredScan& stored = *entry.scan();
-  return stored.aligned ? examine(StoredScan(stored).Placed()) : examine(stored.scan);
+  std::unique_ptr<Evidence> evidence =
+      stored.aligned ? examine(StoredScan(stored).Placed()) : examine(stored.scan);
+  if (evidence) evidence->drive = stored.drive;
+  return evidence;
 }
 
 Status EntryBatcher::Add(JournalEntry entry) {

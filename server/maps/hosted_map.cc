@@ -32,9 +32,11 @@ MapInfo HostedMap::Info() const {
 
 Status HostedMap::Retire(uint64_t keep, const Interruption& caller) {
   const Status aligned = aligner_.CatchUp(caller);
+  SettleDrives(caller);
   // Even if that failed, since retiring the others may be the way out of a full disk.
   WARPMAP_TRY(retention_.Retire(keep, caller));
-  return aligned || view()->journal.scans <= keep ? Status() : KeptUnaligned(aligned.error());
+  return aligned || view()->journal.FoldedScans() <= keep ? Status()
+                                                          : KeptUnaligned(aligned.error());
 }
 
 void HostedMap::SaveSnapshot(bool wait) {
@@ -60,6 +62,8 @@ void HostedMap::KeepUp() {
     known = view()->version();
     try {
       aligner_.Follow();
+      // Live alignment settles drives as it goes, and any other edit makes it start over.
+      if (!aligner_.behind() || !health_.Outcome(MapTask::kAlignment)) SettleDrives(Uninterrupted);
       retention_.RetireIfDue();
       lock_.RunIfFree([&] {
         RetryWriting();
@@ -70,6 +74,11 @@ void HostedMap::KeepUp() {
       spdlog::error("map {}: the server ran short: {}", view()->name, exception.what());
     }
   } while (thread_.Pause(kPause));
+}
+
+void HostedMap::SettleDrives(const Interruption& caller) {
+  const Status settled = editor_.SettleDrives(caller);
+  if (caller() && thread_.CheckOpen()) health_.Report(MapTask::kHolding, settled);
 }
 
 void HostedMap::RetryWriting() {

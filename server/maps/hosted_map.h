@@ -49,6 +49,7 @@ class HostedMap {
         thread_(limits_, health_, counter) {}
 
   void KeepUp();
+  void SettleDrives(const Interruption& caller);
   /// Finds out whether a disk that was full has room again, as robots may have stopped trying.
   void RetryWriting();
 

@@ -72,7 +72,7 @@ void MapAligner::Follow() {
 
 bool MapAligner::behind() const {
   const auto view = thread_.view();
-  return view->settings.align_live && (holds_moves_ || HasUnseenScans(view->journal));
+  return view->settings.align_live && (has_work_left_ || HasUnseenScans(view->journal));
 }
 
 Result<AlignReport> MapAligner::StartOver(const AlignOptions& options, const EditTurn& turn,
@@ -96,7 +96,7 @@ Status MapAligner::Step(const EditTurn& turn, const Aligner::Progress& progress)
   constexpr std::chrono::seconds kLull(2);
   const absl::Cleanup tell = [&]() WARPMAP_REQUIRES(lock_) {
     has_run_ = run_ != nullptr;
-    holds_moves_ = run_ && run_->holds_moves();
+    has_work_left_ = run_ && run_->has_work_left();
   };
   const JournalState& journal = turn.view->journal;
   // Taken out, so that an exception leaves no run behind that is half way through a change.
@@ -107,7 +107,9 @@ Status MapAligner::Step(const EditTurn& turn, const Aligner::Progress& progress)
   if (arrived) last_arrival_ = Clock::now();
   if (run) {
     Status fed = arrived ? run->Feed(turn, progress) : Status();
-    if (!fed || (!arrived && Clock::now() < last_arrival_ + kLull)) {
+    const bool is_lull = !arrived && Clock::now() >= last_arrival_ + kLull;
+    if (is_lull) fed = run->SearchForDrives(progress);
+    if (!fed || (!arrived && !is_lull)) {
       run_ = std::move(run);
       return fed;
     }

@@ -54,7 +54,7 @@ class MapAligner {
   Clock::time_point last_arrival_ WARPMAP_GUARDED_BY(lock_);
 
   std::atomic<bool> has_run_ = false;
-  std::atomic<bool> holds_moves_ = false;
+  std::atomic<bool> has_work_left_ = false;
 
   // For the thread that maintains the map:
   Clock::time_point next_step_;

@@ -1,6 +1,7 @@
 #include "server/maps/map_editor.h"
 
 #include "common/support/errors.h"
+#include "server/maps/drive_plans.h"
 #include "server/maps/edit_plans.h"
 #include "server/maps/entry_fold.h"
 
@@ -13,7 +14,8 @@ Result<std::optional<TileSet>> DirtyTiles(const Edit& edit, const EditTurn& turn
   // When most scans move, finding the tiles that they touch costs more than it saves.
   const uint64_t scans = std::min(turn.history.position() - since, turn.view->journal.scans);
   // Nor can it be known yet which tiles the scans that are carried forward will touch.
-  if (edit.starts_over || edit.alignment || 4 * edit.scans.size() >= scans) return dirty;
+  if (edit.starts_over || edit.alignment || !edit.drives.empty() || 4 * edit.scans.size() >= scans)
+    return dirty;
   dirty.emplace();
   EntryBatcher batcher(turn.view->settings,
                        [&](const EvidenceList& batch, std::span<const uint64_t>) {
@@ -61,7 +63,21 @@ Result<EditSummary> MapEditor::Import(const PriorMap& prior, const Interruption&
 }
 
 Result<EditSummary> MapEditor::UndoAlignment(const Interruption& caller) {
-  return Apply(PlanUndoOfAlignment, caller);
+  return Apply([&](const EditTurn& turn) { return PlanUndoOfAlignment(turn, limits_.scan); },
+               caller);
+}
+
+Result<EditSummary> MapEditor::Place(const std::string& source, const std::optional<Pose>& start,
+                                     const Interruption& caller) {
+  return Apply([&](const EditTurn& turn) { return PlanPlacing(source, start, turn, limits_.scan); },
+               caller);
+}
+
+Status MapEditor::SettleDrives(const Interruption& caller) {
+  if (!thread_.view()->journal.drives.has_unsettled()) return {};
+  WARPMAP_TRY(
+      Apply([&](const EditTurn& turn) { return PlanSettling(turn, limits_.scan); }, caller));
+  return {};
 }
 
 Result<EditSummary> MapEditor::Apply(const std::function<Result<Edit>(const EditTurn&)>& plan,
@@ -79,7 +95,8 @@ Result<EditSummary> MapEditor::Make(const Edit& edit, const EditTurn& turn) {
   const JournalState& state = turn.view->journal;
   const MapSettings settings = edit.settings.value_or(turn.view->settings);
   EditSummary summary = {turn.view->version(), edit.scans.size()};
-  if (edit.scans.empty() && !edit.settings && !edit.base && !edit.alignment) return summary;
+  if (edit.scans.empty() && !edit.settings && !edit.base && !edit.alignment && edit.drives.empty())
+    return summary;
   TileMap base = edit.base.value_or(turn.base);
   if (settings.resolution != turn.view->settings.resolution) {
     WARPMAP_ASSIGN(base, LoadBase(turn.journal, settings.resolution, limits_.MaxTiles()));
@@ -87,8 +104,7 @@ Result<EditSummary> MapEditor::Make(const Edit& edit, const EditTurn& turn) {
   const uint64_t first = edit.FirstPosition();
   std::optional<Refold> refold;
   if (edit.starts_over || first > 0) {
-    TileHistory from =
-        turn.history.Before(first).value_or(TileHistory(base, state.base.last_position));
+    TileHistory from = turn.history.Before(first).value_or(TileHistory(base));
     WARPMAP_ASSIGN(std::optional<TileSet> only, DirtyTiles(edit, turn, from.position()));
     refold.emplace(std::move(from), settings, edit, std::move(only),
                    std::max(limits_.MaxMapBytes(), turn.view->tiles.bytes()), limits_.scan);

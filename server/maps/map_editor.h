@@ -25,6 +25,11 @@ class MapEditor {
 
   Result<EditSummary> Import(const PriorMap& prior, const Interruption& caller);
   Result<EditSummary> UndoAlignment(const Interruption& caller);
+  /// See PlanPlacing().
+  Result<EditSummary> Place(const std::string& source, const std::optional<Pose>& start,
+                            const Interruption& caller);
+  /// See PlanSettling().
+  Status SettleDrives(const Interruption& caller);
 
   /// At most once in a turn.
   Result<EditSummary> Make(const Edit& edit, const EditTurn& turn);

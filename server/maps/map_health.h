@@ -20,12 +20,14 @@ enum class MapTask {
   kRetention,
   kSnapshot,
   kReserve,
-  kLearning
+  kLearning,
+  kHolding
 };
 
 /// Their names in the API, the metrics and the log.
-inline constexpr std::array kMapTaskNames = {"opening",   "recovery", "writing", "alignment",
-                                             "retention", "snapshot", "reserve", "learning"};
+inline constexpr std::array kMapTaskNames = {"opening",   "recovery",  "writing",
+                                             "alignment", "retention", "snapshot",
+                                             "reserve",   "learning",  "holding"};
 
 inline const char* NameOf(MapTask task) { return kMapTaskNames[static_cast<size_t>(task)]; }
 

@@ -14,6 +14,7 @@ struct MapLimits {
   int64_t max_sources = 10'000;
   int64_t max_map_megabytes = 4096;
   int64_t queued_scans = 256;
+  int64_t max_held_scans = 200'000;
 
   size_t MaxMapBytes() const { return static_cast<size_t>(max_map_megabytes) << 20U; }
   size_t MaxTiles() const { return MaxMapBytes() / TileMap::kBytesPerTile; }

@@ -17,8 +17,17 @@ MapInfo MapView::Info() const {
                   .retired_scans = journal.base.retired_scans};
   for (const auto& [source_name, source] : journal.sources) {
     info.sources.push_back(source);
-    info.sources.back().correction = PresentCorrection(journal.alignment.sources.Get(source_name));
+    if (const Drive* drive = journal.drives.NewestOf(source_name)) {
+      info.sources.back().correction =
+          PresentCorrection(journal.alignment.sources.Get(source_name), *drive);
+    }
   }
+  info.held_scans = journal.drives.held_scans();
+  std::vector<DriveInfo> drives;
+  for (const auto& [key, drive] : journal.drives.all()) {
+    if (drive.standing != DriveStanding::kPlaced) drives.push_back(drive.Info());
+  }
+  info.unplaced_drives = NewestOfEachStanding(drives);
   return info;
 }
 

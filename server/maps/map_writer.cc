@@ -41,9 +41,9 @@ Result<std::unique_ptr<MapWriter>> MapWriter::Open(const std::string& name,
   // What was stored must open, even if it now counts for more memory than it did then.
   const size_t most_tiles = 2 * limits.MaxTiles();
   WARPMAP_ASSIGN(writer->base_, LoadBase(*writer->journal_, settings.resolution, most_tiles));
-  TileHistory start(writer->base_, state.base.last_position);
+  TileHistory start(writer->base_);
   if (snapshot) {
-    start = {std::move(snapshot->tiles), snapshot->mark.last_position};
+    start = TileHistory(std::move(snapshot->tiles), snapshot->mark.last_position);
   } else if (state.scans > 0) {
     spdlog::warn("map {}: folding {} scans, as the snapshot is of no use: {}", name, state.scans,
                  snapshot.error().message);
@@ -56,6 +56,7 @@ Result<std::unique_ptr<MapWriter>> MapWriter::Open(const std::string& name,
   WARPMAP_TRY(refold.CatchUp(*writer->journal_, state.mark.last_position, fits));
   WARPMAP_TRY(fits());
   writer->history_ = refold.history();
+  writer->history_.DropBefore(state.base.last_position);
   writer->view_ = std::make_shared<MapView>(MapView{name, settings, {}, {}});
   writer->mapper_ = MakeMapper(settings);
   writer->Publish(settings);
@@ -66,22 +67,15 @@ Result<std::unique_ptr<MapWriter>> MapWriter::Open(const std::string& name,
 Result<std::vector<ScanAck>> MapWriter::Ingest(std::vector<Scan> scans) {
   if (refuses_scans_)
     return Error{ErrorCode::kResourceExhausted, "the disk is full, and room is being made"};
+  TileHistory history = history_;
   WARPMAP_ASSIGN(Admission admission,
-                 Admit(std::move(scans), *journal_, *mapper_, view_->tiles, limits_));
+                 Admit(std::move(scans), *journal_, view_->settings, *mapper_, history, limits_));
   if (!admission.entries.empty()) {
-    TileHistory history = history_;
-    std::vector<uint64_t> positions;
-    for (const JournalEntry& entry : admission.entries) positions.push_back(entry.position);
     tiles_behind_ = true;
     // The disk syncs while the tiles are folded.
-    auto stored = std::async(std::launch::async, [&] {
-      return Write([&]() -> Status {
-        for (const JournalEntry& entry : admission.entries) WARPMAP_TRY(journal_->Append(entry));
-        journal_->SetVersion(journal_->state().version + admission.entries.size());
-        return {};
-      });
-    });
-    history.Fold(admission.evidence, positions);
+    auto stored = std::async(std::launch::async,
+                             [&] { return Write([&] { return admission.StoreIn(*journal_); }); });
+    admission.FoldRestInto(history);
     const Status status = stored.get();
     if (status) {
       history_ = std::move(history);
@@ -105,6 +99,7 @@ Status MapWriter::Commit(const Edit& edit, Refold* refold, const TileMap& base,
     history.Adopt(refold->history(), refold->start(), refold->only());
   }
   if (edit.starts_over && refold != nullptr) history = refold->history();
+  history.DropBefore(journal_->state().base.last_position);
   // The refold has seen only the tiles that it folded, and none if there were no entries.
   if (refold != nullptr) WARPMAP_TRY(refold->CheckFits(history.tiles()));
   auto mapper = MakeMapper(settings);
@@ -132,16 +127,19 @@ Status MapWriter::Commit(const Edit& edit, Refold* refold, const TileMap& base,
 
 Status MapWriter::Store(const Edit& edit, const Refold* refold, double resolution) {
   const auto store = [&](const std::map<uint64_t, ScanChange>& scans) -> Status {
-    for (const auto& [position, change] : scans) {
-      WARPMAP_TRY(change.reported ? journal_->Place(position, *change.reported, change.aligned)
-                                  : journal_->Remove(change.source, position));
-    }
+    for (const auto& [position, change] : scans) WARPMAP_TRY(journal_->Apply(position, change));
     return {};
   };
   WARPMAP_TRY(store(edit.scans));
-  if (refold != nullptr && refold->alignment()) {
-    WARPMAP_TRY(store(refold->carried()));
-    journal_->SetAlignment(*refold->alignment());
+  if (refold != nullptr) WARPMAP_TRY(store(refold->carried()));
+  if (refold != nullptr && refold->alignment()) journal_->SetAlignment(*refold->alignment());
+  for (auto [id, drive] : edit.drives) {
+    const Drive* now = journal_->state().drives.Find(id);
+    if (now == nullptr) continue;
+    // Checks may have gone on while the edit was made.
+    if (drive.check) drive.check = now->check;
+    drive.is_unsettled = false;
+    journal_->PutDrive(drive);
   }
   for (const std::string& source : edit.lost_anchors)
     WARPMAP_TRY(journal_->FindAnchorAgain(source));
@@ -186,22 +184,24 @@ Status MapWriter::Write(const std::function<Status()>& work, const Interruption&
 void MapWriter::LearnIfDue() {
   const PaperParams& paper = view_->settings.paper;
   const auto wanted = static_cast<uint64_t>(paper.learn_from_scans);
-  if (wanted == 0 || paper.learned || learning_failed_ || journal_->state().scans < wanted) return;
+  if (wanted == 0 || paper.learned || learning_failed_ || journal_->state().FoldedScans() < wanted)
+    return;
   const Status status = [&]() -> Status {
     std::vector<Scan> first;
-    WARPMAP_ASSIGN(const uint64_t last, journal_->PositionOf(wanted - 1));
+    WARPMAP_ASSIGN(const uint64_t last,
+                   journal_->PositionOf(wanted - 1 + journal_->state().drives.held_scans()));
     WARPMAP_TRY(journal_->ForEach(
         0,
         [&](JournalEntry&& entry) {
-          if (IsFolded(entry)) first.push_back(std::move(*entry.scan()).Placed());
+          if (IsFolded(entry) && first.size() < wanted)
+            first.push_back(std::move(*entry.scan()).Placed());
           return Status();
         },
         last));
     WARPMAP_ASSIGN(const Learned learned, LearnSettings(view_->settings, first));
     for (const std::string& line : learned.report) spdlog::info("map {}: {}", view_->name, line);
     const Edit edit = {.settings = learned.settings, .starts_over = true};
-    Refold refold({base_, journal_->state().base.last_position}, learned.settings, edit,
-                  std::nullopt, limits_.MaxMapBytes());
+    Refold refold(TileHistory(base_), learned.settings, edit, std::nullopt, limits_.MaxMapBytes());
     return Commit(edit, &refold, base_, std::nullopt, [&] {
       return interrupted_ ? Error{ErrorCode::kUnavailable, "the map is closing"} : Status();
     });

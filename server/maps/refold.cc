@@ -19,13 +19,26 @@ Refold::Refold(TileHistory start, const MapSettings& settings, const Edit& edit,
   if (only_) near_.emplace(*only_);
 }
 
-void Refold::CarryAnew(JournalEntry& entry) {
+void Refold::CarryAnew(JournalEntry& entry, const DriveState& drives) {
   StoredScan* stored = entry.scan();
-  if (stored == nullptr || !alignment_ || entry.position <= alignment_->position) return;
-  const Scan& scan = stored->scan;
-  const std::optional<UncertainPose> aligned = CarryForward(scan, limits_, *alignment_);
-  if (std::exchange(stored->aligned, aligned) != aligned)
-    carried_[entry.position] = {scan.source, UncertainPose{scan.pose, scan.covariance}, aligned};
+  if (stored == nullptr || entry.position <= edit_.last_seen) return;
+  const auto decided = edit_.drives.find(stored->drive);
+  const bool is_decided = decided != edit_.drives.end();
+  if (!is_decided && !alignment_) return;
+  // A reader does not know the drives that have begun since, but nobody has placed those by hand.
+  const Drive begun = {.id = stored->drive};
+  const Drive* known = drives.Find(stored->drive);
+  const Drive& drive = is_decided ? decided->second : known != nullptr ? *known : begun;
+
+  ScanChange change = ScanChange::None(*stored);
+  if (is_decided) change.held = drive.is_held();
+  AlignmentState none;
+  change.aligned =
+      change.held ? std::nullopt
+                  : CarryForward(stored->scan, drive, limits_, alignment_ ? *alignment_ : none);
+  if (change.held == stored->held && change.aligned == stored->aligned) return;
+  change.ApplyTo(*stored);
+  carried_[entry.position] = std::move(change);
 }
 
 Status Refold::CheckFits(const TileMap& tiles) const {
@@ -46,7 +59,7 @@ Status Refold::CatchUp(Journal& journal, uint64_t position, const Interruption& 
   EntryBatcher batcher(settings_, fold, near_ ? &*near_ : nullptr);
   const auto add = [&](JournalEntry&& entry) {
     edit_.ApplyTo(entry);
-    CarryAnew(entry);
+    CarryAnew(entry, journal.state().drives);
     return batcher.Add(std::move(entry));
   };
   WARPMAP_TRY(journal.ForEach(history_.position(), add, position));

@@ -28,7 +28,7 @@ class Refold {
   const std::map<uint64_t, ScanChange>& carried() const { return carried_; }
 
  private:
-  void CarryAnew(JournalEntry& entry);
+  void CarryAnew(JournalEntry& entry, const DriveState& drives);
 
   TileHistory history_;
   uint64_t start_;

@@ -12,12 +12,12 @@ bool IsOutrun(const MapView& start, const MapView& now) {
   const auto most = static_cast<uint64_t>(now.settings.max_scans);
   const uint64_t arrived = now.journal.mark.last_position - start.journal.mark.last_position;
   const uint64_t retired = now.journal.base.retired_scans - start.journal.base.retired_scans;
-  return most > 0 && now.journal.scans > most + most / 2 && 2 * arrived >= retired;
+  return most > 0 && now.journal.FoldedScans() > most + most / 2 && 2 * arrived >= retired;
 }
 
 bool IsOverItsLimit(const MapView& view) {
   const auto most = static_cast<uint64_t>(view.settings.max_scans);
-  return most > 0 && view.journal.scans > most + most / 10;
+  return most > 0 && view.journal.FoldedScans() > most + most / 10;
 }
 
 uint64_t LastRetirable(const MapView& view) {
@@ -35,10 +35,8 @@ size_t BytesOfEntry(const JournalEntry& entry) {
 Status Retention::Retire(uint64_t keep, const Interruption& caller) {
   return lock_.TakeTurn(caller, [&](const EditTurn& turn) -> Status {
     DiskSpace::Rescue rescue(space_);
-    if (const uint64_t scans = turn.view->journal.scans; scans > keep) {
-      WARPMAP_ASSIGN(const uint64_t position, turn.journal.PositionOf(scans - keep - 1));
-      WARPMAP_TRY(RetireUpTo(std::min(position, LastRetirable(*turn.view)), turn, rescue));
-    }
+    if (const uint64_t scans = turn.view->journal.FoldedScans(); scans > keep)
+      WARPMAP_TRY(RetireOldest(scans - keep, turn, rescue));
     rescue.GiveBack();
     return {};
   });
@@ -56,9 +54,10 @@ void Retention::RetireIfDue() {
   if (thread_.CheckOpen()) health_.Report(MapTask::kRetention, outcome);
 }
 
-Status Retention::RetireUpTo(uint64_t position, const EditTurn& turn, DiskSpace::Rescue& rescue) {
+Status Retention::RetireOldest(uint64_t count, const EditTurn& turn, DiskSpace::Rescue& rescue) {
   // Each step is brief for the scans that wait, and fits into the reserve.
   constexpr size_t kStepBytes = size_t{1} << 20U;
+  constexpr const char* kEnough = "enough entries are retired";
   TileMap base = turn.base;
   std::vector<JournalEntry> retiring;
   size_t bytes = 0;
@@ -84,14 +83,21 @@ Status Retention::RetireUpTo(uint64_t position, const EditTurn& turn, DiskSpace:
     bytes = 0;
     return {};
   };
-  const auto add = [&](JournalEntry&& entry) {
+  const auto add = [&](JournalEntry&& entry) -> Status {
+    if (!IsFolded(entry)) return {};
+    // One that is about to be taken out of the map must not be baked in, nor anything after it.
+    const Drive* drive = turn.view->journal.drives.Find(entry.scan()->drive);
+    if (drive != nullptr && drive->is_unsettled && drive->is_held()) count = 0;
+    if (count == 0) return Error{ErrorCode::kCancelled, kEnough};
+    --count;
     bytes += BytesOfEntry(entry);
     retiring.push_back(std::move(entry));
     // Between two steps, a whole queue of scans can get in.
     const bool enough = !outrun || std::cmp_greater(retiring.size(), 4 * limits_.queued_scans);
     return bytes >= kStepBytes && enough ? step() : Status();
   };
-  WARPMAP_TRY(turn.journal.ForEach(0, add, position));
+  const Status added = turn.journal.ForEach(0, add, LastRetirable(*turn.view));
+  if (!added && added.error().message != kEnough) return added;
   return retiring.empty() ? Status() : step();
 }
 

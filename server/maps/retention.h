@@ -13,14 +13,14 @@ class Retention {
       : thread_(thread), lock_(lock), space_(space), health_(health), limits_(limits) {}
 
   /// Retires all but the newest `keep` scans. It leaves those that live alignment has not yet seen,
-  /// as they could never be aligned afterwards.
+  /// as they could never be aligned afterwards. It leaves held scans too, and does not count them.
   Status Retire(uint64_t keep, const Interruption& caller);
 
   /// Retires if the map is a tenth over `retention.max_scans`, and tells the map's health.
   void RetireIfDue();
 
  private:
-  Status RetireUpTo(uint64_t position, const EditTurn& turn, DiskSpace::Rescue& rescue);
+  Status RetireOldest(uint64_t count, const EditTurn& turn, DiskSpace::Rescue& rescue);
 
   MapThread& thread_;
   EditLock& lock_;

@@ -12,7 +12,9 @@ namespace warpmap {
 class TileHistory {
  public:
   TileHistory() = default;
-  TileHistory(TileMap tiles, uint64_t position) : tiles_(std::move(tiles)), position_(position) {}
+  /// A base starts at 0, however many entries it holds, since retention leaves held scans behind.
+  explicit TileHistory(TileMap tiles, uint64_t position = 0)
+      : tiles_(std::move(tiles)), position_(position) {}
 
   /// Folds the next scans, each of which has its journal position; with `only`, into those tiles
   /// alone.

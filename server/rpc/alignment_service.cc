@@ -58,6 +58,27 @@ class AlignmentService final : public v1::AlignmentService::Service {
     });
   }
 
+  grpc::Status PlaceDrive(grpc::ServerContext* context, const v1::PlaceDriveRequest* request,
+                          v1::PlaceDriveResponse* response) override {
+    return Handle([&]() -> Status {
+      WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
+      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
+      if (!request->has_start() && !request->as_reported())
+        return Invalid("say where the drive began: give start, or as_reported");
+      std::optional<Pose> start;
+      if (request->has_start()) start = wire::Decode(request->start());
+      auto fault = CheckScanName(request->source(), 0);
+      if (!fault && start) fault = CheckPose(*start, checks_.limits().scan);
+      if (fault) return Invalid("{}", fault->message);
+      WARPMAP_ASSIGN(const EditSummary summary,
+                     map->editor().Place(request->source(), start, WhileCalling(*context)));
+      response->set_version(summary.version);
+      response->set_scans(summary.scans);
+      response->set_tiles(summary.tiles);
+      return {};
+    });
+  }
+
  private:
   CallChecks& checks_;
 };

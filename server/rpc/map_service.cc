@@ -27,6 +27,7 @@ class MapService final : public v1::MapService::Service {
       for (const auto& map : checks_.registry().List()) {
         MapInfo& info = maps.emplace_back(map->Info());
         info.sources = std::vector<SourceInfo>();  // Unlike clear(), this frees them.
+        info.unplaced_drives = std::vector<DriveInfo>();
         info.settings.clear();
       }
       std::ranges::sort(maps, {}, &MapInfo::name);

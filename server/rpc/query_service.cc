@@ -1,7 +1,10 @@
 #include "warpmap/v1/query_service.grpc.pb.h"
 
+#include "common/support/catching.h"
+#include "common/wire_location.h"
 #include "server/grid/point_query.h"
 #include "server/grid/region_query.h"
+#include "server/locate/locate.h"
 #include "server/rpc/heartbeat.h"
 #include "server/rpc/services.h"
 
@@ -99,7 +102,44 @@ class QueryService final : public v1::QueryService::Service {
     });
   }
 
+  grpc::Status Locate(grpc::ServerContext* context, const v1::LocateRequest* request,
+                      v1::LocateResponse* response) override {
+    return Handle([&]() -> Status {
+      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
+      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
+      const auto timer = checks_.metrics().TimeQuery(QueryKind::kLocate);
+      const LocateOptions options = wire::Decode(*request);
+      WARPMAP_TRY(CheckLocateOptions(options, checks_.limits().scan));
+      WARPMAP_ASSIGN(const std::vector<Scan> scans, DecodeRun(*request));
+      const LocateLimits limits = {checks_.limits().max_locate_lookups, WhileCalling(*context)};
+      return Catching([&]() -> Status {
+        WARPMAP_ASSIGN(Location location, warpmap::Locate(view->tiles, view->settings.resolution,
+                                                          scans, options, limits));
+        location.version = view->version();
+        wire::Encode(location, response);
+        return {};
+      });
+    });
+  }
+
  private:
+  Result<std::vector<Scan>> DecodeRun(const v1::LocateRequest& request) const {
+    if (request.scans().empty())
+      return Invalid("scans is empty, but a robot is located by its scans");
+    WARPMAP_TRY(CheckLimit(request.scans_size(), "scans", kMostLocatedScans, "send the newest"));
+    std::vector<Scan> scans;
+    for (const v1::Scan& message : request.scans()) {
+      Scan scan = wire::Decode(message);
+      scan.source = "located";
+      scan.seq = 0;
+      auto fault = wire::CheckShape(message);
+      if (!fault) fault = CheckScan(scan, checks_.limits().scan);
+      if (fault) return Invalid("scan {}: {}", scans.size(), fault->message);
+      scans.push_back(std::move(scan));
+    }
+    return scans;
+  }
+
   Status SendUpdate(const MapView* before, const MapView& after,
                     const v1::WatchRegionRequest& request,
                     grpc::ServerWriter<v1::WatchRegionResponse>& stream) const {

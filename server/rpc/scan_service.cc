@@ -3,6 +3,16 @@
 namespace warpmap::rpc {
 namespace {
 
+/// See ListScansRequest.cautious.
+void Widen(Covariance& covariance) {
+  constexpr double kLeastDeviation = 0.21;
+  const double missing = 2 * kLeastDeviation * kLeastDeviation - covariance[0] - covariance[4];
+  if (missing <= 0) return;
+  const double worst = std::atan2(2 * covariance[1], covariance[0] - covariance[4]) / 2;
+  const Covariance added = CovarianceFromBodyFrame({missing}, worst);
+  for (size_t i = 0; i < covariance.size(); ++i) covariance[i] += added[i];
+}
+
 class ScanService final : public ScanServiceBase {
  public:
   explicit ScanService(CallChecks& checks) : checks_(checks) {}
@@ -81,7 +91,11 @@ class ScanService final : public ScanServiceBase {
                 bytes = 0;
               }
               v1::Scan* scan = response.add_scans();
-              if (request->reported()) stored.aligned.reset();
+              if (request->cautious() && stored.is_unverified) Widen(stored.aligned->covariance);
+              if (request->reported()) {
+                stored.aligned.reset();
+                stored.held = false;
+              }
               wire::Encode(std::move(stored).Placed(), scan);
               if (request->poses_only()) scan->clear_payload();
               bytes += scan->ByteSizeLong();

@@ -34,10 +34,12 @@ struct MapGauges {
     tiles = static_cast<double>(view->tiles.size());
     memory_bytes = static_cast<double>(view->tiles.bytes());
     journal_bytes = static_cast<double>(map.store().JournalBytes());
+    held_scans = static_cast<double>(view->journal.drives.held_scans());
+    held_drives = static_cast<double>(view->journal.drives.held_drives());
   }
 
   std::string name;
-  double scans, version, queue_depth, tiles, memory_bytes, journal_bytes;
+  double scans, version, queue_depth, tiles, memory_bytes, journal_bytes, held_scans, held_drives;
 };
 
 struct GaugeSpec {
@@ -46,7 +48,7 @@ struct GaugeSpec {
   double MapGauges::*value;
 };
 
-constexpr std::array<GaugeSpec, 6> kMapGauges = {{
+constexpr std::array<GaugeSpec, 8> kMapGauges = {{
     {"warpmap_map_scans", "Scans in the journal.", &MapGauges::scans},
     {"warpmap_map_version", "The map's version.", &MapGauges::version},
     {"warpmap_queue_depth", "Scans and edits that wait to be applied.", &MapGauges::queue_depth},
@@ -54,6 +56,9 @@ constexpr std::array<GaugeSpec, 6> kMapGauges = {{
     {"warpmap_map_memory_bytes", "Memory that the tiles take.", &MapGauges::memory_bytes},
     {"warpmap_journal_bytes", "The journal's size on disk, with its log.",
      &MapGauges::journal_bytes},
+    {"warpmap_map_held_scans", "Scans that are stored, but held out of the map.",
+     &MapGauges::held_scans},
+    {"warpmap_map_held_drives", "Drives that contradict the map.", &MapGauges::held_drives},
 }};
 
 }  // namespace
@@ -72,7 +77,7 @@ struct Metrics::Series {
       rejected.push_back(&rejections.Add({{"reason", reason}}));
     }
     auto& latencies = HistogramFamily("warpmap_query_latency_seconds", "Time to answer a query.");
-    for (const char* kind : {"points", "region", "paths", "obstacles", "frontiers"}) {
+    for (const char* kind : {"points", "region", "paths", "obstacles", "frontiers", "locate"}) {
       queries.push_back(&latencies.Add({{"kind", kind}}, buckets));
     }
   }

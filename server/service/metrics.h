@@ -11,7 +11,7 @@
 
 namespace warpmap {
 
-enum class QueryKind { kPoints, kRegion, kPaths, kObstacles, kFrontiers };
+enum class QueryKind { kPoints, kRegion, kPaths, kObstacles, kFrontiers, kLocate };
 
 /// The server's Prometheus metrics, for any thread. docs/operations.md lists them.
 class Metrics final : public ScanCounter {

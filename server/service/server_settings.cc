@@ -24,6 +24,8 @@ std::vector<SettingField> ServerFields(ServerSettings& settings) {
       Field("limits.max_points", limits.max_points, 1, 150'000),
       Field("limits.max_region_cells", limits.max_region_cells, 1, INT64_MAX),
       Field("limits.max_search_cells", limits.max_search_cells, 1, INT64_MAX),
+      Field("limits.max_locate_lookups", limits.max_locate_lookups, 1, INT64_MAX),
+      Field("limits.max_held_scans", limits.max_held_scans, 0, INT64_MAX),
       Field("limits.max_edits", limits.max_edits, 1, INT32_MAX),
       Field("limits.max_streams", limits.max_streams, 1, 100'000),
       Field("limits.max_maps", limits.max_maps, 1, 10'000),

@@ -51,6 +51,7 @@ std::string EncodeAlignedSource(std::string_view name, const AlignedSource& sour
     Append(record, static_cast<uint8_t>(anchor.has_value()));
     if (anchor) Append(record, *anchor);
   }
+  Append(record, source.drive);
   Seal(record);
   return record;
 }
@@ -67,6 +68,7 @@ bool DecodeAlignment(std::string_view record, AlignmentState& state) {
   AlignedSource source = {error.kind, error.position_deviation, error.yaw_deviation,
                           reader.Read<double>()};
   const bool possible = ReadAnchor(reader, source.newest) && ReadAnchor(reader, source.retired);
+  if (!reader.rest().empty()) source.drive = reader.Read<uint64_t>();
   state.sources.Set(error.source, source);
   return possible && reader.ok() && error.kind <= PoseErrorKind::kOdometry;
 }

@@ -30,6 +30,7 @@ struct AlignedSource {
   double found_over_stated = 0;
   std::optional<Anchor> newest{};   ///< Of its newest aligned scan.
   std::optional<Anchor> retired{};  ///< Of its newest retired scan, once an aligned one is retired.
+  uint64_t drive = 0;               ///< Of `newest`, which says nothing of the scans of any other.
 
   bool operator==(const AlignedSource&) const = default;
 };

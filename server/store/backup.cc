@@ -5,13 +5,14 @@
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
+#include "server/store/state_records.h"
 #include "server/store/tile_record.h"
 
 namespace warpmap {
 namespace {
 
 constexpr std::string_view kMagic = "warpmap backup\n";
-constexpr uint32_t kBackupFormat = 2;
+constexpr uint32_t kBackupFormat = 3;
 constexpr size_t kLargestFrame = size_t{16} << 20U;
 
 Error Broken(std::string_view how) {
@@ -89,7 +90,21 @@ class FrameReader {
   size_t used_ = 0;
 };
 
-Status RestoreScan(std::string_view frame, const ScanLimits& limits, Journal& journal) {
+/// Gives the drives as the backup states them, with their counts.
+Result<DriveState> RestoreDrives(FrameReader& frames, uint32_t format, Journal& journal) {
+  JournalState stated = journal.state();
+  if (format < 3) GiveEachSourceADrive(stated);
+  while (format >= 3) {
+    WARPMAP_ASSIGN(const std::string_view frame, frames.Frame());
+    if (frame.empty()) break;
+    if (!DecodeStateRecord(frame, stated)) return Broken("one of its drives is impossible");
+  }
+  journal.SetDrives(stated.drives);
+  return stated.drives;
+}
+
+Status RestoreScan(std::string_view frame, const ScanLimits& limits, Journal& journal,
+                   DriveCensus& census) {
   std::optional<StoredScan> stored = DecodeRecord(frame);
   if (!stored) return Broken("a scan fails its checksum");
   const Scan& scan = stored->scan;
@@ -101,6 +116,10 @@ Status RestoreScan(std::string_view frame, const ScanLimits& limits, Journal& jo
   }
   WARPMAP_ASSIGN(const auto earlier, journal.Find(scan.source, scan.seq));
   if (earlier) return Broken("it holds a scan twice");
+  const DriveState& drives = journal.state().drives;
+  if (stored->drive == 0) stored->drive = drives.sources.Get(scan.source).old_drive;
+  if (drives.Find(stored->drive) == nullptr) return Broken("a scan is of a drive that never was");
+  census.Add(stored->drive, stored->held);
   return journal.Append({journal.state().mark.last_position + 1, std::move(*stored)});
 }
 
@@ -153,7 +172,10 @@ Status RestoreAlignment(ByteReader& reader, Journal& journal) {
   }
   const uint64_t last = journal.state().mark.last_position;
   state.position = last - std::min(state.position, last);
-  journal.SetAlignment(std::move(state));
+  JournalState restored = journal.state();
+  restored.alignment = std::move(state);
+  GiveAnchorsTheirDrives(restored);
+  journal.SetAlignment(std::move(restored.alignment));
   return {};
 }
 
@@ -198,9 +220,12 @@ Status WriteBackup(Journal& journal, size_t piece_bytes, const PieceSink& sink) 
     AppendSized(piece, frame);
     return piece.size() >= piece_bytes ? sink(std::exchange(piece, {})) : Status();
   };
-  WARPMAP_TRY(journal.ForEachScan(0, [&](uint64_t, const StoredScan& stored) {
-    return add(EncodeRecord(stored.scan, stored.first_digest, stored.aligned));
-  }));
+  WARPMAP_TRY(ForEachChangedRecord(
+      journal.state(), nullptr,
+      [&](RecordKind, std::string_view, const std::string& record) { return add(record); }));
+  WARPMAP_TRY(add(""));
+  WARPMAP_TRY(journal.ForEachScan(
+      0, [&](uint64_t, const StoredScan& stored) { return add(EncodeRecord(stored, true)); }));
   uint64_t parts = 0;
   WARPMAP_TRY(journal.ForEachRetired([&](const RetiredRun& run) -> Status {
     std::string content;
@@ -247,10 +272,13 @@ Status RestoreBackup(const BackupSource& source, const ScanLimits& limits, MapSt
   return journal.Change([&]() -> Status {
     WARPMAP_ASSIGN(const std::string_view head, reader.Frame());
     WARPMAP_ASSIGN(const uint64_t scans, RestoreHead(head, journal));
+    WARPMAP_ASSIGN(const DriveState drives, RestoreDrives(reader, format, journal));
+    DriveCensus census;
     for (uint64_t i = 0; i < scans; ++i) {
       WARPMAP_ASSIGN(const std::string_view frame, reader.Frame());
-      WARPMAP_TRY(RestoreScan(frame, limits, journal));
+      WARPMAP_TRY(RestoreScan(frame, limits, journal, census));
     }
+    if (format >= 3 && !census.Matches(drives)) return Broken("its drives do not match its scans");
     if (format >= 2) WARPMAP_TRY(RestoreParts(reader, journal));
     return reader.Take(1) ? Broken("something follows its last scan") : Status();
   });

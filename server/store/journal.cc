@@ -60,23 +60,72 @@ Status Journal::Append(const JournalEntry& entry) {
   if (stored == nullptr) return {};
   const Scan& scan = stored->scan;
   UpdateSource(scan.source, 1, scan.seq + 1);
+  CountInDrive(stored->drive, 1, stored->held ? 1 : 0);
   WARPMAP_TRY(InsertScan(entry.position, *stored));
-  if (!stored->aligned) return {};
-  AlignedSource source = state_.alignment.sources.Get(scan.source);
-  source.newest = {scan.pose, *stored->aligned};
-  state_.alignment.sources.Set(scan.source, source);
-  return Place(entry.position, {scan.pose, scan.covariance}, stored->aligned);
+  if (stored->aligned) {
+    AlignedSource source = state_.alignment.sources.Get(scan.source);
+    source.newest = {scan.pose, *stored->aligned};
+    source.drive = stored->drive;
+    state_.alignment.sources.Set(scan.source, source);
+  }
+  if (!stored->aligned && !stored->held) return {};
+  return Place(entry.position, ScanChange::None(*stored));
 }
 
-Status Journal::Remove(std::string_view source, uint64_t position) {
-  UpdateSource(source, -1, 0);
+Status Journal::Apply(uint64_t position, const ScanChange& change) {
+  const int was_held = change.was_held ? 1 : 0;
+  if (change.reported) {
+    CountInDrive(change.drive, 0, (change.held ? 1 : 0) - was_held);
+    return Place(position, change);
+  }
+  UpdateSource(change.source, -1, 0);
+  CountInDrive(change.drive, -1, -was_held);
+  PruneDrive(change.drive);
   return EraseScan(position);
+}
+
+void Journal::PutDrive(Drive drive) {
+  const Drive* known = state_.drives.Find(drive.id);
+  drive.scans = known == nullptr ? 0 : known->scans;
+  drive.held_scans = known == nullptr ? 0 : known->held_scans;
+  if (known != nullptr) drive.retired = known->retired;
+  state_.drives.Set(drive);
+}
+
+void Journal::SetProgress(std::string_view source, const SourceProgress& progress) {
+  const uint64_t before = state_.drives.sources.Get(source).drive;
+  state_.drives.sources.Set(source, progress);
+  if (before != progress.drive) PruneDrive(before);
+}
+
+void Journal::SetDrives(DriveState drives) {
+  state_.drives = drives;
+  for (auto [key, drive] : drives.all()) {
+    drive.scans = drive.held_scans = 0;
+    state_.drives.Set(drive);
+  }
+}
+
+void Journal::CountInDrive(uint64_t id, int added_scans, int added_held) {
+  const Drive* known = state_.drives.Find(id);
+  if (known == nullptr || (added_scans == 0 && added_held == 0)) return;
+  Drive drive = *known;
+  drive.scans += added_scans;
+  drive.held_scans += added_held;
+  state_.drives.Set(drive);
+}
+
+void Journal::PruneDrive(uint64_t id) {
+  const Drive* drive = state_.drives.Find(id);
+  if (drive == nullptr || drive->scans > 0) return;
+  if (!drive->retired || state_.drives.sources.Get(drive->source).drive != id)
+    state_.drives.Erase(id);
 }
 
 Status Journal::Retire(std::span<const JournalEntry> entries) {
   std::map<std::string_view, std::vector<Fingerprint>> fingerprints;
   for (const JournalEntry& entry : entries) {
-    state_.base.last_position = entry.position;
+    state_.base.last_position = std::max(state_.base.last_position, entry.position);
     const StoredScan* stored = entry.scan();
     if (stored == nullptr) continue;
     const Scan& scan = stored->scan;
@@ -86,7 +135,12 @@ Status Journal::Retire(std::span<const JournalEntry> entries) {
       source.retired = {scan.pose, stored->PlacedPose()};
       state_.alignment.sources.Set(scan.source, source);
     }
-    WARPMAP_TRY(Remove(scan.source, entry.position));
+    if (const Drive* known = state_.drives.Find(stored->drive)) {
+      Drive drive = *known;
+      drive.retired = {scan.pose, stored->PlacedPose()};
+      state_.drives.Set(drive);
+    }
+    WARPMAP_TRY(Apply(entry.position, {scan.source, stored->drive}));
     WARPMAP_TRY(AddRetired({scan.source, scan.seq, scan.seq, scan.stamp, scan.stamp}));
     fingerprints[scan.source].push_back(FingerprintOf(*stored));
   }
@@ -137,6 +191,8 @@ Status Journal::WriteBase(std::span<const TileChange> tiles, double resolution, 
   return {};
 }
 
+void Journal::DrawIdentity() { state_.identity = NewRevision(); }
+
 void Journal::Revise(const std::optional<JournalMark>& intact) {
   state_.intact = intact && state_.Continues(*intact) ? *intact : JournalMark{};
   state_.mark.revision = NewRevision();
@@ -146,8 +202,14 @@ Status Journal::FindAnchorAgain(std::string_view source) {
   AlignedSource known = state_.alignment.sources.Get(source);
   if (!known.newest) return {};
   WARPMAP_ASSIGN(const std::optional<JournalEntry> entry, FindNewestAligned(source));
-  known.newest =
-      entry ? Anchor{entry->scan()->scan.pose, entry->scan()->PlacedPose()} : known.retired;
+  if (entry) {
+    known.newest = {entry->scan()->scan.pose, entry->scan()->PlacedPose()};
+    known.drive = entry->scan()->drive;
+  } else {
+    const Drive* drive = state_.drives.Find(known.drive);
+    const bool is_old = known.drive == state_.drives.sources.Get(source).old_drive;
+    known.newest = drive != nullptr && (drive->retired || is_old) ? known.retired : std::nullopt;
+  }
   state_.alignment.sources.Set(source, known);
   return {};
 }

@@ -67,16 +67,19 @@ class Journal {
   /// failure none of it has happened.
   Status Change(const std::function<Status()>& work);
 
-  /// Its position must lie beyond the last, and a scan's name must be free. An aligned scan becomes
-  /// its source's anchor.
+  /// Its position must lie beyond the last, and a scan's name must be free and its drive known. An
+  /// aligned scan becomes its source's anchor.
   Status Append(const JournalEntry& entry);
 
-  /// Gives the scan at `position` other poses.
-  virtual Status Place(uint64_t position, const UncertainPose& reported,
-                       const std::optional<UncertainPose>& aligned) = 0;
+  /// The scan must exist at `position`.
+  Status Apply(uint64_t position, const ScanChange& change);
 
-  /// The scan must exist.
-  Status Remove(std::string_view source, uint64_t position);
+  /// Adds a drive, or replaces all but what the journal keeps of it.
+  void PutDrive(Drive drive);
+  void SetProgress(std::string_view source, const SourceProgress& progress);
+
+  /// For a restore, before any scan is appended. The drives' counts start from 0.
+  void SetDrives(DriveState drives);
 
   /// Drops the oldest entries, which are now part of the base, and remembers their scans.
   Status Retire(std::span<const JournalEntry> entries);
@@ -85,6 +88,9 @@ class Journal {
 
   /// With `afresh`, they replace the whole base.
   Status WriteBase(std::span<const TileChange> tiles, double resolution, bool afresh);
+
+  /// Makes it another map than any that it was copied from.
+  void DrawIdentity();
 
   /// Says that the fold of the entries has changed, though not up to `intact`, if that is given.
   void Revise(const std::optional<JournalMark>& intact);
@@ -113,8 +119,9 @@ class Journal {
   /// The next few entries beyond `position`, and up to `last`. None at the end.
   virtual Result<std::vector<JournalEntry>> ReadEntries(uint64_t position, uint64_t last) = 0;
   virtual Result<std::optional<JournalEntry>> FindNewestAligned(std::string_view source) = 0;
-  /// Without its aligned pose.
+  /// Without what Place() stores.
   virtual Status InsertScan(uint64_t position, const StoredScan& stored) = 0;
+  virtual Status Place(uint64_t position, const ScanChange& change) = 0;
   virtual Status EraseScan(uint64_t position) = 0;
 
   virtual Status InsertRetired(const RetiredRun& run) = 0;
@@ -129,6 +136,10 @@ class Journal {
 
   /// Makes the source if need be.
   void UpdateSource(std::string_view name, int added_scans, uint64_t least_next_seq);
+
+  void CountInDrive(uint64_t id, int added_scans, int added_held);
+  /// Forgets a drive that has no scans left, unless more may go on from its retired ones.
+  void PruneDrive(uint64_t id);
 
   JournalState state_;
 };

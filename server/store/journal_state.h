@@ -4,6 +4,7 @@
 
 #include "common/support/shared_map.h"
 #include "server/store/alignment_state.h"
+#include "server/store/drive_state.h"
 
 namespace warpmap {
 
@@ -20,7 +21,7 @@ struct JournalMark {
 struct BaseState {
   double resolution = 0;  ///< Of its cells, which a rebuild leaves as they are.
   uint64_t tiles = 0;
-  uint64_t last_position = 0;  ///< Of the newest entry in it.
+  uint64_t last_position = 0;  ///< Of the newest entry in it. Held scans stay behind it.
   uint64_t retired_scans = 0;
 };
 
@@ -34,6 +35,12 @@ struct JournalState {
   BaseState base;
   JournalMark intact;  ///< Of an older revision, up to which no entry has changed since.
   AlignmentState alignment;
+  DriveState drives;
+  /// Drawn at random when the map is made or restored. 0 until an older format is migrated.
+  uint64_t identity = 0;
+
+  /// Those that are folded into the tiles.
+  uint64_t FoldedScans() const { return scans - drives.held_scans(); }
 
   /// Whether tiles that were folded up to that mark fit a beginning of the journal.
   bool Continues(const JournalMark& earlier) const {

@@ -19,7 +19,7 @@ uint32_t HashWithoutPose(Scan scan) {
 }  // namespace
 
 Fingerprint FingerprintOf(const StoredScan& stored) {
-  const bool has_moved = stored.aligned || ScanDigest(stored.scan) != stored.first_digest;
+  const bool has_moved = stored.aligned || stored.IsCorrected();
   return {stored.scan.seq,
           has_moved ? HashWithoutPose(stored.scan) : Shortened(stored.first_digest)};
 }

@@ -1,5 +1,6 @@
 #include "server/store/scan_record.h"
 
+#include <warpmap/drive.h>
 #include <zlib.h>
 
 #include <cmath>
@@ -28,7 +29,14 @@ void ForEachNumber(ScanType& scan, Visit visit) {
 }
 
 /// The optional parts that follow a record's ranges, each as a tag and its numbers.
-enum class RecordPart : uint8_t { kHeight = 1, kSweep = 2, kAligned = 3 };
+enum class RecordPart : uint8_t {
+  kHeight = 1,
+  kSweep = 2,
+  kAligned = 3,
+  kDrive = 4,
+  kHeld = 5,
+  kUnverified = 6
+};
 
 template <typename Value>
 void AppendPart(std::string& record, RecordPart tag, const Value& value) {
@@ -48,11 +56,21 @@ bool ReadParts(ByteReader& reader, StoredScan& stored) {
       case RecordPart::kAligned:
         stored.aligned = reader.Read<UncertainPose>();
         break;
+      case RecordPart::kDrive:
+        stored.drive = reader.Read<uint64_t>();
+        stored.scan.drive = reader.ReadSized();
+        break;
+      case RecordPart::kUnverified:
+        stored.is_unverified = true;
+        break;
+      case RecordPart::kHeld:
+        stored.held = true;
+        break;
       default:
         return false;
     }
   }
-  return reader.ok();
+  return reader.ok() && (stored.aligned ? !stored.held : !stored.is_unverified);
 }
 
 static_assert(sizeof(Pose) == 3 * sizeof(double) && sizeof(UncertainPose) == 12 * sizeof(double),
@@ -65,11 +83,17 @@ uint32_t Checksum(std::string_view bytes) {
 
 }  // namespace
 
+UncertainPose StoredScan::PlacedPose() const {
+  if (held) return {scan.pose, HeldCovariance()};
+  return aligned.value_or(UncertainPose{scan.pose, scan.covariance});
+}
+
+bool StoredScan::IsCorrected() const { return ScanDigest(scan) != first_digest; }
+
 Scan StoredScan::Placed() && {
-  if (aligned) {
-    scan.pose = aligned->pose;
-    scan.covariance = aligned->covariance;
-  }
+  const UncertainPose placed = PlacedPose();
+  scan.pose = placed.pose;
+  scan.covariance = placed.covariance;
   return std::move(scan);
 }
 
@@ -95,18 +119,22 @@ std::optional<std::string_view> Unseal(std::string_view bytes) {
   return content;
 }
 
-std::string EncodeRecord(const Scan& scan, uint64_t first_digest,
-                         const std::optional<UncertainPose>& aligned) {
+std::string EncodeRecord(const StoredScan& stored, bool with_placement) {
+  const Scan& scan = stored.scan;
   std::string record;
   record.reserve(sizeof(Scan) + scan.source.size() + sizeof(float) * scan.ranges.size());
   AppendSized(record, scan.source);
   Append(record, scan.seq);
-  Append(record, first_digest);
+  Append(record, stored.first_digest);
   ForEachNumber(scan, [&](auto number) { Append(record, number); });
   AppendSized(record, BytesOf<float>(scan.ranges));
   if (scan.height) AppendPart(record, RecordPart::kHeight, *scan.height);
   if (scan.sweep != Pose{}) AppendPart(record, RecordPart::kSweep, scan.sweep);
-  if (aligned) AppendPart(record, RecordPart::kAligned, *aligned);
+  AppendPart(record, RecordPart::kDrive, stored.drive);
+  AppendSized(record, scan.drive);
+  if (with_placement && stored.aligned) AppendPart(record, RecordPart::kAligned, *stored.aligned);
+  if (with_placement && stored.is_unverified) Append(record, RecordPart::kUnverified);
+  if (with_placement && stored.held) Append(record, RecordPart::kHeld);
   Seal(record);
   return record;
 }

@@ -16,10 +16,15 @@ struct StoredScan {
   uint64_t first_digest = 0;
   std::optional<UncertainPose> aligned{};  ///< Where alignment has put it.
 
-  /// Where the map has it: as aligned, or else as reported.
-  UncertainPose PlacedPose() const {
-    return aligned.value_or(UncertainPose{scan.pose, scan.covariance});
-  }
+  uint64_t drive = 0;          ///< Its Drive's id.
+  bool is_unverified = false;  ///< Aligning could not confirm its aligned pose.
+  bool held = false;           ///< It changes no cell. It then has no aligned pose.
+
+  /// Where the map has it: as aligned, or else as reported. A held scan may be anywhere.
+  UncertainPose PlacedPose() const;
+
+  /// Whether its reported pose or covariance is no longer the one that was sent.
+  bool IsCorrected() const;
 
   /// The scan at that pose.
   Scan Placed() &&;
@@ -36,9 +41,9 @@ void Seal(std::string& bytes);
 /// What was sealed, or nothing if it has changed since.
 std::optional<std::string_view> Unseal(std::string_view bytes);
 
-/// The sealed layout of docs/storage.md.
-std::string EncodeRecord(const Scan& scan, uint64_t first_digest,
-                         const std::optional<UncertainPose>& aligned = {});
+/// The sealed layout of docs/storage.md. A journal leaves out the aligned pose and the two flags,
+/// since those change.
+std::string EncodeRecord(const StoredScan& stored, bool with_placement);
 
 /// Nothing if the record is damaged.
 std::optional<StoredScan> DecodeRecord(std::string_view record);

@@ -36,7 +36,7 @@ bool IsPossible(const HeightLayer& layer) {
   return faults == 0 && layer.Observed();
 }
 
-std::optional<HeightLayer> ReadLayer(ByteReader& reader) {
+std::optional<HeightLayer> ReadLayer(ByteReader& reader, uint64_t& first_drive) {
   HeightLayer layer;
   if (const auto height = reader.Read<float>(); !std::isnan(height)) layer.height = height;
   for (CellValues* values : {&layer.mean, &layer.variance, &layer.weight}) {
@@ -44,6 +44,7 @@ std::optional<HeightLayer> ReadLayer(ByteReader& reader) {
   }
   if (ByteReader hints(reader.ReadSized()); hints.Read<uint8_t>() == kHintsLayout) {
     ForEachHint(layer, [&]<typename Hint>(Hint& hint) { hint = hints.Read<Hint>(); });
+    first_drive = hints.Read<uint64_t>();  // 0 in format 2, which ends before it.
   }
   return reader.ok() && IsPossible(layer) ? std::optional(layer) : std::nullopt;
 }
@@ -62,6 +63,7 @@ void AppendTile(std::string& bytes, TileKey key, const Tile& tile) {
     }
     hints.assign(1, kHintsLayout);
     ForEachHint(layer, [&](const auto& hint) { Append(hints, hint); });
+    Append(hints, tile.first_drive);
     AppendSized(bytes, hints);
   }
 }
@@ -72,12 +74,15 @@ std::optional<TileChange> ReadTile(ByteReader& reader) {
   const double furthest = std::max(std::abs(1.0 * key.x), std::abs(1.0 * key.y)) * kTileSide;
   if (count == 0 || count > kMostLayers + 1 || furthest >= kFurthestCell) return std::nullopt;
   std::vector<HeightLayer> layers;
+  uint64_t first_drive = 0;
   while (layers.size() < count) {
-    const std::optional<HeightLayer> layer = ReadLayer(reader);
+    const std::optional<HeightLayer> layer = ReadLayer(reader, first_drive);
     if (!layer) return std::nullopt;
     layers.push_back(*layer);
   }
-  return TileChange{key, std::make_shared<const Tile>(CombineLayers(std::move(layers)))};
+  Tile tile = CombineLayers(std::move(layers));
+  tile.first_drive = first_drive;
+  return TileChange{key, std::make_shared<const Tile>(std::move(tile))};
 }
 
 std::string EncodeTile(TileKey key, const Tile& tile) {

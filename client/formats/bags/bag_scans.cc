@@ -7,7 +7,9 @@
 #include "client/formats/bags/bag_contents.h"
 #include "client/ros/scan_maker.h"
 #include "client/ros/sensor_choice.h"
+#include "common/support/bytes.h"
 #include "common/support/errors.h"
+#include "common/support/hash.h"
 #include "common/support/text.h"
 
 namespace warpmap::formats::bags {
@@ -87,6 +89,7 @@ class SensorReader {
     };
     add(tally.before_start, "come before --start");
     add(tally.tilted, "are tilted over 25 degrees");
+    add(tally.other_storey, "are of another floor: " + maker_.ExplainStorey());
     add(tally.without_pose, 5 * tally.without_pose > taken_
                                 ? "have no pose: " + maker_.ExplainMissingPoses()
                                 : "have no pose, as none covers their stamps");
@@ -98,6 +101,7 @@ class SensorReader {
     return {};
   }
 
+  std::string RobotName() const { return maker_.RobotName(); }
   bool finished() const { return taken_ == contents_.moments.size(); }
   std::deque<std::pair<Order, RecordedScan>>& ready() { return ready_; }
 
@@ -115,8 +119,26 @@ class SensorReader {
 
 using SensorReaders = std::map<std::string, SensorReader, std::less<>>;
 
+/// Names each run of each robot by a mark of its first scan, so that reading a bag again gives the
+/// same names, and another bag other ones.
+class DriveNamer {
+ public:
+  void Name(const std::string& robot, size_t run, Scan& scan) {
+    std::string& name = names_[{robot, run}];
+    if (name.empty()) {
+      std::string content = robot + std::string(BytesOf<float>(scan.ranges));
+      Append(content, scan.stamp);
+      name = fmt::format("{:012x}-{}", StableHash(content) >> 16U, run + 1);
+    }
+    scan.drive = name;
+  }
+
+ private:
+  std::map<std::pair<std::string, size_t>, std::string> names_;
+};
+
 /// Hands on the earliest scan for as long as no sensor can still bring an earlier one.
-Status Merge(SensorReaders& readers, bool at_end, const ScanSink& sink) {
+Status Merge(SensorReaders& readers, bool at_end, DriveNamer& drives, const ScanSink& sink) {
   constexpr size_t kMostWaiting = 50'000;
   while (true) {
     SensorReader* earliest = nullptr;
@@ -133,6 +155,7 @@ Status Merge(SensorReaders& readers, bool at_end, const ScanSink& sink) {
     }
     if (earliest == nullptr || (!sure && waiting < kMostWaiting)) return {};
     RecordedScan record = std::move(earliest->ready().front().second);
+    drives.Name(earliest->RobotName(), earliest->ready().front().first.first, record.scan);
     earliest->ready().pop_front();
     record.one_of_several = readers.size() > 1;
     WARPMAP_TRY(sink.on_scan(std::move(record)));
@@ -148,6 +171,7 @@ Status ReadBagScans(Input& input, const ReadOptions& options, const ScanSink& si
   const Result<ros::SensorChoice> choice = ros::ChooseSensors(contents.history, options);
   if (!choice) return Within(input.name(), choice.error());
   SensorReaders readers;
+  DriveNamer drives;
   for (const ros::ScanSetup& setup : choice->setups) {
     readers.try_emplace(setup.topic, contents, setup, options, sink, input.name());
   }
@@ -158,10 +182,10 @@ Status ReadBagScans(Input& input, const ReadOptions& options, const ScanSink& si
   };
   const auto take = [&](const Topic& topic, uint64_t, std::string_view bytes) -> Status {
     WARPMAP_TRY(readers.find(ros::WithoutSlash(topic.name))->second.Take(topic, bytes));
-    return Merge(readers, false, sink);
+    return Merge(readers, false, drives, sink);
   };
   WARPMAP_TRY(ReadBag(input, {wants, take, [](const std::string&) {}}));
-  WARPMAP_TRY(Merge(readers, true, sink));
+  WARPMAP_TRY(Merge(readers, true, drives, sink));
   Status outcome;
   for (auto& [name, reader] : readers) {
     if (const Status placed = reader.Report(); !placed)

@@ -2,6 +2,7 @@
 
 #include <warpmap/alignment.h>
 #include <warpmap/edit.h>
+#include <warpmap/location.h>
 #include <warpmap/map_info.h>
 #include <warpmap/mirror.h>
 #include <warpmap/occupancy.h>
@@ -80,6 +81,8 @@ struct RegionVisitor {
 enum class PoseChoice {
   kAligned,   ///< What the map is folded from: the aligned pose, or else the reported one.
   kReported,  ///< As it was sent or corrected.
+  /// As kAligned, but a scan that aligning could not verify has a position deviation of over 0.2 m.
+  kCautious,
 };
 
 /// Talks to one map of a warpmap server. Copies share the connection, which mends itself after the
@@ -109,6 +112,14 @@ class Client {
 
   /// Drops every aligned pose, so that the map is as the reported ones make it.
   Result<EditSummary> UndoAlignment() const;
+
+  /// Where in the map the robot is at the last of these scans, which come oldest first. Of their
+  /// poses, only the steps between them count. "Not found" is an answer, not an error.
+  Result<Location> Locate(std::span<const Scan> scans, const LocateOptions& options = {}) const;
+
+  /// Says where the source's newest drive began. Without `start`, its reported poses are right.
+  /// Either overrules a hold.
+  Result<EditSummary> PlaceDrive(const std::string& source, const std::optional<Pose>& start) const;
 
   // For planners. Each answer comes from one version of the map, whatever its size.
 
@@ -141,8 +152,8 @@ class Client {
 
   Result<MapInfo> Info() const;
 
-  /// All the server's maps, without their sources and settings. One that did not open has only its
-  /// name and its trouble.
+  /// All the server's maps, without their sources, drives and settings. One that did not open has
+  /// only its name and its trouble.
   Result<std::vector<MapInfo>> ListMaps() const;
 
   /// Creates this client's map, with the server's settings but for `changes`.

@@ -49,6 +49,7 @@ struct ScanStreamStats {
   uint64_t skipped = 0;
   size_t pending = 0;              ///< Not yet acknowledged.
   std::optional<Error> trouble{};  ///< Why scans are not getting through at present.
+  uint64_t held = 0;               ///< Of the accepted and the duplicates. See ScanAck::held.
 };
 
 /// Sends scans in the background. It keeps each until it is acknowledged, reconnects with backoff

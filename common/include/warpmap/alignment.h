@@ -1,5 +1,6 @@
 #pragma once
 
+#include <warpmap/drive.h>
 #include <warpmap/pose.h>
 
 #include <cstdint>
@@ -11,7 +12,7 @@ namespace warpmap {
 /// How a source's reported poses err. Later releases may add values.
 enum class PoseErrorKind {
   kUnknown,   ///< To be worked out from the scans.
-  kPinned,    ///< Not at all: they are surveyed, and stay as they are.
+  kPinned,    ///< Not at all: they are surveyed, and stay where the map has them.
   kJitter,    ///< Each on its own.
   kWander,    ///< Within bounds, but alike for many scans in a row, as a localiser's do.
   kOdometry,  ///< Each step a little, so that they drift without bound.
@@ -58,6 +59,10 @@ struct AlignReport {
   double frame_deviation = 0;
   double frame_yaw_deviation = 0;
   std::vector<SourceAlignment> sources{};
+  uint64_t held = 0;  ///< Scans that are not in the map. `unverified` counts them too.
+  /// The drives that are held, not joined, or were found elsewhere than they said, in that order:
+  /// the newest hundred of each.
+  std::vector<DriveInfo> drives{};
 };
 
 }  // namespace warpmap

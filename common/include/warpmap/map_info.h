@@ -1,5 +1,6 @@
 #pragma once
 
+#include <warpmap/drive.h>
 #include <warpmap/pose.h>
 #include <warpmap/setting_values.h>
 
@@ -43,6 +44,9 @@ struct MapInfo {
   SettingValues settings{};            ///< Everything that the map is built with.
   uint64_t retired_scans = 0;          ///< Baked into the map's base. `scans` does not count them.
   std::vector<MapTrouble> troubles{};  ///< Empty while all is well.
+  uint64_t held_scans = 0;  ///< Those of `scans` that change no cell, as their drives are held.
+  /// The drives that are held or not joined: the newest hundred of each, the held ones first.
+  std::vector<DriveInfo> unplaced_drives{};
 };
 
 }  // namespace warpmap

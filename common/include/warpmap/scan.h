@@ -31,6 +31,11 @@ struct Scan {
   /// Where the sensor was at its last beam, in its own frame at the first. `pose` is that of the
   /// first. SweepMotion() in <warpmap/sensors.h> gives it from the robot's speed.
   Pose sweep{};
+
+  /// Names the frame of `pose`, in up to 256 bytes. Change it whenever that frame starts anew, as
+  /// odometry's does at a reboot. Sensors of one robot share it, and no other robot may use it.
+  /// Without it, the server tells a new drive by a jump in the poses.
+  std::string drive{};
 };
 
 /// What one range says.
@@ -66,8 +71,10 @@ struct ScanAck {
   uint64_t version = 0;  ///< A version of the map that holds the scan, unless it was rejected.
   RejectReason reason = RejectReason::kNone;
   std::string field{};      ///< The field at fault in a rejected scan, such as "covariance[0]".
-  std::string message{};    ///< Why it was rejected or is negligible, for people.
+  std::string message{};    ///< Why it was rejected, or is negligible or held, for people.
   bool negligible = false;  ///< Accepted, but too uncertain or empty to add much to the map.
+  /// Accepted, but its drive contradicts the map, so it changes no cell until that is placed.
+  bool held = false;
 };
 
 }  // namespace warpmap

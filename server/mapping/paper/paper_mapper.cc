@@ -130,7 +130,7 @@ class PaperMapper final : public Mapper {
  public:
   explicit PaperMapper(const MapSettings& settings) : settings_(settings), model_(settings) {}
 
-  std::unique_ptr<const Evidence> ExamineStill(const Scan& scan) const override {
+  std::unique_ptr<Evidence> ExamineStill(const Scan& scan) const override {
     const bool through_kernel = UsesExpectedKernel(settings_.method);
     Scan placed = scan;
     if (!through_kernel && !UsesExpectedSubmap(settings_.method)) placed.covariance = {};

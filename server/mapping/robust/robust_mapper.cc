@@ -168,7 +168,7 @@ class RobustMapper final : public Mapper {
  public:
   explicit RobustMapper(const MapSettings& settings) : settings_(settings), kernel_(settings) {}
 
-  std::unique_ptr<const Evidence> ExamineStill(const Scan& scan) const override {
+  std::unique_ptr<Evidence> ExamineStill(const Scan& scan) const override {
     return std::make_unique<RobustEvidence>(scan, LocateSensor(scan, settings_.resolution),
                                             settings_, kernel_);
   }

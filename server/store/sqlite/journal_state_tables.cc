@@ -3,6 +3,7 @@
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "server/store/sqlite/sqlite_journal.h"
+#include "server/store/state_records.h"
 
 namespace warpmap {
 namespace {
@@ -56,6 +57,12 @@ Result<JournalState> SqliteJournal::LoadState() {
     WARPMAP_TRY(LoadAlignment(loaded.alignment));
   }
   if (digest != digest_.Of(loaded)) return Damaged("its settings or counts have changed");
+  if (format_ >= 3) {
+    WARPMAP_TRY(LoadRecords(loaded));
+  } else {
+    GiveEachSourceADrive(loaded);
+  }
+  GiveAnchorsTheirDrives(loaded);
   return loaded;
 }
 
@@ -73,10 +80,30 @@ Status SqliteJournal::SaveState(const JournalState& before) {
                               {name, source.scans, source.next_seq}));
   }
   WARPMAP_TRY(SaveAlignment(before.alignment));
+  WARPMAP_TRY(SaveRecords(&before));
   return database_.Run(
       "UPDATE state SET version = ?, revision = ?, last_position = ?, digest = ?, more = ?",
       {now.version, now.mark.revision, now.mark.last_position, digest_.Of(now),
        sqlite::Blob{EncodeMore(now)}});
+}
+
+Status SqliteJournal::LoadRecords(JournalState& loaded) {
+  WARPMAP_TRY(database_.Run("SELECT content FROM records", {}, [&](const sqlite::Row& row) {
+    return DecodeStateRecord(row.Bytes(0), loaded) ? Status()
+                                                   : Damaged("its drives fail their checksum");
+  }));
+  return loaded.identity == 0 ? Damaged("its identity is missing") : Status();
+}
+
+Status SqliteJournal::SaveRecords(const JournalState* before) {
+  const auto put = [&](RecordKind kind, std::string_view name, const std::string& content) {
+    const auto number = static_cast<uint64_t>(kind);
+    if (content.empty())
+      return database_.Run("DELETE FROM records WHERE kind = ? AND name = ?", {number, name});
+    return database_.Run("REPLACE INTO records VALUES (?, ?, ?)",
+                         {number, name, sqlite::Blob{content}});
+  };
+  return ForEachChangedRecord(state(), before, put);
 }
 
 Status SqliteJournal::LoadAlignment(AlignmentState& alignment) {

@@ -35,6 +35,12 @@ constexpr const char* kToFormatTwo = R"sql(
   PRAGMA user_version = 2;
 )sql";
 
+constexpr const char* kToFormatThree = R"sql(
+  CREATE TABLE records (kind INTEGER, name TEXT, content BLOB NOT NULL, PRIMARY KEY (kind, name))
+      WITHOUT ROWID;
+  PRAGMA user_version = 3;
+)sql";
+
 // With a write-ahead log, only FULL syncs at every commit; NORMAL can lose commits to a power cut.
 constexpr const char* kWriterPragmas = R"sql(
   PRAGMA journal_mode = WAL;
@@ -46,6 +52,10 @@ constexpr const char* kWriterPragmas = R"sql(
 // The system's page cache does the caching; ours would only count against the server's memory.
 constexpr const char* kSmallCache = "PRAGMA cache_size = -256";
 
+// The last byte of a placement, if either holds.
+constexpr uint8_t kHeld = 1;
+constexpr uint8_t kUnverified = 2;
+
 /// `content` is empty if the scan has no later poses. Returns false if it is damaged.
 bool ApplyPlacement(uint64_t position, std::string_view content, StoredScan& stored) {
   if (content.empty()) return true;
@@ -53,7 +63,10 @@ bool ApplyPlacement(uint64_t position, std::string_view content, StoredScan& sto
   if (reader.Read<uint64_t>() != position) return false;
   stored.scan.pose = reader.Read<Pose>();
   stored.scan.covariance = reader.Read<Covariance>();
-  if (!reader.rest().empty()) stored.aligned = reader.Read<UncertainPose>();
+  if (reader.rest().size() > 1) stored.aligned = reader.Read<UncertainPose>();
+  const uint8_t flag = reader.rest().empty() ? 0 : reader.Read<uint8_t>();
+  stored.held = flag == kHeld;
+  stored.is_unverified = flag == kUnverified;
   return reader.ok();
 }
 
@@ -129,6 +142,11 @@ Status SqliteJournal::Migrate() {
     WARPMAP_TRY(database_.Script(kFormatOne));
   }
   if (format_ < 2) WARPMAP_TRY(database_.Script(kToFormatTwo));
+  if (format_ < 3) {
+    WARPMAP_TRY(database_.Script(kToFormatThree));
+    DrawIdentity();
+    WARPMAP_TRY(SaveRecords(nullptr));
+  }
   format_ = kFormat;
   return {};
 }
@@ -138,9 +156,15 @@ Status SqliteJournal::CheckContent() {
     return row.Bytes(0) == "ok" ? Status() : Damaged(Escaped(row.Bytes(0)));
   }));
   uint64_t count = 0;
-  WARPMAP_TRY(ForEachScan(0, [&](uint64_t, const StoredScan&) { return ++count, Status(); }));
+  DriveCensus census;
+  WARPMAP_TRY(ForEachScan(0, [&](uint64_t, const StoredScan& stored) {
+    ++count;
+    census.Add(stored.drive, stored.held);
+    return Status();
+  }));
   if (count != state().scans)
     return Damaged(fmt::format("it holds {} of its {} scans", count, state().scans));
+  if (!census.Matches(state().drives)) return Damaged("its drives do not match its scans");
   return CheckRetired();
 }
 
@@ -213,8 +237,8 @@ Result<std::optional<JournalEntry>> SqliteJournal::Find(std::string_view source,
 }
 
 Result<std::optional<JournalEntry>> SqliteJournal::FindNewestAligned(std::string_view source) {
-  // A placement without an aligned pose is its position, one pose and a checksum.
-  constexpr uint64_t kUnaligned = sizeof(uint64_t) + sizeof(UncertainPose) + sizeof(uint32_t);
+  // A placement without an aligned pose is at most its position, one pose, a byte and a checksum.
+  constexpr uint64_t kUnaligned = sizeof(uint64_t) + sizeof(UncertainPose) + 1 + sizeof(uint32_t);
   std::optional<JournalEntry> found;
   // CROSS JOIN makes SQLite walk this source's index, and no other source's rows.
   WARPMAP_TRY(database_.Run(
@@ -259,17 +283,17 @@ Result<std::vector<JournalEntry>> SqliteJournal::ReadEntries(uint64_t position, 
 
 Status SqliteJournal::InsertScan(uint64_t position, const StoredScan& stored) {
   const Scan& scan = stored.scan;
-  return database_.Run(
-      "INSERT INTO scans VALUES (?, ?, ?, ?)",
-      {position, scan.source, scan.seq, Blob{EncodeRecord(scan, stored.first_digest)}});
+  return database_.Run("INSERT INTO scans VALUES (?, ?, ?, ?)",
+                       {position, scan.source, scan.seq, Blob{EncodeRecord(stored, false)}});
 }
 
-Status SqliteJournal::Place(uint64_t position, const UncertainPose& reported,
-                            const std::optional<UncertainPose>& aligned) {
+Status SqliteJournal::Place(uint64_t position, const ScanChange& change) {
   std::string content;
   warpmap::Append(content, position);
-  warpmap::Append(content, reported);
-  if (aligned) warpmap::Append(content, *aligned);
+  warpmap::Append(content, *change.reported);
+  if (change.aligned) warpmap::Append(content, *change.aligned);
+  if (change.held) warpmap::Append(content, kHeld);
+  if (change.is_unverified) warpmap::Append(content, kUnverified);
   Seal(content);
   return database_.Run("REPLACE INTO placements VALUES (?, ?)", {position, Blob{content}});
 }
@@ -286,6 +310,7 @@ Result<JournalEntry> SqliteJournal::Decode(const Row& row) const {
     return Damaged(
         fmt::format("scan {} of {} fails its checksum", row.Integer(1), Quoted(row.Bytes(0))));
   }
+  if (stored->drive == 0) stored->drive = state().drives.sources.Get(row.Bytes(0)).old_drive;
   return JournalEntry{row.Integer(3), std::move(*stored)};
 }
 

@@ -9,7 +9,7 @@ namespace warpmap {
 /// A journal in one SQLite file, with the tables of docs/storage.md.
 class SqliteJournal final : public Journal {
  public:
-  static constexpr uint64_t kFormat = 2;
+  static constexpr uint64_t kFormat = 3;
 
   // See MapStore.
   static Result<std::unique_ptr<Journal>> Create(const std::filesystem::path& path,
@@ -38,8 +38,7 @@ class SqliteJournal final : public Journal {
   Result<uint64_t> PositionOf(uint64_t older) override;
   Result<std::vector<JournalEntry>> ReadEntries(uint64_t position, uint64_t last) override;
   Status InsertScan(uint64_t position, const StoredScan& stored) override;
-  Status Place(uint64_t position, const UncertainPose& reported,
-               const std::optional<UncertainPose>& aligned) override;
+  Status Place(uint64_t position, const ScanChange& change) override;
   Status EraseScan(uint64_t position) override;
   Result<JournalEntry> Decode(const sqlite::Row& row) const;
   Result<bool> HasTable(std::string_view name);
@@ -50,6 +49,8 @@ class SqliteJournal final : public Journal {
   Status SaveState(const JournalState& before) override;
   Status LoadAlignment(AlignmentState& alignment);
   Status SaveAlignment(const AlignmentState& before);
+  Status LoadRecords(JournalState& loaded);
+  Status SaveRecords(const JournalState* before);
 
   // journal_base_tables.cc
   Result<std::optional<RetiredRun>> FindRetired(std::string_view source, uint64_t seq) override;
