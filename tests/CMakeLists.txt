@@ -7,7 +7,7 @@ set(WARPMAP_DATA_DIR ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH
 set(WARPMAP_PYTHON /usr/bin/python3 CACHE FILEPATH "The Python that the system's packages are for")
 
 warpmap_library(test_support
-  SOURCES support/process.cc support/scenes.cc support/scratch.cc support/server.cc
+  SOURCES support/outings.cc support/process.cc support/scenes.cc support/scratch.cc support/server.cc
   LINKS warpmap_client warpmap_formats warpmap_map warpmap_sim GTest::gmock)
 target_compile_definitions(warpmap_test_support PUBLIC
   WARPMAP_BIN_DIR="${CMAKE_RUNTIME_OUTPUT_DIRECTORY}"
@@ -46,13 +46,16 @@ warpmap_test(map
 
 warpmap_test(align
   SOURCES server/align/aligner_test.cc server/align/hard_scenes_test.cc
-          server/align/pose_solver_test.cc server/match/matching_test.cc
-  LINKS warpmap_align)
+          server/align/joining_test.cc server/align/pose_solver_test.cc
+          server/locate/locate_test.cc server/match/grid_search_test.cc
+          server/match/matching_test.cc
+  LINKS warpmap_align warpmap_locate)
 
 warpmap_test(client
   SOURCES client/formats/carmen_test.cc client/formats/json_lines_test.cc
           client/formats/points_csv_test.cc client/formats/pose_graph_test.cc
-          client/formats/trajectory_file_test.cc client/sim/simulation_test.cc)
+          client/formats/trajectory_file_test.cc client/ros/lift_watch_test.cc
+          client/sim/simulation_test.cc)
 
 warpmap_test(files
   SOURCES client/formats/bags/bag_test.cc client/formats/bags/field_test.cc
@@ -70,6 +73,11 @@ warpmap_test(aligning
   SOURCES end_to_end/align_test.cc end_to_end/live_align_test.cc end_to_end/real_logs_test.cc
           server/maps/base_surfaces_test.cc
   LINKS warpmap_maps nlohmann_json::nlohmann_json)
+
+warpmap_test(drives
+  SOURCES end_to_end/drive_crash_test.cc end_to_end/holding_test.cc end_to_end/locate_test.cc
+          end_to_end/placing_test.cc
+  LINKS warpmap_wire nlohmann_json::nlohmann_json)
 
 foreach(suite Http Viewer)
   add_test(NAME Web.${suite} COMMAND ${WARPMAP_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/web_test.py
@@ -123,6 +131,8 @@ warpmap_test(keeping
           end_to_end/long_work_test.cc end_to_end/retention_test.cc
           end_to_end/stalled_reader_test.cc end_to_end/trouble_test.cc
   LINKS warpmap_map_import PNG::PNG)
+
+target_compile_definitions(drives_test PRIVATE WARPMAP_POWER_CUT="$<TARGET_FILE:power_cut>")
 
 add_subdirectory(bench)
 add_subdirectory(client/bridge)

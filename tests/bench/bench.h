@@ -55,6 +55,7 @@ void RunLoad(Workload& workload);
 void RunAlign(Workload& workload);
 void RunAge(Workload& workload);
 void RunSources(Workload& workload);
+void RunLocate(Workload& workload);
 
 std::string Milliseconds(double seconds);
 

@@ -59,6 +59,7 @@ int Main(int argc, char** argv) {
   if (wanted("align")) RunAlign(workload);
   if (wanted("age")) RunAge(workload);
   if (wanted("sources")) RunSources(workload);
+  if (wanted("locate")) RunLocate(workload);
   workload.targets.Print();
   return 0;
 }

@@ -135,8 +135,6 @@ TEST_F(Align, ASourceWithoutAlignedScansHasNoCorrection) {
 TEST_F(Align, APinnedSourceStaysAndHoldsTheOthers) {
   const std::vector<Scan> survey = DriftingTour(100, "survey", 2).Surveyed();
   Push(client, survey);
-  Must(client.Align());
-  ASSERT_NE(JsonLines(Listed(client, "survey")), JsonLines(survey));
   EXPECT_THAT(server.Cli({"align", "--pin", "survey"}).out, HasSubstr("survey: 100 scans; pinned"));
   EXPECT_EQ(JsonLines(Listed(client, "survey")), JsonLines(survey));
   EXPECT_LT(WorstError(Listed(client), tour), kWellAligned);

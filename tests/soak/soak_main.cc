@@ -11,6 +11,7 @@
 
 #include "common/support/program.h"
 #include "experiments/report.h"
+#include "tests/soak/drive_soak.h"
 #include "tests/support/scenes.h"
 #include "tests/support/server.h"
 
@@ -359,6 +360,7 @@ int Main(int argc, char** argv) {
   const bool flat_when_killed = ReportGrowth("kills", killed);
   const bool flat_when_calm = ReportGrowth("no kills", calm);
   Require(flat_when_killed && flat_when_calm, "the server's memory or data folder grows");
+  SoakDrives(kills / 4 + 1);
   return 0;
 }
 

@@ -1,6 +1,7 @@
 #include <numbers>
 
 #include "tests/server/align/trial.h"
+#include "tests/support/outings.h"
 
 namespace warpmap::test {
 namespace {
@@ -12,18 +13,6 @@ Route Lap(const sim::World& world, sim::RunOptions options, size_t most = SIZE_M
   Route route = sim::SimulateLap(world, options);
   route.resize(std::min(most, route.size()));
   return route;
-}
-
-/// Six rooms of 4 x 4 m, alike to the last box, with a door from each to the next.
-sim::World IdenticalRooms() {
-  sim::World world{{Inside({0, 0}, {24, 4})}, {{1.5, 2}, {22.5, 2}}};
-  for (int room = 0; room < 6; ++room) {
-    const double x = 4.0 * room;
-    world.solids.push_back(sim::Box({x + 1, 0}, {x + 1.8, 0.7}));
-    world.solids.push_back(sim::Box({x + 3.9, 0}, {x + 4.1, 1.5}));
-    world.solids.push_back(sim::Box({x + 3.9, 2.5}, {x + 4.1, 4}));
-  }
-  return world;
 }
 
 /// The robot is lifted at `from` and put down at `to`, and its wheels notice nothing.
@@ -80,16 +69,16 @@ TEST(HardScene, ARoundRoomLeavesItsTurnUnknown) {
 
 TEST(HardScene, IdenticalRoomsStayApart) {
   for (uint64_t seed = 1; seed <= 3; ++seed) {
-    const Trial trial(Unstated(Lap(IdenticalRooms(), {.seed = seed, .drift = {0.1, 0.03, 0.05}})));
+    const Trial trial(Unstated(Lap(RoomsAllAlike(), {.seed = seed, .drift = {0.1, 0.03, 0.05}})));
     EXPECT_LT(trial.WorstError(), 0.15);
   }
 }
 
 TEST(HardScene, ARobotCarriedIntoOneOfIdenticalRoomsIsNotGuessedAt) {
   // After a whole lap, and from the middle of one room to the door of another.
-  Route route = Lap(IdenticalRooms(), {.drift = kWheels});
+  Route route = Lap(RoomsAllAlike(), {.drift = kWheels});
   const size_t lap = route.size();
-  for (sim::SimulatedScan scan : Lap(IdenticalRooms(), {.seed = 2, .drift = kWheels}, 42)) {
+  for (sim::SimulatedScan scan : Lap(RoomsAllAlike(), {.seed = 2, .drift = kWheels}, 42)) {
     scan.scan.seq += lap;
     route.push_back(scan);
   }
@@ -189,8 +178,8 @@ TEST(HardScene, ARobotCarriedBackToKnownGroundIsFound) {
 TEST(HardScene, RobotsThatNeverMeetKeepTheirOwnFrames) {
   Route route;
   const Route near = OfficeRoute({.source = "a", .drift = kWheels}, 80);
-  // The same building again, so that every scan has a perfect false match.
-  for (sim::SimulatedScan far : OfficeRoute({.source = "b", .drift = kWheels}, 80)) {
+  // The next building, whose outer walls and corridors are the same.
+  for (sim::SimulatedScan far : OfficeRoute({.seed = 2, .source = "b", .drift = kWheels}, 80)) {
     route.push_back(near[far.scan.seq]);
     far.scan.pose.y += 25;
     far.true_pose.y += 25;
@@ -229,14 +218,14 @@ TEST(HardScene, ARobotThatStartsFarFromWhereItSaysIsFound) {
 TEST(HardScene, ARobotOfAnotherBuildingInTheSamePlaceIsLostAndBendsNothing) {
   Route route = OfficeRoute({.source = "a", .drift = kWheels}, 200);
   const size_t first = route.size();
-  for (sim::SimulatedScan scan : Lap(IdenticalRooms(), {.source = "b", .drift = kWheels})) {
-    scan.scan.pose.y += 3;
+  for (sim::SimulatedScan scan : Lap(RoomsAllAlike(), {.source = "b", .drift = kWheels})) {
+    scan.scan.pose = Compose({1.5, 5, 0}, scan.scan.pose);
     route.push_back(scan);
   }
   const Trial trial(Unstated(route));
   EXPECT_LT(trial.WorstError(0, first), 0.1);
   EXPECT_EQ(trial.result.report.sources.at(1).unverified, route.size() - first);
-  EXPECT_GT(trial.Blur(first), 2);
+  EXPECT_EQ(trial.last_finding.kind, DriveFinding::Kind::kRefuted);
 }
 
 TEST(HardScene, NewFurnitureDoesNotMakeALaterRobotLost) {

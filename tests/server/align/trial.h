@@ -49,12 +49,11 @@ inline double RightShare(std::span<const AlignedScan> scans, const Route& route,
 
 /// An alignment, beside the truth.
 struct Trial {
-  explicit Trial(Route scans, const AlignOptions& options = {},
-                 std::span<const FixedSurface> surfaces = {})
-      : route(std::move(scans)) {
-    Aligner aligner(options, surfaces);
+  explicit Trial(Route scans, const AlignOptions& options = {}) : route(std::move(scans)) {
+    Aligner aligner(options);
     for (const sim::SimulatedScan& scan : route) aligner.Add(scan.scan);
     result = Must(aligner.Finish([](double) { return Status(); }));
+    last_finding = aligner.FindingFor(route.size() - 1);
   }
 
   double Error(size_t i) const { return match::Distance(result.scans[i].pose, route[i].true_pose); }
@@ -112,6 +111,7 @@ struct Trial {
 
   Route route;
   Alignment result;
+  DriveFinding last_finding;
 };
 
 }  // namespace warpmap::test

@@ -56,6 +56,30 @@ TEST_F(Field, EachRobotGetsItsOwnTransformsOdometryAndCovariance) {
   Right(Read("no-tf-robots", {.topic = "/a1/scan"}));
 }
 
+TEST_F(Field, AfterALiftOnlyOneFloorIsMappedAndTheFlagForTheOtherIsNamed) {
+  // It rises by 3.5 m from 3 s to 5 s, and so has passed 2 m at 4.2 s, and 2.5 m at 4.6 s.
+  EXPECT_THAT(Right(Read("lift"), 21).notes, HasSubstr("--storey 3.5"));
+  EXPECT_NEAR(Right(Read("lift", {.storey = 3.5}), 17).scans[0].stamp - Read("lift").scans[0].stamp,
+              4.6, 1e-6);
+  Right(Read("lift", {.storey = std::nullopt}));
+  EXPECT_THAT(Right(Read("ramp")).notes, Not(HasSubstr("floor")));
+}
+
+TEST_F(Field, ARobotsLasersShareADriveAndOtherRobotsAndRunsHaveTheirOwn) {
+  const auto drives = [](const Findings& found) {
+    std::set<std::string> names;
+    for (const Scan& scan : found.scans) names.insert(scan.drive);
+    return names.contains("") ? 0 : names.size();
+  };
+  const Findings lasers = Read("two-lasers", {.topic = "/scan,/top_scan"});
+  EXPECT_EQ(Sources(lasers), 2);
+  EXPECT_EQ(drives(lasers), 1);
+  EXPECT_EQ(drives(Read("two-robots", {.topic = "/r1/scan,/r2/scan"})), 2);
+  EXPECT_EQ(drives(Read("clock-reset")), 2);
+  EXPECT_EQ(Read("long").scans.at(0).drive, Read("long").scans.at(39).drive);
+  EXPECT_NE(Read("long").scans.at(0).drive, Read("turning").scans.at(0).drive);
+}
+
 TEST_F(Field, WhereItIsNotClearWhosePoseItIsTheFlagIsNamed) {
   EXPECT_TRUE(Refuses("whose-odometry", "--pose-topic"));
   Right(Read("whose-odometry", {.pose_topic = "/r2/odom"}));

@@ -143,6 +143,9 @@ def recordings():
     def lost_until_three(t):
         return one.link("/tf", t, "map", "odom", (0, 0, 0) if t >= 3 else (2, 0, 0))
 
+    def raised(height):
+        return lambda t: one.link("/tf", t, "odom", "base_link", one.odometry(t), height(t))
+
     tidy = one.static, one.tf, one.scan
     return {
         "two-robots": lambda: drive(*(node for r in (r1, r2) for node in
@@ -172,6 +175,9 @@ def recordings():
         "turning": lambda: drive(mounted.static, mounted.tf,
                                  lambda t: mounted.scan(t, time_increment=0.0015)),
         "split": lambda: [mounted.static(0)] + drive(mounted.tf, mounted.scan),
+        "lift": lambda: drive(one.static, raised(lambda t: 3.5 * min(max(t - 3, 0) / 2, 1)),
+                              one.scan),
+        "ramp": lambda: drive(one.static, raised(lambda t: 0.1 * t), one.scan),
         "long": lambda: drive(*tidy),
         "echoes": lambda: drive(one.static, one.tf, one.echoes),
         "cloud": lambda: drive(lambda t: one.static(t, z=0.5), one.tf, one.cloud, times=TIMES[:4]),
