@@ -49,10 +49,13 @@ struct NewLink {
   size_t partner;
   size_t keyframe;
   Belief belief;
+  Belief searched;
 };
 
-/// Matches a keyframe that lies at `pose` with the keyframe of the map that sees most of the same.
-std::optional<NewLink> LinkAt(const PoseGraph& graph, size_t keyframe, const Pose& pose) {
+/// Matches a keyframe that lies at `stop` with the keyframe of the map that sees most of the same.
+std::optional<NewLink> LinkAt(const PoseGraph& graph, size_t keyframe,
+                              const Hypothesis::Stop& stop) {
+  const Pose& pose = stop.pose;
   const match::Outline& moving = graph.keyframe(keyframe).outline;
   std::vector<size_t> near = graph.places().Near(kMapSpace, pose, kJoin.partner_radius);
   std::erase_if(near, [&](size_t other) {
@@ -71,10 +74,12 @@ std::optional<NewLink> LinkAt(const PoseGraph& graph, size_t keyframe, const Pos
   const size_t partner = *std::ranges::max_element(near, {}, matched);
   const match::Outline target = graph.Merged(graph.TightAround(partner, kLoop.submap_keyframes));
   const Pose start = Between(graph.pose(partner), pose);
-  const Belief fit =
-      Fit(target, moving, start, {start, InformationOf(kRefinement.tether)}, kLoop.tight_tolerance);
+  const Matrix3 covariance =
+      Turned(stop.covariance, -graph.pose(partner).yaw) + CovarianceOf(kJoin.search_doubt);
+  const Belief searched = {start, covariance.inverse()};
+  const Belief fit = Fit(target, moving, start, searched, kLoop.tight_tolerance);
   if (!IsLinkable(Compare(target, moving, fit.pose))) return std::nullopt;
-  return NewLink{partner, keyframe, fit};
+  return NewLink{partner, keyframe, fit, {fit.pose, searched.information}};
 }
 
 }  // namespace
@@ -217,7 +222,7 @@ bool DriveJoiner::Join(const Stray& stray, const Hypothesis& place, bool is_as_c
   agreeing = EvenlySpaced(agreeing, kJoin.most_links);
   std::vector<std::optional<NewLink>> links(agreeing.size());
   ParallelFor(links.size(), [&](size_t i) {
-    links[i] = LinkAt(graph_, stray[agreeing[i]], place.stops[agreeing[i]].pose);
+    links[i] = LinkAt(graph_, stray[agreeing[i]], place.stops[agreeing[i]]);
   });
   std::erase_if(links, [](const std::optional<NewLink>& link) { return !link; });
   if (links.empty()) return false;
@@ -227,6 +232,7 @@ bool DriveJoiner::Join(const Stray& stray, const Hypothesis& place, bool is_as_c
   const std::vector<size_t> moved = graph_.MoveIntoMap(stray[0], move, is_as_claimed);
   for (const std::optional<NewLink>& link : links) {
     graph_.SetLink(link->partner, link->keyframe, link->belief);
+    graph_.SetSearched(link->partner, link->keyframe, link->searched);
     graph_.Join(link->partner, link->keyframe);
   }
   graph_.Solve(moved, kLoop.closing_steps);

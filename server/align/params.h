@@ -111,6 +111,7 @@ struct JoinParams {
   Spread claim_window = {1.5, 0.3};
 
   size_t most_links = 40;
+  Spread search_doubt = {0.08, 0.02};  ///< All links of one search share the errors of its grid.
   double partner_radius = 4;
   size_t partners_tried = 6;
 };

@@ -62,6 +62,13 @@ void PoseGraph::SetLink(size_t from, size_t to, const Belief& belief) {
   if (to + 1 == size()) UpdateDrift(to);
 }
 
+void PoseGraph::SetSearched(size_t from, size_t to, const Belief& belief) {
+  if (from > to) return SetSearched(to, from, Reversed(belief));
+  Link& link = links_[FindLink(from, to) - links_.data()];
+  link.searched = belief;
+  UpdateSpread(link);
+}
+
 void PoseGraph::UpdateSpread(Link& link) const {
   const Keyframe& from = keyframes_[link.from];
   const Keyframe& to = keyframes_[link.to];
@@ -69,7 +76,7 @@ void PoseGraph::UpdateSpread(Link& link) const {
     link.spread = {kGraph.pinned_link, 0};
     return;
   }
-  Matrix3 information = link.belief.information;
+  Matrix3 information = link.belief.information + link.searched.information;
   // Searches are sized by these, and a step that scans cannot check may be a bad one.
   if (to.previous == link.from && to.after_break) {
     information += InformationOf(kGraph.after_false_break);
@@ -281,6 +288,8 @@ std::vector<Factor> PoseGraph::FactorsOn(std::span<const size_t> free) const {
       const Link& link = links_[i];
       if (link.to != keyframe && std::ranges::binary_search(free, link.to)) continue;
       add(MatchFactor(link));
+      add({link.from, link.to, link.searched.pose, link.searched.information,
+           Factor::Loss::kCauchy});
       if (keyframes_[link.to].previous == link.from) add(StepPrior(link.to));
     }
   }

@@ -41,6 +41,9 @@ struct Link {
   size_t to = 0;
   Belief belief{};
   Spread spread{};  ///< Also counts the reported step, between keyframes in a row.
+  /// What a search of the whole map found of the same. What settled that may be too far away for
+  /// the two keyframes to show, so it is kept when they are matched again.
+  Belief searched{};
 
   size_t Other(size_t keyframe) const { return keyframe == from ? to : from; }
 };
@@ -75,6 +78,9 @@ class PoseGraph {
 
   /// Replaces any link between the two. `belief` is of `to`, in the frame of `from`.
   void SetLink(size_t from, size_t to, const Belief& belief);
+
+  /// Sets Link::searched, in the same way. The link must exist.
+  void SetSearched(size_t from, size_t to, const Belief& belief);
 
   /// Records that scans have shown where these two are relative to each other.
   void Join(size_t a, size_t b);

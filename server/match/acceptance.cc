@@ -39,7 +39,8 @@ double KnownOf(const Hypothesis& place) {
 double ProofOf(const Hypothesis& place, const PlaceDemand& demand) {
   if (place.wall_length == 0) return 0;
   return place.wall_length *
-         (1 - demand.conflict_weight * place.agreement.conflicts() / KnownOf(place));
+             (1 - demand.conflict_weight * place.agreement.conflicts() / KnownOf(place)) -
+         demand.conflict_length_weight * place.conflict_length;
 }
 
 bool Leads(const Hypothesis& best, const Hypothesis& other, const PlaceDemand& demand) {
@@ -111,7 +112,8 @@ bool LeadsClearly(const Candidate& candidate, double lead, const Window& window)
 double VoteOf(const Agreement& agreement, bool began_at_origin) {
   const double known = agreement.matched + agreement.conflicts();
   if (known == 0) return 0;
-  const double conflicts = agreement.conflicts() / known;
+  const double conflicts =
+      (agreement.conflicts() - (began_at_origin ? 0 : agreement.seen_past)) / known;
   const auto ramp = [](double beyond) {
     return std::clamp(beyond / kAcceptance.vote_ramp, 0.0, 1.0);
   };
@@ -138,7 +140,8 @@ Finding JudgePlaces(const Places& places, const PlaceDemand& demand) {
 
 Standing JudgeClaim(const Hypothesis& claim, const Places& places, bool began_at_origin) {
   const PlaceDemand& found = kAcceptance.drive_found;
-  const PlaceDemand& claimed = kAcceptance.drive_as_claimed;
+  const PlaceDemand& claimed =
+      began_at_origin ? kAcceptance.drive_at_origin : kAcceptance.drive_as_claimed;
   bool leads_all = true;
   for (const Hypothesis& other : places.hypotheses) {
     if (IsSamePlace(other, claim)) continue;

@@ -15,11 +15,13 @@ struct MatchDemand {
   bool firm = false;                      ///< Whether it must settle the pose in every direction.
 };
 
-/// What the best place in a search of a grid must show. Its *proof* is its length of wall, less a
-/// part for its conflicts. Leads are those of LeadOver(), for one sighting.
+/// What the best place in a search of a grid must show. Its *proof* is its length of wall, less
+/// something for its conflicts. Leads are those of LeadOver(), for one sighting.
 struct PlaceDemand {
-  double conflict_weight =
-      0;             ///< The proof is 0 when one in this many hits on known ground conflicts.
+  double conflict_weight = 0;  ///< The part that is lost, over the share of its hits that conflict.
+  /// Metres lost for each metre of wall in conflict. Clutter moves, while a wall in the wrong place
+  /// is the mark of a room that only looks alike.
+  double conflict_length_weight = 0;
   double proof = 0;  ///< Metres.
   double lead = 0;   ///< Over any other place.
   /// Corners and doorways look alike in all buildings, so a short proof needs a longer lead.
@@ -71,11 +73,13 @@ struct AcceptanceParams {
   double join_reported_slack = 0.05;       ///< plus this share.
 
   // A place in a grid:
-  PlaceDemand located = {3.5, 5.5, 0.05, 2, true};
-  PlaceDemand located_near = {2.5, 1.5, 0.02, 0.1, false};
-  PlaceDemand drive_found = {4, 17, 0.05, 8, true};
-  PlaceDemand drive_found_early = {4, 22, 0.05, 10, true};  ///< While it is short, and goes on.
-  PlaceDemand drive_as_claimed = {2.5, 2, 0.1, 0, false};
+  PlaceDemand located = {2.5, 2.5, 5.5, 0.05, 2, true};
+  PlaceDemand located_near = {2.5, 0, 1.5, 0.02, 0.1, false};
+  PlaceDemand drive_found = {2.5, 4, 17, 0.05, 8, true};
+  PlaceDemand drive_found_early = {2.5,  4,  24,
+                                   0.05, 10, true};  ///< While it is short, and goes on.
+  PlaceDemand drive_as_claimed = {2.5, 0, 2};
+  PlaceDemand drive_at_origin = {2.5, 2, 2, 0.1};
   double least_margin = 0.1;  ///< See Hypothesis.
 
   // A claim, by the share of its hits on known ground that conflict. Each is where the vote starts

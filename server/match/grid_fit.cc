@@ -8,8 +8,6 @@
 namespace warpmap::match {
 namespace {
 
-bool IsClutter(const Surfel& hit) { return hit.normal_x == 0 && hit.normal_y == 0; }
-
 /// A surfel as an offset from its robot, in cells along the grid's axes.
 Surfel InCells(const Placement& turn, const Surfel& own, float per_metre) {
   Surfel surfel = turn(own);
@@ -141,7 +139,7 @@ Belief FitToGrid(const CellGrid& grid, const Sighting& sighting, const Belief& p
 }
 
 Agreement CompareWithGrid(const CellGrid& grid, const Sighting& sighting, const Pose& pose,
-                          std::vector<Surfel>* matched) {
+                          std::vector<Fate>* fates) {
   CellReader cells(grid, pose.x, pose.y);
   const Placement turn({0, 0, pose.yaw});
   const auto per_metre = static_cast<float>(1 / grid.cell());
@@ -152,16 +150,21 @@ Agreement CompareWithGrid(const CellGrid& grid, const Sighting& sighting, const 
   for (const Surfel& own : sighting.hits) {
     const Surfel hit = InCells(turn, own, per_metre);
     const bool is_on_wall = HasWallWithin(cells, hit, kGridFit.matched_within);
+    Fate fate = Fate::kInConflict;
     // A lone hit on a wall may have grazed it.
     if (!(is_on_wall && IsClutter(hit)) && CrossesAWall(cells, sensor, hit)) {
       agreement.seen_through += 1;
+      if (is_on_wall) agreement.seen_past += 1;
     } else if (is_on_wall) {
       agreement.matched += 1;
-      if (matched != nullptr) matched->push_back(own);
+      fate = Fate::kMatched;
     } else if (cells.At(hit.x, hit.y) < CellGrid::kFree &&
                !HasWallWithin(cells, hit, kGridFit.explained_within)) {
       agreement.intruding += 1;
+    } else {
+      fate = Fate::kUnknown;
     }
+    if (fates != nullptr) fates->push_back(fate);
   }
   return agreement;
 }

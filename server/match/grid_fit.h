@@ -7,6 +7,8 @@
 
 namespace warpmap::match {
 
+inline bool IsClutter(const Surfel& hit) { return hit.normal_x == 0 && hit.normal_y == 0; }
+
 /// The hits of one scan, thinned for comparing them with a grid.
 struct Sighting {
   /// `outline` must be of one scan.
@@ -26,9 +28,11 @@ struct Sighting {
 /// within `reach` metres of each. The result's information is that of the walls alone.
 Belief FitToGrid(const CellGrid& grid, const Sighting& sighting, const Belief& prior, double reach);
 
+enum class Fate : uint8_t { kUnknown, kMatched, kInConflict };
+
 /// Counts each hit once: as seen through if its beam crosses a wall, else as matched if it lies on
-/// a wall, else as intruding if it lies in free space. `matched` gets the hits on walls.
+/// a wall, else as intruding if it lies in free space. `fates` gets what became of each.
 Agreement CompareWithGrid(const CellGrid& grid, const Sighting& sighting, const Pose& pose,
-                          std::vector<Surfel>* matched = nullptr);
+                          std::vector<Fate>* fates = nullptr);
 
 }  // namespace warpmap::match

@@ -43,6 +43,9 @@ struct Agreement {
   double matched = 0;
   double intruding = 0;     ///< Its surfaces in the target's free space.
   double seen_through = 0;  ///< The target's surfaces in its free space.
+  /// Against a grid: those of `seen_through` whose beams end on a wall, as where something has
+  /// gone.
+  double seen_past = 0;
 
   double conflicts() const { return intruding + seen_through; }
   double ConflictShare() const { return Share(conflicts()); }

@@ -150,13 +150,15 @@ struct PlaceSearchParams {
   double furthest_neighbour = 2.5;
   float probe_spacing = 0.25F;
   Spread peak_spread = {1.5, 0.03};  ///< Of a peak's pose: in cells, and radians.
+  double seed_pull = 0.1;            ///< The share of that belief which holds the first fit.
   double reach_deviations = 2;
   double longest_reach = 8;   ///< Cells.
   double most_blur = 6;       ///< Cells. A sighting that is placed less well says nothing.
   double firm_within = 1.5;   ///< Cells, as one deviation.
   double full_sighting = 40;  ///< One with fewer hits counts for less.
   float wall_piece = 0.5F;
-  double plain_wall = 0.15;  ///< What a piece counts for in the middle of a straight wall.
+  int least_conflicting_hits = 3;  ///< On one piece, in a run. People move on, and walls do not.
+  double plain_wall = 0.15;        ///< What a piece counts for in the middle of a straight wall.
   /// A hypothesis is given up at this many sightings' worth of conflicts, and more for each match.
   double refuting_conflicts = 1;
   double refuting_per_match = 0.5;

@@ -1,6 +1,7 @@
 #include "server/match/place_search.h"
 
 #include <absl/container/btree_map.h>
+#include <absl/container/flat_hash_map.h>
 #include <absl/container/flat_hash_set.h>
 
 #include <algorithm>
@@ -36,12 +37,14 @@ class Follower {
 
   void Visit(size_t index, const Pose& pose, const Matrix3& covariance) {
     const Sighting& sighting = run_.sightings[index];
-    const Matrix3 information = covariance.inverse();
+    // A seed's pose is only where the search's lattice came nearest, and must not hold it back.
+    const Matrix3 information =
+        covariance.inverse() * (index == hypothesis_.seed ? kPlaceSearch.seed_pull : 1);
     const Belief fit = FitToGrid(grid_, sighting, {pose, information},
                                  std::min(kPlaceSearch.reach_deviations * BlurOf(covariance),
                                           kPlaceSearch.longest_reach * grid_.cell()));
-    matched_.clear();
-    const Agreement agreement = CompareWithGrid(grid_, sighting, fit.pose, &matched_);
+    fates_.clear();
+    const Agreement agreement = CompareWithGrid(grid_, sighting, fit.pose, &fates_);
     // The map errs alike for neighbouring sightings, so they cannot narrow each other for ever.
     const Matrix3 doubt = CovarianceOf(
         {kGridFit.best_fit.position * grid_.cell(), kGridFit.best_fit.yaw * grid_.cell()});
@@ -53,12 +56,14 @@ class Follower {
     Agreement& sum = hypothesis_.agreement;
     sum = {sum.total + weight * agreement.total, sum.matched + weight * agreement.matched,
            sum.intruding + weight * agreement.intruding,
-           sum.seen_through + weight * agreement.seen_through};
+           sum.seen_through + weight * agreement.seen_through,
+           sum.seen_past + weight * agreement.seen_past};
     const Placement place(Between(hypothesis_.stops[hypothesis_.seed].pose, fit.pose));
     const double known = agreement.Share(agreement.matched + agreement.conflicts());
-    for (const Surfel& own : matched_) {
-      const Surfel hit = place(own);
-      walls_.try_emplace(PieceAt(hit.x, hit.y), Piece{hit, known});
+    for (size_t i = 0; i < fates_.size(); ++i) {
+      const Surfel hit = place(sighting.hits[i]);
+      if (fates_[i] == Fate::kMatched) walls_.try_emplace(PieceAt(hit.x, hit.y), Piece{hit, known});
+      if (fates_[i] == Fate::kInConflict && !IsClutter(hit)) ++conflicts_[PieceAt(hit.x, hit.y)];
     }
   }
 
@@ -83,6 +88,11 @@ class Follower {
       const bool is_plain = GoesOn(piece.hit, 1) && GoesOn(piece.hit, -1);
       hypothesis_.wall_length +=
           kPlaceSearch.wall_piece * piece.known * (is_plain ? kPlaceSearch.plain_wall : 1);
+    }
+    const int least = run_.sightings.size() > 1 ? kPlaceSearch.least_conflicting_hits : 1;
+    for (const auto& [place, hits] : conflicts_) {
+      if (hits >= least && !walls_.contains(place))
+        hypothesis_.conflict_length += kPlaceSearch.wall_piece;
     }
     return std::move(hypothesis_);
   }
@@ -115,8 +125,9 @@ class Follower {
   const CellGrid& grid_;
   const Run& run_;
   Hypothesis hypothesis_;
-  std::vector<Surfel> matched_;
+  std::vector<Fate> fates_;
   absl::btree_map<std::pair<int, int>, Piece> walls_;
+  absl::flat_hash_map<std::pair<int, int>, int> conflicts_;  ///< Hits on lines, by their piece.
 };
 
 /// The hits of a sighting and of its neighbours, evenly spread, in the frame of its robot.

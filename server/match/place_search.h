@@ -32,7 +32,8 @@ struct Hypothesis {
   /// lies on known ground: the edge of a map fits almost anything. So does a straight wall,
   /// which counts for little but at its ends.
   double wall_length = 0;
-  bool is_firm = false;  ///< Whether the walls settle some stop in every direction.
+  double conflict_length = 0;  ///< Metres of its own straight walls that conflict with the map.
+  bool is_firm = false;        ///< Whether the walls settle some stop in every direction.
   /// By how much its seed outscores every pose that the search left out.
   double margin = 1;
 

@@ -58,8 +58,8 @@ TEST_P(DriveCrash, EveryDecisionOnArrivalIsThatOfAnUndisturbedServer) {
   // One is held at once, one only once it reaches the map, and one is held and then released.
   const sim::World hall{{{sim::Box({-3, -2.2}, {40, 1.8}).corners, true}}, {{0, 0}, {36, 0}}};
   const Outing late = OnOdometry(hall, {"late", 0, 64}, {7, -26, 1.4});
-  Outing hemmed = Survey(world, {"hemmed", 10, 26, 2});
-  std::ranges::fill(hemmed.scans[0].ranges, 0.6F);
+  Outing hemmed = Survey(world, {"hemmed", 2, 26, 2});
+  for (size_t i = 0; i < 3; ++i) HemIn(hemmed.scans[i]);
   std::vector<Scan> scans = lost.scans;
   for (const Outing* outing : {&std::as_const(hemmed), &late})
     scans.insert(scans.end(), outing->scans.begin(), outing->scans.end());

@@ -18,6 +18,11 @@ inline double WorstError(const Client& client, const Outing& outing) {
   return seen == 0 ? HUGE_VAL : worst;
 }
 
+/// As if people stood all around the robot, and hid every wall.
+inline void HemIn(Scan& scan) {
+  for (size_t i = 0; i < scan.ranges.size(); ++i) scan.ranges[i] = i % 2 == 0 ? 0.3F : 0.55F;
+}
+
 inline size_t CountHeld(const std::vector<ScanAck>& acks) {
   return std::ranges::count(acks, true, &ScanAck::held);
 }

@@ -128,10 +128,10 @@ TEST_F(Holding, ADriveOnNewGroundIsNotJoinedAndIsTakenBackOnceItContradictsTheMa
 }
 
 TEST_F(Holding, ARobotThatStartsHemmedInIsReleasedOnceItAgrees) {
-  Outing outing = Survey(world, {"robot", 10, 40, 2});
-  for (size_t i = 0; i < 2; ++i) std::ranges::fill(outing.scans[i].ranges, 0.6F);
+  Outing outing = Survey(world, {"robot", 2, 40, 2});
+  for (size_t i = 0; i < 3; ++i) HemIn(outing.scans[i]);
   const std::vector<ScanAck> acks = Push(client, outing.scans);
-  EXPECT_TRUE(acks.front().held);
+  EXPECT_TRUE(acks[2].held);
   EXPECT_FALSE(acks.back().held);
   EXPECT_TRUE(Eventually([&] { return Held() == 0; }));
   const std::vector<Point> points = Lattice(world.Bounds(), 0.3);

@@ -129,14 +129,14 @@ TEST(Joining, ARobotFromTheSameDockStaysThereHoweverLittleItShows) {
 TEST(Joining, ADriveFromTheOriginThatFitsThereByChanceIsNotBelieved) {
   // Two rooms on, and parked just as at the dock.
   const sim::World world = RoomsAllAlike();
-  for (const size_t count : {6, 40}) {
+  for (const size_t count : {6, 80}) {
     Fleet fleet;
     fleet.Add(Survey(world, {.count = 100}));
     Outing outing = OnOdometry(world, {"second", 16, count, 2});
     for (Scan& scan : outing.scans) scan.range_max = 5;
     fleet.Add(outing);
     fleet.Finish();
-    // The longer one reaches the end of the row.
+    // The longer one reaches both ends of the row.
     EXPECT_TRUE(count == 6 ? fleet.KindOf(1) != Kind::kJoined : fleet.IsJoinedRightly(1)) << count;
   }
 }

@@ -11,7 +11,7 @@ namespace {
 using testing::HasSubstr;
 
 struct Site {
-  explicit Site(sim::World made, const SettingValues& settings = {}, size_t scans = 420)
+  explicit Site(sim::World made, const SettingValues& settings = {}, size_t scans = 540)
       : world(std::move(made)), map(settings) {
     map.Add(Survey(world, {.count = scans}).scans);
   }
@@ -54,7 +54,8 @@ TEST(Locating, OverManySeededStartsNoneIsWrongAndTheEllipsesHoldTheTruth) {
       }
       const Location location = site.Find(run.scans);
       const Pose& truth = run.truth.back();
-      ASSERT_TRUE(!location.found || IsFoundAt(location, truth, 0.25)) << seed << " " << start;
+      ASSERT_TRUE(!location.found || IsFoundAt(location, truth, 0.25))
+          << seed << " " << start << " at " << match::Difference(truth, {}).transpose();
       found += location.found ? 1 : 0;
       for (const PlaceCandidate& place : location.candidates) {
         if (!match::Within(place.pose, truth, 0.5, 0.1)) continue;
