@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Starts a server, and maps and aligns a recording or tells the story of a loop closure. In a terminal
-# it then stays up for the viewer until Ctrl-C. `./run demo` prepares for it.
+# Starts a server, and maps and aligns a recording or tells the stories of a loop closure and of a
+# lost robot. In a terminal it then stays up for the viewer until Ctrl-C. `./run demo`
+# prepares for it.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -88,9 +89,37 @@ tell_story() {
   warpmap export "$out/map.png" "${everything[@]}" --path "$out/route.csv"
 }
 
+# In a map of its own, of which the first robot has seen only a part.
+tell_day_two() {
+  local map=(--map day-two) everything=(--region "-3,-3,33,23" --zoom 2)
+  local odometry=(--pose-noise "0,0,0" --drift "0.03,0.003,0.005")
+  warpmap simulate "$scratch/first.jsonl" "${odometry[@]}" --source first --scans 330 >/dev/null
+  warpmap simulate "$scratch/second.jsonl" "${odometry[@]}" --source second --switch-on-at 230 \
+    --scans 420 >/dev/null
+  pause 4
+
+  step "Day two, in the map day-two. One robot has mapped the south of the office"
+  warpmap replay "${map[@]}" "$scratch/first.jsonl" 2>/dev/null
+  warpmap align "${map[@]}" >/dev/null
+  step "A second robot is switched on somewhere, with its odometry at zero. It asks where it is"
+  head -n 30 "$scratch/second.jsonl" | warpmap locate "${map[@]}" -
+  step "It sends its scans all the same. They contradict the map, so they are held and change nothing"
+  warpmap replay "${map[@]}" "$scratch/second.jsonl" 2>&1
+  warpmap export "$out/day-two-held.png" "${map[@]}" "${everything[@]}" --trajectory
+  pause 4
+  step "Aligning finds the drive, and it extends the map"
+  warpmap align "${map[@]}" --progress
+  warpmap export "$out/day-two.png" "${map[@]}" "${everything[@]}" --trajectory
+}
+
 mkdir -p "$out"
 start_server
-if [[ $# -gt 0 ]]; then map_recording "$@"; else tell_story; fi
+if [[ $# -gt 0 ]]; then
+  map_recording "$@"
+else
+  tell_story
+  tell_day_two
+fi
 step "The map is in $out/map.png"
 if [[ -e $out/before.png ]]; then echo "Before aligning, it was $out/before.png"; fi
 if $watched; then

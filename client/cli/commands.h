@@ -136,7 +136,8 @@ struct SimulateFlags {
   std::string world = "office";
   std::string source = "sim";
   uint64_t seed = 1;
-  size_t scans = 0;  ///< 0 is one lap.
+  size_t scans = 0;                    ///< 0 is one lap.
+  std::optional<size_t> switch_on_at;  ///< The scan of the tour at which odometry starts from zero.
   size_t beams = 360;
   std::vector<double> pose_noise = {0.02, 0.02, 0.003};
   std::vector<double> drift = {0, 0, 0};

@@ -115,6 +115,10 @@ void AddSimulate(CommandLine& line) {
   command.add_option("--seed", flags.seed, "Draws the rooms and the noise [1]");
   command.add_option("--source", flags.source, "[sim]");
   command.add_option("--scans", flags.scans, "How many [one lap]")->check(InRange(1, 1e12));
+  command
+      .add_option("--switch-on-at", flags.switch_on_at,
+                  "Begin at this scan of the tour, with odometry at zero and no covariance")
+      ->check(InRange(0, 1e5));
   command.add_option("--beams", flags.beams, "Over 270 degrees [360]")->check(InRange(1, 32768));
   AddNumbers(
       command, "--pose-noise", "X,Y,YAW", [&](const auto& numbers) { flags.pose_noise = numbers; },

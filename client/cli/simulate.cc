@@ -42,8 +42,16 @@ Status Simulate(const SimulateFlags& flags) {
   WARPMAP_ASSIGN(OutputFile scans, OutputFile::Create(flags.file));
   std::string true_poses;
   const size_t count = flags.scans == 0 ? simulation.lap_length() : flags.scans;
+  for (size_t i = 0; i < flags.switch_on_at.value_or(0); ++i) simulation.Next();
+  Pose start;
   for (size_t i = 0; i < count && std::ferror(scans.handle()) == 0; ++i) {
-    const auto [scan, truth] = simulation.Next();
+    auto [scan, truth] = simulation.Next();
+    if (flags.switch_on_at) {
+      if (i == 0) start = scan.pose;
+      scan.seq = i;
+      scan.pose = Between(start, scan.pose);
+      scan.covariance = {};
+    }
     scans.Write(formats::FormatJsonScan(scan));
     if (flags.true_poses_file.empty()) continue;
     true_poses += formats::FormatJsonCorrection({scan.source, scan.seq, truth, Covariance{}});

@@ -215,6 +215,17 @@ TEST(UnverifiedScans, AreExportedWithADeviationOfOverTwentyCentimetres) {
   }
 }
 
+TEST(Demo, ShowsASecondRobotThatIsHeldAndFoundAndExtendsTheMap) {
+  const Scratch out;
+  const Finished demo = Execute({"env", "WARPMAP_BIN=" WARPMAP_BIN_DIR, "WARPMAP_OUT=" + out / "",
+                                 WARPMAP_SOURCE_DIR "/scripts/demo.sh"});
+  ASSERT_EQ(demo.code, 0) << demo.err;
+  EXPECT_THAT(demo.out, HasSubstr("It asks where it is\nfound\n"));
+  EXPECT_THAT(demo.out, HasSubstr("420 scans added, 420 held"));
+  EXPECT_THAT(demo.out, HasSubstr("the drive of second from seq 0 (420 scans) was found"));
+  EXPECT_NE(Slurp(out / "day-two.png"), Slurp(out / "day-two-held.png"));
+}
+
 struct PlacingLive : MappedOffice {
   PlacingLive() : MappedOffice({"--set", "align.live=true"}) {}
 };
