@@ -128,10 +128,23 @@ void MoveToStart(const Pose& start, std::optional<Pose>& frame, Scan& scan) {
     scan.covariance = CovarianceFromBodyFrame(scan.covariance, frame->yaw);
 }
 
+bool AreAllHeld(const MapInfo& info) {
+  uint64_t scans = 0;
+  for (const DriveInfo& drive : info.unplaced_drives)
+    scans += drive.standing == DriveStanding::kHeld ? drive.scans : 0;
+  return info.held_scans >= scans;
+}
+
 /// Empty if no drive of these sources is held any longer.
 std::string HeldAdvice(const Client& client, const std::set<std::string>& sources) {
   if (sources.empty()) return "";
   Result<MapInfo> info = client.Info();
+  // The first scans of a drive that was held under way leave the map a moment later.
+  constexpr int kMostWaits = 100;
+  for (int waits = 0; info && !AreAllHeld(*info) && waits < kMostWaits; ++waits) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(50));
+    info = client.Info();
+  }
   if (!info) return "Some scans were held out of the map. `warpmap info` says more.\n";
   std::vector<DriveInfo>& drives = info->unplaced_drives;
   std::erase_if(drives, [&](const DriveInfo& drive) {

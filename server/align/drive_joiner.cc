@@ -125,7 +125,7 @@ void DriveJoiner::Follow(size_t keyframe) {
                        std::back_inserter(stray),
                        [&](size_t k) { return graph_.PieceOf(k) == graph_.PieceOf(keyframe); });
   const size_t news = std::min(pause + 1, stray.size());
-  std::vector<size_t> seeds = SeedsBetween(stray.size() - news, stray.size(), SIZE_MAX);
+  std::vector<size_t> seeds = SeedsBetween(stray.size() - news, stray.size(), kJoin.latest_seeds);
   // The best place so far is followed on, since the new keyframes may not show it by themselves.
   const auto best = std::ranges::find(stray, schedule.best_seed);
   if (best < stray.end() - static_cast<ptrdiff_t>(news)) seeds.push_back(best - stray.begin());
@@ -184,6 +184,11 @@ Result<bool> DriveJoiner::Attempt(const Stray& stray, std::span<const size_t> se
   const size_t source = graph_.keyframe(stray[0]).source;
   const bool is_lost = graph_.IsLost(stray[0]);
   const bool has_claim = graph_.IsApart(stray[0]) && !is_lost;
+  const auto vouches = [&](const Source& other) {
+    return !other.keyframes.empty() && !IsStray(other.keyframes[0]) &&
+           graph_.PieceOf(other.keyframes[0]) == graph_.PieceOf(stray[0]);
+  };
+  if (std::ranges::any_of(graph_.sources(), vouches)) return false;
   const match::CellGrid& grid = has_claim || is_lost ? map_.Present() : joined_.Present();
   match::Run run = {.drift = kJoin.drift};
   for (const size_t k : stray)

@@ -99,6 +99,7 @@ struct JoinParams {
   size_t final_keyframes = 40;   ///< With fewer, a drive that goes on must show more.
   size_t most_keyframes = 600;
   size_t keyframes_a_seed = 5;
+  size_t latest_seeds = 3;
   size_t review_seeds = 12;
   size_t thorough_seeds = 64;
   size_t strays_a_review = 4;

@@ -153,8 +153,9 @@ Result<Location> Locate(const TileMap& tiles, double resolution, std::span<const
                  match::SearchPlaces(cells, run, SeedsOf(run, window.has_value()), window, budget));
   if (bytes != nullptr) *bytes = cells.bytes() + places.bytes;
 
-  const match::Finding finding = match::JudgePlaces(
-      places, window ? match::kAcceptance.located_near : match::kAcceptance.located);
+  const match::Finding finding =
+      match::JudgePlaces(places, window ? match::kAcceptance.located_near
+                                        : match::DemandAnywhere(run.sightings.size()));
   Location location = {.found = finding == match::Finding::kFound, .reason = ReasonFor(finding)};
   double total = 0;
   for (const match::Sighting& sighting : run.sightings) total += sighting.Weight();

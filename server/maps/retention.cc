@@ -57,11 +57,11 @@ void Retention::RetireIfDue() {
 Status Retention::RetireOldest(uint64_t count, const EditTurn& turn, DiskSpace::Rescue& rescue) {
   // Each step is brief for the scans that wait, and fits into the reserve.
   constexpr size_t kStepBytes = size_t{1} << 20U;
-  constexpr const char* kEnough = "enough entries are retired";
   TileMap base = turn.base;
   std::vector<JournalEntry> retiring;
   size_t bytes = 0;
   bool outrun = false;
+  bool is_done = false;
   const auto step = [&]() -> Status {
     WARPMAP_TRY(turn.interruption());
     const TileMap before = base;
@@ -87,8 +87,8 @@ Status Retention::RetireOldest(uint64_t count, const EditTurn& turn, DiskSpace::
     if (!IsFolded(entry)) return {};
     // One that is about to be taken out of the map must not be baked in, nor anything after it.
     const Drive* drive = turn.view->journal.drives.Find(entry.scan()->drive);
-    if (drive != nullptr && drive->is_unsettled && drive->is_held()) count = 0;
-    if (count == 0) return Error{ErrorCode::kCancelled, kEnough};
+    is_done = count == 0 || (drive != nullptr && drive->is_unsettled && drive->is_held());
+    if (is_done) return Error{ErrorCode::kCancelled, "only to end the walk"};
     --count;
     bytes += BytesOfEntry(entry);
     retiring.push_back(std::move(entry));
@@ -97,7 +97,7 @@ Status Retention::RetireOldest(uint64_t count, const EditTurn& turn, DiskSpace::
     return bytes >= kStepBytes && enough ? step() : Status();
   };
   const Status added = turn.journal.ForEach(0, add, LastRetirable(*turn.view));
-  if (!added && added.error().message != kEnough) return added;
+  if (!is_done) WARPMAP_TRY(added);
   return retiring.empty() ? Status() : step();
 }
 

@@ -123,6 +123,15 @@ double VoteOf(const Agreement& agreement, bool began_at_origin) {
          (ramp(kAcceptance.agreeing_conflicts - conflicts) - ramp(conflicts - contradicting));
 }
 
+PlaceDemand DemandAnywhere(size_t sightings) {
+  const double growth =
+      std::min(std::sqrt(static_cast<double>(sightings)), kAcceptance.most_run_growth);
+  PlaceDemand demand = kAcceptance.located;
+  demand.proof *= std::sqrt(growth);
+  demand.lead_times_proof *= growth;
+  return demand;
+}
+
 Finding JudgePlaces(const Places& places, const PlaceDemand& demand) {
   if (!places.complete) return Finding::kIncomplete;
   if (places.hypotheses.empty()) return Finding::kNowhere;

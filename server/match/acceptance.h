@@ -74,6 +74,7 @@ struct AcceptanceParams {
 
   // A place in a grid:
   PlaceDemand located = {2.5, 2.5, 5.5, 0.05, 2, true};
+  double most_run_growth = 2.5;  ///< Of that demand, which grows with the root of a run's length.
   PlaceDemand located_near = {2.5, 0, 1.5, 0.02, 0.1, false};
   PlaceDemand drive_found = {2.5, 4, 17, 0.05, 8, true};
   PlaceDemand drive_found_early = {2.5,  4,  24,
@@ -155,6 +156,9 @@ enum class Finding {
   kAmbiguous,   ///< Several do.
   kIncomplete,  ///< Not all places were searched.
 };
+
+/// For locating so many sightings with no hint. A run has more ways to fit by chance than one scan.
+PlaceDemand DemandAnywhere(size_t sightings);
 
 /// Whether the first of the places is where the run lies.
 Finding JudgePlaces(const Places& places, const PlaceDemand& demand);

@@ -165,11 +165,11 @@ std::vector<double> YawsFor(std::span<const Point> probes, const std::optional<W
   return yaws;
 }
 
-/// The best of each cluster of leaves.
-void KeepPeaks(std::vector<Leaf> leaves, std::span<const double> yaws, double square,
+/// The best of each cluster of leaves, which come best first.
+void KeepPeaks(std::span<const Leaf> leaves, std::span<const double> yaws, double square,
                const Bar& bar, GridPeaks& found) {
-  std::ranges::sort(leaves, {}, [](const Leaf& l) { return std::tuple(-l.sum, l.turn, l.x, l.y); });
-  found.cut = bar.ScoreOf(bar.least() - 1);
+  found.cut =
+      bar.ScoreOf(leaves.size() < kGridSearch.most_poses ? bar.least() - 1 : leaves.back().sum);
   for (const Leaf& leaf : leaves) {
     const Pose pose = {(static_cast<double>(leaf.x) + 0.5) * square,
                        (static_cast<double>(leaf.y) + 0.5) * square, yaws[leaf.turn]};
@@ -206,11 +206,9 @@ Result<GridPeaks> SearchGrid(const CellGrid& grid, std::span<const Point> probes
   const std::vector<double> yaws = YawsFor(near, window);
   Bar bar(near.size());
   std::vector<Leaf> leaves;
-  bool complete = true;
   for (const SquareBox& box : window ? std::vector{BoxOf(*window, square)} : BlocksOf(grid)) {
     WARPMAP_TRY(budget.interruption());
-    complete = budget.lookups > 0;
-    if (!complete) break;
+    if (budget.lookups <= 0) break;
     const ScorePyramid pyramid(grid, box, static_cast<int>(reach) + 1);
     std::vector<std::vector<Leaf>> of_turn(yaws.size());
     std::atomic<int64_t> lookups = static_cast<int64_t>(pyramid.bytes());
@@ -225,9 +223,12 @@ Result<GridPeaks> SearchGrid(const CellGrid& grid, std::span<const Point> probes
     found.bytes = std::max(found.bytes, pyramid.bytes() + 2 * leaves.size() * sizeof(Leaf));
     bar.LimitCount();
     std::erase_if(leaves, [&](const Leaf& leaf) { return leaf.sum < bar.least(); });
+    std::ranges::sort(leaves, {},
+                      [](const Leaf& l) { return std::tuple(-l.sum, l.turn, l.x, l.y); });
+    // A scan with few hits ties at countless poses.
+    leaves.resize(std::min(leaves.size(), kGridSearch.most_poses));
   }
-  KeepPeaks(std::move(leaves), yaws, square, bar, found);
-  if (!complete) found.cut = 1;
+  KeepPeaks(leaves, yaws, square, bar, found);
   return found;
 }
 

@@ -14,7 +14,7 @@ namespace warpmap::match {
 
 /// What one or more searches may spend.
 struct SearchBudget {
-  /// Look-ups of a cell that are left. A search that needs more stops, and is incomplete.
+  /// Look-ups of a cell that are left. Once there are none, a search stops and is incomplete.
   int64_t lookups = INT64_MAX;
   /// Asked every few hundredths of a second, on the caller's thread. It stops the work by failing.
   std::function<Status()> interruption = [] { return Status(); };
@@ -27,7 +27,7 @@ struct GridPeak {
 
 struct GridPeaks {
   std::vector<GridPeak> peaks;  ///< The best first.
-  /// No pose that was left out scores more. It is 1 if the budget ran out.
+  /// No pose that was left out scores more, unless the budget ran out.
   double cut = 0;
   size_t bytes = 0;  ///< The most memory that the search took at once, beside the grid.
 };

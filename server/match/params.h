@@ -158,13 +158,16 @@ struct PlaceSearchParams {
   double full_sighting = 40;  ///< One with fewer hits counts for less.
   float wall_piece = 0.5F;
   int least_conflicting_hits = 3;  ///< On one piece, in a run. People move on, and walls do not.
-  double plain_wall = 0.15;        ///< What a piece counts for in the middle of a straight wall.
+  int least_conflicting_hits_alone = 2;
+  double plain_wall = 0.15;  ///< What a piece counts for in the middle of a straight wall.
   /// A hypothesis is given up at this many sightings' worth of conflicts, and more for each match.
   double refuting_conflicts = 1;
   double refuting_per_match = 0.5;
   Spread same_place = {0.4, 0.1};
   double slight_lead = 0.05;
   size_t most_hypotheses = 32;
+  double explaining_score = 0.7;  ///< Of one sighting.
+  int64_t lookups_a_hit = 200;    ///< About what fitting and comparing one takes.
 };
 inline constexpr PlaceSearchParams kPlaceSearch;
 

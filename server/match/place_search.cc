@@ -89,7 +89,8 @@ class Follower {
       hypothesis_.wall_length +=
           kPlaceSearch.wall_piece * piece.known * (is_plain ? kPlaceSearch.plain_wall : 1);
     }
-    const int least = run_.sightings.size() > 1 ? kPlaceSearch.least_conflicting_hits : 1;
+    const int least = run_.sightings.size() > 1 ? kPlaceSearch.least_conflicting_hits
+                                                : kPlaceSearch.least_conflicting_hits_alone;
     for (const auto& [place, hits] : conflicts_) {
       if (hits >= least && !walls_.contains(place))
         hypothesis_.conflict_length += kPlaceSearch.wall_piece;
@@ -156,6 +157,20 @@ bool IsAt(const Hypothesis& hypothesis, size_t stop, const Pose& pose) {
   return Within(hypothesis.stops[stop].pose, pose, kPlaceSearch.same_place);
 }
 
+/// Whether the best place explains this seed, and one near it that has been searched for. Its
+/// rivals are then known, and in a hall of identical aisles they are dear to follow again.
+bool WouldAddLittle(const Places& places, size_t seed, std::span<const size_t> searched) {
+  if (places.hypotheses.empty()) return false;
+  const std::vector<Hypothesis::Stop>& stops = places.hypotheses[0].stops;
+  const auto explains = [&](size_t i) {
+    return ScoreOf(stops[i].agreement) > kPlaceSearch.explaining_score;
+  };
+  return explains(seed) && std::ranges::any_of(searched, [&](size_t other) {
+           return explains(other) &&
+                  4 * (std::max(seed, other) - std::min(seed, other)) < stops.size();
+         });
+}
+
 }  // namespace
 
 Hypothesis FollowRun(const CellGrid& grid, const Run& run, size_t seed, const Pose& start,
@@ -205,9 +220,11 @@ Result<Places> SearchPlaces(const CellGrid& grid, const Run& run, std::span<cons
   const Spread lattice = {kPlaceSearch.peak_spread.position * grid.cell(),
                           kPlaceSearch.peak_spread.yaw};
   Places places;
+  std::vector<size_t> searched;
   for (const size_t seed : seeds) {
+    if (WouldAddLittle(places, seed, searched)) continue;
+    searched.push_back(seed);
     WARPMAP_ASSIGN(GridPeaks found, SearchGrid(grid, ProbesAround(run, seed), window, budget));
-    places.complete &= found.cut < 1;
     places.bytes = std::max(places.bytes, found.bytes);
     // A long run is found from many of its seeds, and need be followed only once.
     std::erase_if(found.peaks, [&](const GridPeak& peak) {
@@ -218,7 +235,7 @@ Result<Places> SearchPlaces(const CellGrid& grid, const Run& run, std::span<cons
       known->margin = std::max(known->margin, peak.score - found.cut);
       return true;
     });
-    for (size_t first = 0; first < found.peaks.size(); first += kBatch) {
+    for (size_t first = 0; first < found.peaks.size() && budget.lookups > 0; first += kBatch) {
       WARPMAP_TRY(budget.interruption());
       std::vector<Hypothesis> batch(std::min(kBatch, found.peaks.size() - first));
       ParallelFor(batch.size(), [&](size_t i) {
@@ -226,9 +243,14 @@ Result<Places> SearchPlaces(const CellGrid& grid, const Run& run, std::span<cons
         batch[i] = FollowRun(grid, run, seed, peak.pose, lattice);
         batch[i].margin = peak.score - found.cut;
       });
-      for (Hypothesis& hypothesis : batch) places.Add(std::move(hypothesis));
+      for (Hypothesis& hypothesis : batch) {
+        for (const Hypothesis::Stop& stop : hypothesis.stops)
+          budget.lookups -= kPlaceSearch.lookups_a_hit * static_cast<int64_t>(stop.agreement.total);
+        places.Add(std::move(hypothesis));
+      }
     }
   }
+  places.complete = budget.lookups > 0;
   return places;
 }
 

@@ -36,6 +36,7 @@ Result<Trajectories> TrajectoryCache::Get(const HostedMap& map) {
     const size_t most_stops = 16 + kStopsPerMap / std::max<size_t>(state.sources.size(), 1);
     return journal->ForEachScan(std::exchange(entry.mark, state.mark).last_position,
                                 [&](uint64_t, const StoredScan& stored) {
+                                  if (stored.held) return Status();  // It has no place in the map.
                                   Extend(entry.trajectories[stored.scan.source], stored,
                                          most_stops);
                                   return Status();

@@ -97,8 +97,8 @@ std::string Milliseconds(double seconds) {
 
 void Targets::AtMost(const std::string& measure, const std::string& detail, double value,
                      double most) {
-  rows_.push_back({measure, detail, fmt::format("{:.2f}", value), fmt::format("at most {}", most),
-                   value <= most ? "met" : "**missed**"});
+  rows_.push_back({measure, detail, fmt::format("{:.{}f}", value, value < 0.05 ? 3 : 2),
+                   fmt::format("at most {}", most), value <= most ? "met" : "**missed**"});
 }
 
 void Targets::AtMost(const std::string& measure, double seconds, double compared_to, double most) {

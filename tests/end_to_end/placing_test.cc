@@ -221,7 +221,7 @@ TEST(Demo, ShowsASecondRobotThatIsHeldAndFoundAndExtendsTheMap) {
                                  WARPMAP_SOURCE_DIR "/scripts/demo.sh"});
   ASSERT_EQ(demo.code, 0) << demo.err;
   EXPECT_THAT(demo.out, HasSubstr("It asks where it is\nfound\n"));
-  EXPECT_THAT(demo.out, HasSubstr("420 scans added, 420 held"));
+  EXPECT_THAT(demo.out, HasSubstr("(420 scans) is held"));
   EXPECT_THAT(demo.out, HasSubstr("the drive of second from seq 0 (420 scans) was found"));
   EXPECT_NE(Slurp(out / "day-two.png"), Slurp(out / "day-two-held.png"));
 }

@@ -4,6 +4,7 @@
 #include <fstream>
 #include <numbers>
 
+#include "client/formats/recording.h"
 #include "tests/end_to_end/aligning.h"
 
 namespace warpmap::test {
@@ -75,6 +76,58 @@ TEST(RealLog, IntelAlignsFromRawOdometry) {
   EXPECT_LE(errors.degrees, 0.45);
   EXPECT_LT(errors.worst_metres, 1);
   EXPECT_GE(errors.verified_share, 0.9);
+}
+
+/// These scans as a robot reports them that was switched on at the first.
+std::vector<Scan> FromZero(std::span<const Scan> part, const std::string& source) {
+  std::vector<Scan> scans(part.begin(), part.end());
+  for (Scan& scan : scans) {
+    scan.source = source;
+    scan.pose = Between(part[0].pose, scan.pose);
+  }
+  return scans;
+}
+
+TEST(RealLog, OneRobotSwitchedOnInFourPlacesMakesOneMapAndAStrangerStaysOut) {
+  WARPMAP_REQUIRE_DATA(intel, "carmen/intel.log.gz");
+  WARPMAP_REQUIRE_DATA(csail, "carmen/csail.log.gz");
+  const std::vector<Scan> log = Must(formats::LoadScans(intel));
+  const Server server;
+  const Client client = server.Connect();
+  for (const size_t quarter : {0, 2, 1, 3})
+    Push(client, FromZero(std::span(log).subspan(227 * quarter, 227), "robot"));
+  Push(client, FromZero(Must(formats::LoadScans(csail)), "stranger"));
+  EXPECT_EQ(Must(client.Align()).held, 406);
+  for (const Scan& scan : Listed(client)) {
+    // The log's own poses are bent by about 0.016 rad, over some 25 m.
+    ASSERT_LT(Apart(scan.pose, Between(log[0].pose, log[scan.seq].pose)), 0.6) << scan.seq;
+  }
+}
+
+TEST(RealLog, MostUnseenScansAreLocatedAndNoneOfAnotherBuilding) {
+  WARPMAP_REQUIRE_DATA(intel, "carmen/intel.log.gz");
+  WARPMAP_REQUIRE_DATA(killian, "carmen/killian.log.gz");
+  const std::vector<Scan> log = Must(formats::LoadScans(intel));
+  const std::vector<Scan> foreign = Must(formats::LoadScans(killian));
+  std::vector<Scan> seen = log;
+  std::erase_if(seen, [](const Scan& scan) { return scan.seq % 30 >= 25; });
+  const Server server;
+  const Client client = server.Connect();
+  Push(client, seen);
+  for (const size_t length : {1, 5}) {
+    size_t found = 0;
+    for (size_t end = 30; end <= 900; end += 30) {
+      const auto run = [&](const std::vector<Scan>& scans, size_t last) {
+        return Must(client.Locate(std::span(scans).subspan(last - length, length)));
+      };
+      EXPECT_FALSE(run(foreign, 2 * end).found) << end;
+      const Location location = run(log, end);
+      if (!location.found) continue;
+      ++found;
+      EXPECT_LT(Apart(location.candidates[0].pose, log[end - 1].pose), 0.3) << end;
+    }
+    EXPECT_GE(found, length == 1 ? 18 : 24) << "of 30";
+  }
 }
 
 }  // namespace
