@@ -152,18 +152,19 @@ bool ScanMaker::IsOnChosenStorey(const Moment& moment, const Rigid& robot) {
   const double level = lift_.Add(moment.stamp, robot.translation);
   if (!options_.storey || std::abs(level - *options_.storey) < LiftWatch::kLeastStorey / 2)
     return true;
-  // The ride itself passes through other heights, so the furthest one is the storey's.
-  if (tally_.other_storey == 0 || std::abs(level) > std::abs(level_)) level_ = level;
+  ++left_out_at_[std::round(std::clamp(level, -1e3, 1e3) * 10) / 10];
   return false;
 }
 
 std::string ScanMaker::ExplainStorey() const {
+  const auto most =
+      std::ranges::max_element(left_out_at_, {}, [](const auto& at) { return at.second; });
   return fmt::format(
-      "a lift or stairs took the robot to a height of {0:.1f} m from where it began. Map that "
-      "floor "
+      "the robot took a lift or stairs, and most were taken at a height of {0:.1f} m from where it "
+      "began. Map that floor "
       "with --storey {0:.1f} and another --map. If it is one space, as for a drone, give --storey "
       "all",
-      level_);
+      most == left_out_at_.end() ? 0 : most->first);
 }
 
 std::string ScanMaker::RobotName() const {

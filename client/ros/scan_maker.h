@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+
 #include "client/ros/lift_watch.h"
 #include "client/ros/robot_locator.h"
 
@@ -73,7 +75,7 @@ class ScanMaker {
   size_t jumps_ = 0;
   LiftWatch lift_;
   size_t lift_run_ = 0;
-  double level_ = 0;             ///< What `lift_` last said.
+  std::map<double, size_t> left_out_at_;  ///< Scans of other storeys, by their level.
   std::vector<double> lags_;     ///< Of the scans' stamps behind the poses' that came with them.
   std::optional<double> floor_;  ///< Its z, as a cloud has shown it.
   bool floor_missed_ = false;

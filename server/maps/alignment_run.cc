@@ -193,13 +193,14 @@ void AlignmentRun::Decide(const JournalState& journal, bool is_final, Edit& edit
     }
     if (drive != *stored || drive.is_unsettled) edit.drives[id] = drive;
 
-    for (auto& [key, own] : std::ranges::subrange(first, leg)) {
+    for (auto next = first; next != leg; ++next) {
+      Leg& own = next->second;
       const bool is_held =
           !own.is_pinned &&
           (drive.is_held() || aligner_.FindingFor(own.scans[0]).kind == Kind::kRefuted);
       const bool is_news = std::exchange(own.is_held, is_held) != is_held || drive.is_unsettled;
       const auto unplaced = std::ranges::lower_bound(own.scans, is_news ? 0 : placed_scans_);
-      for (const size_t index : std::ranges::subrange(unplaced, own.scans.end())) {
+      for (const size_t index : std::span(unplaced, own.scans.end())) {
         FedScan& scan = scans_[index];
         Change(scan, is_held ? std::nullopt : scan.aligned, is_held, !is_held && scan.is_unverified,
                edit);
@@ -301,9 +302,9 @@ void AlignmentRun::ReportDrives(const JournalState& journal, const Edit& edit,
     const FedScan& first = scans_[leg.scans[0]];
     if (first.held) report.held += leg.scans.size();
     DriveInfo info = drive.Info();
-    if (first.aligned && !drive.frame && !leg.facts.start &&
+    if (first.aligned && leg.source == drive.source && !drive.frame && !leg.facts.start &&
         aligner_.FindingFor(leg.scans[0]).is_moved) {
-      info.found_start = Anchor{first.reported.pose, *first.aligned}.Carry(drive.first_pose);
+      info.found_start = first.aligned->pose;
       info.found_start->yaw = WrapAngle(info.found_start->yaw);
     }
     if (info.found_start || info.standing != DriveStanding::kPlaced)

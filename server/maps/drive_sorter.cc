@@ -44,10 +44,13 @@ double UsualStep(double before, double step) {
 Result<DriveSorter::Sorted> DriveSorter::Sort(StoredScan& stored) {
   const Scan& scan = stored.scan;
   SourceProgress progress = drives_.sources.Get(scan.source);
+  // Older formats did not store a source's last pose.
   if (!progress.last && progress.old_drive != 0) {
     WARPMAP_ASSIGN(
         const auto last,
         journal_.Find(scan.source, journal_.state().sources.Get(scan.source).next_seq - 1));
+    if (const auto anchor = alignment_.sources.Get(scan.source).newest)
+      progress.last = anchor->reported;
     if (last) progress.last = last->scan()->scan.pose;
   }
   const Drive* continued = Continued(stored, progress);
@@ -76,7 +79,7 @@ const Drive* DriveSorter::Continued(const StoredScan& stored, const SourceProgre
 
   // Another sensor of the robot may have begun the drive.
   const Drive* named = scan.drive.empty() ? nullptr : drives_.NewestNamed(scan.drive);
-  if (named != nullptr && named != own) {
+  if (named != nullptr && (own == nullptr || named->id > own->id)) {
     const SourceProgress other = drives_.sources.Get(named->source);
     if (other.drive == named->id && other.last && !IsJump(*other.last, scan, other.usual_step))
       return named;

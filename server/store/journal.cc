@@ -98,7 +98,7 @@ void Journal::SetProgress(std::string_view source, const SourceProgress& progres
   if (before != progress.drive) PruneDrive(before);
 }
 
-void Journal::SetDrives(DriveState drives) {
+void Journal::SetDrives(const DriveState& drives) {
   state_.drives = drives;
   for (auto [key, drive] : drives.all()) {
     drive.scans = drive.held_scans = 0;

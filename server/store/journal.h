@@ -79,7 +79,7 @@ class Journal {
   void SetProgress(std::string_view source, const SourceProgress& progress);
 
   /// For a restore, before any scan is appended. The drives' counts start from 0.
-  void SetDrives(DriveState drives);
+  void SetDrives(const DriveState& drives);
 
   /// Drops the oldest entries, which are now part of the base, and remembers their scans.
   Status Retire(std::span<const JournalEntry> entries);

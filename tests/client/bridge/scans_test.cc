@@ -67,7 +67,10 @@ TEST_F(Ros2Bridge, NothingIsLostOrDoubledWhenEitherEndRestarts) {
   Play(tour.Part(40, 60));
   AwaitScans(60);
   EXPECT_EQ(bridge->Stop().out, "20 scans added\n");
-  ExpectSameScans(Listed(server.Connect()), tour.scans);
+  const std::vector<Scan> listed = Listed(server.Connect());
+  ExpectSameScans(listed, tour.scans);
+  EXPECT_NE(listed.front().drive, "");
+  EXPECT_EQ(listed.front().drive, listed.back().drive) << "the robot's odometry has gone on";
 }
 
 TEST_F(Ros2Bridge, SkipsAParkedRobotAndMalformedMessagesAndFollowsAClockThatStartsAgain) {
@@ -91,6 +94,8 @@ TEST_F(Ros2Bridge, SkipsAParkedRobotAndMalformedMessagesAndFollowsAClockThatStar
   EXPECT_THAT(bridge->err(), HasSubstr("the clock of /scan starts again"));
   ExpectSameScans(Listed(server.Connect()), tour.Part(0, 30));
   ExpectSameScans(Listed(server.Connect(), "robot/run2"), again);
+  EXPECT_NE(Listed(server.Connect()).at(0).drive,
+            Listed(server.Connect(), "robot/run2").at(0).drive);
 }
 
 TEST_F(Ros2Bridge, TakesLargeCloudsAndALocalisersCovarianceFromItsOwnNamespace) {

@@ -12,8 +12,9 @@ namespace {
 
 using match::CellGrid;
 
-void SetCell(CellGrid& grid, int64_t column, int64_t row, int8_t value) {
-  grid.ChunkAt(CellGrid::KeyOf(column, row))[CellGrid::PlaceInChunk(column, row)] = value;
+void SetCell(CellGrid& grid, int64_t column, int64_t row, int value) {
+  grid.ChunkAt(CellGrid::KeyOf(column, row))[CellGrid::PlaceInChunk(column, row)] =
+      static_cast<int8_t>(value);
 }
 
 /// Squares of 0.2 m, each a wall, free or unknown, over the edges of chunks and of blocks.
@@ -25,7 +26,7 @@ struct RandomSquares {
     for (int y = kFirst; y < kEnd; ++y) {
       for (int x = kFirst; x < kEnd; ++x) {
         const double draw = random.Uniform();
-        const auto value = static_cast<int8_t>(draw < 0.06 ? 100 : draw < 0.9 ? -100 : 0);
+        const int value = draw < 0.06 ? 100 : draw < 0.9 ? -100 : 0;
         values[{x, y}] = value;
         for (int i = 0; i < 4; ++i) SetCell(grid, 2 * x + i % 2, 2 * y + i / 2, value);
       }
@@ -87,7 +88,7 @@ CellGrid RoomCells() {
   for (int row = -31; row <= 30; ++row) {
     for (int column = -41; column <= 40; ++column) {
       const bool is_wall = row <= -30 || row >= 29 || column <= -40 || column >= 39;
-      SetCell(grid, column, row, static_cast<int8_t>(is_wall ? 100 : -100));
+      SetCell(grid, column, row, is_wall ? 100 : -100);
     }
   }
   return grid;

@@ -61,6 +61,7 @@ TEST_F(Field, AfterALiftOnlyOneFloorIsMappedAndTheFlagForTheOtherIsNamed) {
   EXPECT_THAT(Right(Read("lift"), 21).notes, HasSubstr("--storey 3.5"));
   EXPECT_NEAR(Right(Read("lift", {.storey = 3.5}), 17).scans[0].stamp - Read("lift").scans[0].stamp,
               4.6, 1e-6);
+  EXPECT_THAT(Read("lift", {.storey = 3.5}).notes, HasSubstr("--storey 0.0"));
   Right(Read("lift", {.storey = std::nullopt}));
   EXPECT_THAT(Right(Read("ramp")).notes, Not(HasSubstr("floor")));
 }
