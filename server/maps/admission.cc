@@ -177,8 +177,7 @@ class Admitter {
         history_(history),
         headroom_(journal.state(), history.tiles(), limits),
         sorter_(journal, settings.resolution, limits.scan, [this]() -> const TileMap& {
-          AnswerWaiting();
-          admission_.FoldRestInto(history_);
+          FoldWaiting();
           return history_.tiles();
         }) {}
 
@@ -193,10 +192,7 @@ class Admitter {
                      journal_.FingerprintsOf(name.first, name.second, name.second));
     }
     // One of two scans with one name may be rejected, so the other must wait to hear of it.
-    if (!names_.insert(name).second) {
-      AnswerWaiting();
-      admission_.FoldRestInto(history_);
-    }
+    if (!names_.insert(name).second) FoldWaiting();
     if (const auto twin = accepted_.find(name); twin != accepted_.end())
       arrival.twin_digest = twin->second;
     if (arrival.is_new()) {
@@ -212,6 +208,11 @@ class Admitter {
   }
 
  private:
+  void FoldWaiting() {
+    AnswerWaiting();
+    admission_.FoldRestInto(history_);
+  }
+
   void AnswerWaiting() {
     EvidenceList evidence(waiting_.size());
     ParallelFor(waiting_.size(), [&](size_t i) {

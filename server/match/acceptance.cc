@@ -32,21 +32,19 @@ bool OverrulesReport(const Candidate& candidate, double most_conflict_share) {
              std::min(most_conflict_share, kAcceptance.overruling_conflict_share);
 }
 
-double KnownOf(const Hypothesis& place) {
-  return place.agreement.matched + place.agreement.conflicts();
-}
+double KnownOf(const Agreement& agreement) { return agreement.matched + agreement.conflicts(); }
 
 double ProofOf(const Hypothesis& place, const PlaceDemand& demand) {
   if (place.wall_length == 0) return 0;
   return place.wall_length *
-             (1 - demand.conflict_weight * place.agreement.conflicts() / KnownOf(place)) -
+             (1 - demand.conflict_weight * place.agreement.conflicts() / KnownOf(place.agreement)) -
          demand.conflict_length_weight * place.conflict_length;
 }
 
 bool Leads(const Hypothesis& best, const Hypothesis& other, const PlaceDemand& demand) {
   const double proof = std::max(ProofOf(best, demand), demand.proof);
   return LeadOver(best, other) >= std::max(demand.lead, demand.lead_times_proof / proof) *
-                                      std::sqrt(std::max(KnownOf(best), 1.0));
+                                      std::sqrt(std::max(KnownOf(best.agreement), 1.0));
 }
 
 }  // namespace
@@ -110,7 +108,7 @@ bool LeadsClearly(const Candidate& candidate, double lead, const Window& window)
 }
 
 double VoteOf(const Agreement& agreement, bool began_at_origin) {
-  const double known = agreement.matched + agreement.conflicts();
+  const double known = KnownOf(agreement);
   if (known == 0) return 0;
   const double conflicts =
       (agreement.conflicts() - (began_at_origin ? 0 : agreement.seen_past)) / known;

@@ -20,14 +20,14 @@ ClaimVote VoteOnClaim(const CellGrid& grid, const Sighting& sighting, const Clai
   if (!window || grid.empty()) return {0, claim.slip};
   const Run run = {{sighting}, {}};
   Hypothesis best = FollowRun(grid, run, 0, Compose(claim.pose, claim.slip), kClaim.fit_spread);
-  const auto vote = [&] { return VoteOf(best.agreement, claim.began_at_origin); };
   if (best.agreement.conflicts() > kClaim.searched_conflicts * best.agreement.matched) {
     SearchBudget budget;
     const Result<Places> places = SearchPlaces(grid, run, std::array<size_t, 1>{0}, window, budget);
     if (places && !places->hypotheses.empty() && places->hypotheses[0].evidence() > best.evidence())
       best = places->hypotheses[0];
   }
-  return {vote(), vote() > 0 ? Between(claim.pose, best.stops[0].pose) : claim.slip};
+  const double vote = VoteOf(best.agreement, claim.began_at_origin);
+  return {vote, vote > 0 ? Between(claim.pose, best.stops[0].pose) : claim.slip};
 }
 
 }  // namespace warpmap::match
