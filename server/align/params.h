@@ -133,13 +133,6 @@ struct GraphParams {
   /// Keyframes whose relative position is known to this deviation can be matched without a search.
   double tight = 0.12;
   double pinned_link = 0.001;  ///< The deviation between two pinned keyframes.
-  double many_views = 15;      ///< Of one place. A keyframe's redundancy is then a half.
-  double redundancy_sharpness = 10;
-  double redundant_discount = 2;  ///< A fully redundant link's information is divided by 1 + this.
-  /// Many links at one place share their errors, and would outvote the reported poses on errors
-  /// that these can see: each counts as this much less sure.
-  Spread doubt_beside_poses = {0.12, 0.006};
-  Spread doubt_beside_steps = {0.045, 0.002};
   /// Searches are sized as if a step's variance were this many times the modelled one.
   double unchecked_step_variance = 4;
   /// A break may have been a crowd, so searches start from where the reports say.

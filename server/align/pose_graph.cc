@@ -4,8 +4,6 @@
 #include <numeric>
 #include <queue>
 
-#include "common/support/parallel.h"
-
 namespace warpmap::align {
 namespace {
 
@@ -36,7 +34,6 @@ size_t PoseGraph::AddKeyframe(Keyframe keyframe, const Pose& pose) {
   if (sources_[keyframes_.back().source].keyframes.size() == 1)
     Rediagnose(keyframes_.back().source, 1);
   UpdateDrift(index);
-  UpdateRedundancy(index);
   if (previous) SetLink(*previous, index, {Step(*previous, index)});
   return index;
 }
@@ -85,17 +82,6 @@ void PoseGraph::UpdateSpread(Link& link) const {
                    kGraph.unchecked_step_variance;
   }
   link.spread = SpreadOfInformation(information);
-}
-
-void PoseGraph::UpdateRedundancy(size_t index) {
-  double views = 0;
-  for (const PlaceIndex::Sharer& sharer : places_.Sharing(index)) views += sharer.share;
-  keyframes_[index].redundancy =
-      1 - 1 / (1 + std::pow(views / kGraph.many_views, kGraph.redundancy_sharpness));
-}
-
-void PoseGraph::CountViews() {
-  ParallelFor(size(), [&](size_t index) { UpdateRedundancy(index); });
 }
 
 void PoseGraph::UpdateDrift(size_t index) {
@@ -179,15 +165,6 @@ match::Outline PoseGraph::Merged(std::span<const size_t> keyframes) const {
   for (const size_t keyframe : keyframes)
     parts.push_back({keyframes_[keyframe].outline, Step(keyframes[0], keyframe)});
   return match::Outline(parts);
-}
-
-Factor PoseGraph::MatchFactor(const Link& link) const {
-  const double redundancy = RedundancyOf(link.from, link.to);
-  const Spread doubt = model(keyframes_[link.to].source).bounded() ? kGraph.doubt_beside_poses
-                                                                   : kGraph.doubt_beside_steps;
-  return {link.from, link.to, link.belief.pose,
-          Softened(link.belief.information / (1 + kGraph.redundant_discount * redundancy),
-                   {doubt.position * redundancy, doubt.yaw * redundancy})};
 }
 
 Factor PoseGraph::PosePrior(size_t index) const {
@@ -287,7 +264,7 @@ std::vector<Factor> PoseGraph::FactorsOn(std::span<const size_t> free) const {
     for (const size_t i : keyframes_[keyframe].links) {
       const Link& link = links_[i];
       if (link.to != keyframe && std::ranges::binary_search(free, link.to)) continue;
-      add(MatchFactor(link));
+      add({link.from, link.to, link.belief.pose, link.belief.information});
       add({link.from, link.to, link.searched.pose, link.searched.information,
            Factor::Loss::kCauchy});
       if (keyframes_[link.to].previous == link.from) add(StepPrior(link.to));

@@ -30,8 +30,6 @@ struct Keyframe {
   // PoseGraph fills these in.
   Point focus{};
   Matrix3 drift = Matrix3::Zero();  ///< A bound on its covariance in the map's frame.
-  /// Rises from 0 to 1 with the number of keyframes that see the same place.
-  double redundancy = 0;
   std::vector<size_t> links{};
 };
 
@@ -129,12 +127,6 @@ class PoseGraph {
   Matrix3 MatchedInformation(size_t keyframe) const;
   Matrix3 ReportedInformation(size_t index) const;
 
-  /// Renews every keyframe's redundancy.
-  void CountViews();
-  double RedundancyOf(size_t a, size_t b) const {
-    return std::max(keyframes_[a].redundancy, keyframes_[b].redundancy);
-  }
-
   /// Works out the source's errors anew, from at most its `latest` keyframes.
   void Rediagnose(size_t source, size_t latest);
 
@@ -166,9 +158,7 @@ class PoseGraph {
   /// Records that a keyframe's pose or space has changed.
   void NoteMoved(size_t keyframe);
   void UpdateSpread(Link& link) const;
-  void UpdateRedundancy(size_t index);
   void UpdateDrift(size_t index);
-  Factor MatchFactor(const Link& link) const;
   Factor PosePrior(size_t index) const;
   Factor StepPrior(size_t index) const;
   std::vector<size_t> Unpinned(std::span<const size_t> keyframes) const;

@@ -28,8 +28,7 @@ void LinkKeyframes(PoseGraph& graph, size_t keyframe, std::span<const size_t> pa
       pose = match::Fit(target, moving, pose, Tether(pose), tolerance).pose;
       if (!IsLinkableAt(target, moving, pose)) return;
     }
-    beliefs[i] = match::Constrain(target, moving, pose, match::kFit.finest_tolerance,
-                                  graph.RedundancyOf(partners[i], keyframe));
+    beliefs[i] = match::Constrain(target, moving, pose, match::kFit.finest_tolerance);
   });
   for (size_t i = 0; i < partners.size(); ++i) {
     if (beliefs[i].information.trace() > 0) graph.SetLink(partners[i], keyframe, beliefs[i]);
@@ -48,7 +47,6 @@ std::vector<size_t> ChoosePartners(std::span<const PlaceIndex::Sharer> sharers, 
 }
 
 void AddPartners(PoseGraph& graph) {
-  graph.CountViews();
   std::vector<std::vector<size_t>> added(graph.size());
   ParallelFor(graph.size(), [&](size_t keyframe) {
     if (graph.keyframe(keyframe).pinned ||
@@ -104,9 +102,8 @@ void RefineAll(PoseGraph& graph, double tolerance) {
     const Keyframe& to = graph.keyframe(link.to);
     const Pose step = graph.Step(link.from, link.to);
     const bool is_idle = (from.pinned && to.pinned) || (to.after_break && to.previous == link.from);
-    beliefs[i] = is_idle ? link.belief
-                         : match::Constrain(from.outline, to.outline, step, tolerance,
-                                            graph.RedundancyOf(link.from, link.to));
+    beliefs[i] =
+        is_idle ? link.belief : match::Constrain(from.outline, to.outline, step, tolerance);
   });
   for (size_t i = 0; i < beliefs.size(); ++i) {
     graph.SetLink(graph.links()[i].from, graph.links()[i].to, beliefs[i]);

@@ -55,8 +55,7 @@ Belief SurfaceGaps::Solve(const Pose& pose, double information, const Spread& be
   return belief;
 }
 
-Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose, double tolerance,
-                 double redundancy) {
+Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose, double tolerance) {
   const Placement place(pose);
   const float horizon =
       std::max(kFit.least_horizon, static_cast<float>(kFit.horizon_in_tolerances * tolerance));
@@ -68,10 +67,11 @@ Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose,
     if (other == nullptr) continue;
     const Gap gap(surfel, *other);
     double weight = 1 / Square(1 + Square(gap.size / tolerance));  // Geman-McClure.
-    if (surfel.is_sparse || other->is_sparse) weight *= 1 - redundancy;
-    const double ranges =
-        Square(surfels[i].x) + Square(surfels[i].y) + Square(other->x) + Square(other->y);
-    weight /= 1 + redundancy * ranges / Square(kFit.near_range);
+    if (surfel.is_sparse || other->is_sparse) weight *= kFit.sparse_weight;
+    // A line that is fitted across a corner depends on the view, and would stretch an aisle.
+    weight /= 1 + (Square(surfel.normal_x - other->normal_x) +
+                   Square(surfel.normal_y - other->normal_y)) /
+                      Square(kFit.normal_tolerance);
     gaps.Add({surfel.x - pose.x, surfel.y - pose.y}, {gap.normal.x(), gap.normal.y()}, gap.size,
              weight);
   }

@@ -27,10 +27,8 @@ class SurfaceGaps {
 
 /// What the surfaces that lie within about `tolerance` of each other say of the pose of `moving` in
 /// the frame of `target`, linearised at `pose`. It says nothing of a direction that only the noise
-/// of the normals would settle, such as a corridor's length. As `redundancy` rises from 0 to 1, far
-/// and sparse surfels count for less: their bias does not average out over many views.
-Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose, double tolerance,
-                 double redundancy = 0);
+/// of the normals would settle, such as a corridor's length.
+Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose, double tolerance);
 
 /// Repeats Constrain() from `start` as the tolerance shrinks. `prior` settles what it leaves open.
 /// The result's information is that of the surfaces alone.

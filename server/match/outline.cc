@@ -57,9 +57,7 @@ std::optional<Surfel> FitLine(std::span<const Hit> hits, const Hit& hit) {
       across > kOutline.most_share_across * scatter.trace())
     return std::nullopt;
   if (normal.x() * hit.x + normal.y() * hit.y > 0) normal = -normal;
-  Eigen::Vector2d place = Eigen::Vector2d(hit.x, hit.y) + normal * normal.dot(mean);
-  // A beam has a width, and its edge meets a slanting wall first.
-  place -= normal * kOutline.beam_half_width * std::abs(hit.x * normal.y() - hit.y * normal.x());
+  const Eigen::Vector2d place = Eigen::Vector2d(hit.x, hit.y) + normal * normal.dot(mean);
   return Surfel{static_cast<float>(place.x()), static_cast<float>(place.y()),
                 static_cast<float>(normal.x()), static_cast<float>(normal.y())};
 }

@@ -33,7 +33,6 @@ struct OutlineParams {
   double widest_gap_in_a_wall = 1.2;
   double roughest_line = 0.03;      ///< The deviation of hits across their line.
   double most_share_across = 0.08;  ///< Of the hits' scatter, for them to lie on a line.
-  double beam_half_width = 0.004;   ///< Radians.
   double post_stands_out = 0.3;     ///< How much nearer a post is than both of its neighbours.
   float submap_cell = 0.1F;         ///< A submap keeps one surfel for each cell and facing.
   double focus_range = 6;           ///< For the focus, further surfels count as this far.
@@ -66,7 +65,8 @@ struct FitParams {
   Spread best_match = {0.012, 0.0007};
   /// Noisy normals seem to resist any motion by about this share of what fixed points would.
   double normal_noise = 0.006;
-  double near_range = 9;  ///< Beyond this, a surfel of a redundant view counts for much less.
+  double sparse_weight = 0.3;     ///< See Surfel::is_sparse.
+  double normal_tolerance = 0.2;  ///< Radians. Surfels whose normals differ so much count half.
   int most_steps = 12;
   double prior_chi_square = 9;  ///< A prior that is off by this much pulls half as hard.
   double converged_move = 0.004;
