@@ -24,9 +24,9 @@ warpmap_library(map
   LINKS warpmap_gp warpmap_grid warpmap_parallel warpmap_settings nanoflann::nanoflann)
 
 warpmap_library(match
-  SOURCES match/acceptance.cc match/claim.cc match/grid_fit.cc
-          match/grid_search.cc match/matching.cc
-          match/outline.cc match/place_search.cc match/score_pyramid.cc match/search.cc
+  SOURCES match/acceptance.cc match/claim.cc match/grid_fit.cc match/grid_search.cc
+          match/matching.cc match/outline.cc match/place_search.cc match/score_pyramid.cc
+          match/search.cc
   LINKS warpmap_common warpmap_parallel absl::btree absl::flat_hash_map absl::node_hash_map Eigen3::Eigen
         nanoflann::nanoflann)
 
@@ -35,11 +35,11 @@ warpmap_library(locate
   LINKS warpmap_grid warpmap_match)
 
 warpmap_library(align
-  SOURCES align/aligner.cc align/diagnosis.cc align/drive_joiner.cc
-          align/error_model.cc align/graph_grid.cc align/loop_closer.cc
-          align/misplacement.cc align/place_index.cc align/pose_graph.cc 
-          align/pose_graph_pieces.cc align/pose_solver.cc
-          align/refinement.cc align/tracker.cc align/verdict.cc
+  SOURCES align/aligner.cc align/diagnosis.cc align/drive_joiner.cc align/error_model.cc
+          align/graph_grid.cc align/long_loop_closer.cc align/loop_closer.cc align/misplacement.cc
+          align/motion_sieve.cc align/place_index.cc align/pose_graph.cc align/pose_graph_pieces.cc
+          align/pose_solver.cc align/refinement.cc align/run_links.cc align/tracker.cc
+          align/verdict.cc
   LINKS warpmap_match)
 
 # Nothing reads errno or the floating-point flags, and keeping them stops loops from vectorising.

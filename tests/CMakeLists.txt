@@ -7,7 +7,7 @@ set(WARPMAP_DATA_DIR ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH
 set(WARPMAP_PYTHON /usr/bin/python3 CACHE FILEPATH "The Python that the system's packages are for")
 
 warpmap_library(test_support
-  SOURCES support/outings.cc support/process.cc support/scenes.cc support/scratch.cc support/server.cc
+  SOURCES support/outings.cc support/process.cc support/scenes.cc support/sites.cc support/scratch.cc support/server.cc
   LINKS warpmap_client warpmap_formats warpmap_map warpmap_sim GTest::gmock)
 target_compile_definitions(warpmap_test_support PUBLIC
   WARPMAP_BIN_DIR="${CMAKE_RUNTIME_OUTPUT_DIRECTORY}"

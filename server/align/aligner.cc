@@ -7,6 +7,7 @@
 #include "common/support/errors.h"
 #include "common/support/parallel.h"
 #include "server/align/drive_joiner.h"
+#include "server/align/long_loop_closer.h"
 #include "server/align/loop_closer.h"
 #include "server/align/misplacement.h"
 #include "server/align/refinement.h"
@@ -24,10 +25,12 @@ struct Robot {
   Robot(PoseGraph& graph, Source source, const Belief& start, bool is_given)
       : tracker(graph, std::move(source), start),
         closer(graph),
+        long_closer(graph),
         next_doubt(is_given ? SIZE_MAX : 0) {}
 
   Tracker tracker;
   LoopCloser closer;
+  LongLoopCloser long_closer;
   size_t next_diagnosis = kAligner.first_diagnosis;  ///< In keyframes.
   std::optional<size_t> sibling;  ///< The source of the drive that it began beside.
   size_t next_doubt;              ///< With fewer keyframes, it is not checked for being misplaced.
@@ -297,6 +300,7 @@ void Aligner::Add(const Scan& scan, const DriveFacts& facts) {
   if (const auto sibling = std::exchange(robot.sibling, {}))
     graph.Join(graph.sources()[*sibling].keyframes.back(), tracked.keyframe);
   robot.closer.Settle(tracked.keyframe, robot.tracker.tolerated());
+  robot.long_closer.Follow(tracked.keyframe);
   state_->joiner.Follow(tracked.keyframe);
   state_->Review(robot);
 }
@@ -368,7 +372,10 @@ Result<Alignment> Aligner::Finish(const Progress& progress) {
       graph.Rediagnose(source, SIZE_MAX);
     }
   };
-  for (auto& [key, robot] : state_->robots) state_->CutOffIfMisplaced(robot);
+  for (auto& [key, robot] : state_->robots) {
+    state_->CutOffIfMisplaced(robot);
+    robot.long_closer.Finish(graph.sources()[robot.tracker.source()].keyframes.back());
+  }
   WARPMAP_TRY(SearchForDrives(progress));
   rediagnose();
   graph.Solve(graph.AllKeyframes(), kAligner.settling_steps);

@@ -4,8 +4,9 @@
 #include <numeric>
 
 #include "common/support/errors.h"
-#include "common/support/parallel.h"
-#include "server/align/refinement.h"
+
+#include "server/align/long_loop_closer.h"
+#include "server/align/run_links.h"
 #include "server/match/acceptance.h"
 
 namespace warpmap::align {
@@ -45,43 +46,6 @@ Result<match::Places> PlacesAsClaimed(const match::CellGrid& grid, const match::
   return places;
 }
 
-struct NewLink {
-  size_t partner;
-  size_t keyframe;
-  Belief belief;
-  Belief searched;
-};
-
-/// Matches a keyframe that lies at `stop` with the keyframe of the map that sees most of the same.
-std::optional<NewLink> LinkAt(const PoseGraph& graph, size_t keyframe,
-                              const Hypothesis::Stop& stop) {
-  const Pose& pose = stop.pose;
-  const match::Outline& moving = graph.keyframe(keyframe).outline;
-  std::vector<size_t> near = graph.places().Near(kMapSpace, pose, kJoin.partner_radius);
-  std::erase_if(near, [&](size_t other) {
-    return graph.IsLost(other) || graph.PieceOf(other) == graph.PieceOf(keyframe);
-  });
-  const Point focus = Transform(pose, graph.keyframe(keyframe).focus);
-  std::ranges::stable_sort(near, {}, [&](size_t other) {
-    return Distance(Transform(graph.pose(other), graph.keyframe(other).focus), focus);
-  });
-  if (near.size() > kJoin.partners_tried)
-    near.erase(near.begin() + kJoin.partners_tried, near.end());
-  const auto matched = [&](size_t other) {
-    return Compare(graph.keyframe(other).outline, moving, Between(graph.pose(other), pose)).matched;
-  };
-  if (near.empty()) return std::nullopt;
-  const size_t partner = *std::ranges::max_element(near, {}, matched);
-  const match::Outline target = graph.Merged(graph.TightAround(partner, kLoop.submap_keyframes));
-  const Pose start = Between(graph.pose(partner), pose);
-  const Matrix3 covariance =
-      Turned(stop.covariance, -graph.pose(partner).yaw) + CovarianceOf(kJoin.search_doubt);
-  const Belief searched = {start, covariance.inverse()};
-  const Belief fit = Fit(target, moving, start, searched, kLoop.tight_tolerance);
-  if (!IsLinkable(Compare(target, moving, fit.pose))) return std::nullopt;
-  return NewLink{partner, keyframe, fit, {fit.pose, searched.information}};
-}
-
 }  // namespace
 
 DriveJoiner::DriveJoiner(PoseGraph& graph, match::CellGrid base)
@@ -119,11 +83,7 @@ void DriveJoiner::Follow(size_t keyframe) {
                                   kJoin.latest_keyframes / 2);
   schedule.next_search = schedule.strayed + pause;
 
-  const std::span<const size_t> own = graph_.sources()[source].keyframes;
-  Stray stray;
-  std::ranges::copy_if(own.last(std::min(own.size(), kJoin.latest_keyframes)),
-                       std::back_inserter(stray),
-                       [&](size_t k) { return graph_.PieceOf(k) == graph_.PieceOf(keyframe); });
+  const Stray stray = LatestInPiece(graph_, keyframe, kJoin.latest_keyframes);
   const size_t news = std::min(pause + 1, stray.size());
   std::vector<size_t> seeds = SeedsBetween(stray.size() - news, stray.size(), kJoin.latest_seeds);
   // The best place so far is followed on, since the new keyframes may not show it by themselves.
@@ -190,9 +150,7 @@ Result<bool> DriveJoiner::Attempt(const Stray& stray, std::span<const size_t> se
   };
   if (std::ranges::any_of(graph_.sources(), vouches)) return false;
   const match::CellGrid& grid = has_claim || is_lost ? map_.Present() : joined_.Present();
-  match::Run run = {.drift = kJoin.drift};
-  for (const size_t k : stray)
-    run.sightings.emplace_back(graph_.keyframe(k).outline, graph_.pose(k));
+  const match::Run run = RunOf(graph_, stray);
 
   match::SearchBudget budget = {.interruption = interruption};
   WARPMAP_ASSIGN(match::Places places, SearchPlaces(grid, run, seeds, std::nullopt, budget));
@@ -220,26 +178,16 @@ Result<bool> DriveJoiner::Attempt(const Stray& stray, std::span<const size_t> se
 }
 
 bool DriveJoiner::Join(const Stray& stray, const Hypothesis& place, bool is_as_claimed) {
-  std::vector<size_t> agreeing;
-  for (size_t i = 0; i < stray.size(); ++i) {
-    if (IsLinkable(place.stops[i].agreement)) agreeing.push_back(i);
-  }
-  agreeing = EvenlySpaced(agreeing, kJoin.most_links);
-  std::vector<std::optional<NewLink>> links(agreeing.size());
-  ParallelFor(links.size(), [&](size_t i) {
-    links[i] = LinkAt(graph_, stray[agreeing[i]], place.stops[agreeing[i]]);
+  const std::vector<RunLink> links = LinksAt(graph_, stray, place, kMapSpace, [&](size_t other) {
+    return !graph_.IsLost(other) && graph_.PieceOf(other) != graph_.PieceOf(stray[0]);
   });
-  std::erase_if(links, [](const std::optional<NewLink>& link) { return !link; });
   if (links.empty()) return false;
+  if (graph_.IsLost(stray[0]) && CloseLongLoop(graph_, links)) return true;
 
   const Pose move =
       Compose(place.stops[place.seed].pose, Between(graph_.pose(stray[place.seed]), {}));
   const std::vector<size_t> moved = graph_.MoveIntoMap(stray[0], move, is_as_claimed);
-  for (const std::optional<NewLink>& link : links) {
-    graph_.SetLink(link->partner, link->keyframe, link->belief);
-    graph_.SetSearched(link->partner, link->keyframe, link->searched);
-    graph_.Join(link->partner, link->keyframe);
-  }
+  AddLinks(graph_, links);
   graph_.Solve(moved, kLoop.closing_steps);
   // It may share more ground than the search could follow it to.
   for (const size_t keyframe : moved) closer_.Revisit(keyframe);

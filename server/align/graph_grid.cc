@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/support/floor.h"
+
 namespace warpmap::align {
 
 using match::CellGrid;
@@ -56,24 +58,22 @@ void GraphGrid::Draw(size_t keyframe) {
     const Point at = Transform(pose, {own.x, own.y});
     Vote(at.x * per_metre, at.y * per_metre, true);
   }
+  // Near the sensor, every fourth or second beam already meets every cell.
+  constexpr std::array kFirstSteps = {0, 28, 14, 28};
+  size_t beams = 0;
   outline.ForEachClearBeam([&](const Pose& own, double range) {
     const Pose beam = Compose(pose, own);
     const double x = std::cos(beam.yaw);
     const double y = std::sin(beam.yaw);
     const auto steps = static_cast<int>(std::min(range, kGraphGrid.furthest_free) * per_metre);
-    for (int step = 0; step < steps; ++step)
+    for (int step = kFirstSteps[beams++ % kFirstSteps.size()]; step < steps; ++step)
       Vote(beam.x * per_metre + step * x, beam.y * per_metre + step * y, false);
   });
 }
 
 void GraphGrid::Vote(double x, double y, bool is_hit) {
-  // As std::floor(), which the portable build would have to call.
-  const auto floor = [](double value) {
-    const auto whole = static_cast<int64_t>(value);
-    return whole - (value < static_cast<double>(whole) ? 1 : 0);
-  };
-  const int64_t column = floor(x);
-  const int64_t row = floor(y);
+  const int64_t column = FloorToInteger(x);
+  const int64_t row = FloorToInteger(y);
   if (const CellGrid::Key key = CellGrid::KeyOf(column, row); chunk_ == nullptr || key != key_) {
     key_ = key;
     vote_chunk_ = &votes_[key];

@@ -40,7 +40,10 @@ std::vector<LoopCloser::Proposal> LoopCloser::ProposeNearBy(size_t keyframe) con
   for (size_t i = 0; i < near.size(); ++i) {
     const size_t earlier = near[i];
     const Spread& spread = spreads[i];
-    if (spread.position <= kGraph.tight) continue;
+    // In a window that is smaller than the doubt, a look-alike would have no rival.
+    if (spread.position <= kGraph.tight ||
+        kLoop.window_deviations * spread.position > kLoop.widest_window)
+      continue;
     const Pose step = graph_.Step(earlier, keyframe);
     const match::Window window{step, WindowFor(spread),
                                kLoop.window_deviations * spread.yaw + kLoop.least_window_yaw};
@@ -136,6 +139,7 @@ bool LoopCloser::IsConfirmed(const Closure& closure) {
 void LoopCloser::Close(const Closure& closure) {
   // The correction spreads over the loop, and over what is as near as the loop is long. A
   // piece that is joined to another moves as a whole.
+
   std::vector<size_t> loop;
   double extent = std::numeric_limits<double>::infinity();
   const bool joins = graph_.PieceOf(closure.earlier) != graph_.PieceOf(closure.keyframe);
@@ -183,7 +187,10 @@ void LoopCloser::Revisit(size_t keyframe) {
 void LoopCloser::CloseAndLink(size_t keyframe) {
   ++keyframes_seen_;
   const std::optional<Closure> closure = Search(keyframe, ProposeNearBy(keyframe));
-  if (closure && IsConfirmed(*closure)) Close(*closure);
+  if (closure &&
+      graph_.SurpriseOf(closure->earlier, keyframe, closure->belief) < kLoop.most_surprise &&
+      IsConfirmed(*closure))
+    Close(*closure);
   LinkToTightSharers(keyframe);
 }
 

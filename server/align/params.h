@@ -40,6 +40,9 @@ struct TrackerParams {
   double wider_window_factor = 1.5;  ///< How far a fit may leave these windows,
   double wider_yaw_slack = 0.1;      ///< and by how much yaw.
 
+  /// Things that may move cannot show that the robot went less than this part of the reported way.
+  double least_share_of_step = 0.7;
+
   size_t longest_stall = 20;     ///< Scans within which stalled odometry catches up.
   double catch_up_variance = 4;  ///< Of the step that catches up, as a multiple of a usual one's.
 
@@ -49,13 +52,42 @@ struct TrackerParams {
   double most_counted_of_tolerated = 2;  ///< One scan enters the mean with at most this multiple.
   double tolerated_of_usual = 2.5;
   double least_tolerated = 0.015;
+
+  /// A contradiction is a break only if no scan matches again within this way, or so many scans.
+  double patience = 1.2;
+  size_t most_suspects = 10;
 };
 inline constexpr TrackerParams kTracker;
+
+/// Doubting matches where surfaces move. Conflicts are a share, from one scan to the next.
+struct UnrestParams {
+  double calm_conflicts = 0.015;
+  double rate = 0.15;  ///< Of their running mean, for each scan.
+  double fading_distance = 20;
+  /// Unless it is calm, a match that is this far from the reported step is not believed.
+  double most_chi_square = 12;
+  Spread match_slack = {0.03, 0.005};
+  Spread doubt = {0.5, 0.1};  ///< Of all matches of such a keyframe.
+};
+inline constexpr UnrestParams kUnrest;
+
+/// Telling what moves from what stays.
+struct SieveParams {
+  size_t keyframes = 8;         ///< On each side of one, that vote on its surfels.
+  size_t tight_keyframes = 32;  ///< Among which they must be, to vote against a large thing.
+  double least_baseline = 0.3;
+  float same_place = 0.08F;
+  int seen_per_seen_through = 2;  ///< A small thing needs 1 vote, and so many for each against it.
+  size_t crowd_surfels = 6;       ///< With so many that moved in the two newest keyframes,
+  int seen_in_crowd = 2;          ///< those of the newest need this in place of 1.
+};
+inline constexpr SieveParams kSieve;
 
 /// Proposing and closing loops.
 struct LoopParams {
   double window_deviations = 4;
   double widest_window = 9;
+  double most_surprise = 25;  ///< See PoseGraph::SurpriseOf().
   double least_window_yaw = 0.02;
   double window_factor = 1.2;         ///< How far a fit may leave its window,
   Spread window_slack = {0.1, 0.02};  ///< and how much further.
@@ -88,6 +120,28 @@ struct LoopParams {
   double revisit_tolerated = 0.15;  ///< See Expectation. For keyframes whose tracker has moved on.
 };
 inline constexpr LoopParams kLoop;
+
+/// Closing loops whose ends may be far apart.
+struct LongLoopParams {
+  /// Keyframes of a source from one search to the next. Wide windows are dear, so they add some.
+  size_t search_interval = 8;
+  double interval_per_metre = 0.4;
+  size_t longest_interval = 30;
+  size_t run_keyframes = 60;  ///< The latest, that are searched for together.
+  double least_spread = 0.3;  ///< Of the other end. Surer ones need no such search.
+  /// Real lasers and floors make a map bend steadily, which the graph's deviations leave out.
+  double window_deviations = 7;
+  double most_surprise = 60;  ///< See PoseGraph::SurpriseOf().
+  double widest_window = 200;
+  double view_radius = 4;
+  double drawn_radius = 30;  ///< Beyond the window. The run lies within this.
+  double least_share_of_spread =
+      0.7;  ///< Of the surest at the other end, for a keyframe to be drawn.
+  size_t least_links = 3;
+  size_t revisited_keyframes = 200;
+  size_t probation_keyframes = 150;  ///< For so long, a loop is checked again as its robot goes on.
+};
+inline constexpr LongLoopParams kLongLoop;
 
 /// Searching the whole map for a drive, and joining it.
 struct JoinParams {
@@ -132,12 +186,16 @@ inline constexpr GraphGridParams kGraphGrid;
 struct GraphParams {
   /// Keyframes whose relative position is known to this deviation can be matched without a search.
   double tight = 0.12;
-  double pinned_link = 0.001;  ///< The deviation between two pinned keyframes.
+  Spread pinned_link = {0.001, 1e-5};  ///< The deviations between two pinned keyframes.
   /// Searches are sized as if a step's variance were this many times the modelled one.
   double unchecked_step_variance = 4;
   /// A break may have been a crowd, so searches start from where the reports say.
   Spread after_false_break = {0.3, 0.08};
   Spread after_break = {8, 2};
+  /// Errors that all matches share, for each metre: a wrong scale, and a bend. They do not average
+  /// out.
+  Spread steady_error = {0.003, 1e-4};
+  Spread loop_slack = {0.1, 0.02};  ///< Even the shortest loop may be open by so much.
   double report_chi_square = 25;  ///< A reported pose that is further off does not bound the drift.
   double overruled_chi_square = 100;  ///< A link that is further off confirms nothing.
   /// Bounds the cost of a walk. Keyframes beyond it are judged through the map's frame.

@@ -55,6 +55,8 @@ void PoseGraph::SetLink(size_t from, size_t to, const Belief& belief) {
     keyframes_[to].links.push_back(index);
   }
   links_[index].belief = belief;
+  if (keyframes_[from].is_doubted || keyframes_[to].is_doubted)
+    links_[index].belief.information = Softened(belief.information, kUnrest.doubt);
   UpdateSpread(links_[index]);
   if (to + 1 == size()) UpdateDrift(to);
 }
@@ -66,22 +68,23 @@ void PoseGraph::SetSearched(size_t from, size_t to, const Belief& belief) {
   UpdateSpread(link);
 }
 
-void PoseGraph::UpdateSpread(Link& link) const {
+Matrix3 PoseGraph::InformationIn(const Link& link) const {
   const Keyframe& from = keyframes_[link.from];
   const Keyframe& to = keyframes_[link.to];
-  if (from.pinned && to.pinned) {
-    link.spread = {kGraph.pinned_link, 0};
-    return;
-  }
+  if (from.pinned && to.pinned) return InformationOf(kGraph.pinned_link);
   Matrix3 information = link.belief.information + link.searched.information;
   // Searches are sized by these, and a step that scans cannot check may be a bad one.
-  if (to.previous == link.from && to.after_break) {
+  if (to.previous == link.from && (to.after_break || to.was_mended)) {
     information += InformationOf(kGraph.after_false_break);
   } else if (to.previous == link.from) {
     information += model(to.source).StepCovariance(from.reported, to.reported).inverse() /
                    kGraph.unchecked_step_variance;
   }
-  link.spread = SpreadOfInformation(information);
+  return information;
+}
+
+void PoseGraph::UpdateSpread(Link& link) const {
+  link.spread = SpreadOfInformation(InformationIn(link));
 }
 
 void PoseGraph::UpdateDrift(size_t index) {
@@ -105,18 +108,23 @@ void PoseGraph::UpdateDrift(size_t index) {
   }
 }
 
+void PoseGraph::UpdateDrifts() {
+  for (size_t keyframe = 0; keyframe < size(); ++keyframe) UpdateDrift(keyframe);
+}
+
 void PoseGraph::Walk(size_t start, const std::function<bool(const Reached&)>& visit) const {
   // A link's error in yaw moves the start by its distance from there, so variances add up.
-  using Stop = std::tuple<double, size_t, double>;  // The position's variance, keyframe, the yaw's.
+  using Stop =
+      std::tuple<double, size_t, double, const Link*>;  // Variance, keyframe, yaw's variance.
   std::priority_queue<Stop, std::vector<Stop>, std::greater<>> queue;
   absl::flat_hash_map<size_t, double> least = {{start, 0}};
-  queue.emplace(0, start, 0);
+  queue.emplace(0, start, 0, nullptr);
   for (size_t visited = 0; !queue.empty() && visited < kGraph.longest_walk;) {
-    const auto [position, keyframe, yaw] = queue.top();
+    const auto [position, keyframe, yaw, via] = queue.top();
     queue.pop();
     if (position > least[keyframe]) continue;
     ++visited;
-    if (!visit({keyframe, {std::sqrt(position), std::sqrt(yaw)}})) return;
+    if (!visit({keyframe, {std::sqrt(position), std::sqrt(yaw)}, via})) return;
     for (const size_t i : keyframes_[keyframe].links) {
       const Link& link = links_[i];
       const double arm = Distance(poses_[link.to], poses_[start]);
@@ -125,7 +133,7 @@ void PoseGraph::Walk(size_t start, const std::function<bool(const Reached&)>& vi
       const auto [known, is_new] = least.try_emplace(link.Other(keyframe), further);
       if (!is_new && known->second <= further) continue;
       known->second = further;
-      queue.emplace(further, link.Other(keyframe), yaw + Square(link.spread.yaw));
+      queue.emplace(further, link.Other(keyframe), yaw + Square(link.spread.yaw), &link);
     }
   }
 }
@@ -148,6 +156,36 @@ std::vector<Spread> PoseGraph::SpreadsTo(size_t keyframe, std::span<const size_t
     return !waiting.empty() && reached.spread.position < worst;
   });
   return spreads;
+}
+
+std::vector<const Link*> PoseGraph::ChainTo(size_t keyframe, size_t other) const {
+  absl::flat_hash_map<size_t, const Link*> vias;
+  Walk(keyframe, [&](const Reached& reached) {
+    vias[reached.keyframe] = reached.via;
+    return reached.keyframe != other;
+  });
+  std::vector<const Link*> chain;
+  for (size_t at = other; at != keyframe && vias.contains(at); at = chain.back()->Other(at))
+    chain.push_back(vias[at]);
+  return chain;
+}
+
+double PoseGraph::SurpriseOf(size_t other, size_t keyframe, const Belief& belief) const {
+  const Pose& pose = poses_[keyframe];
+  Matrix3 covariance =
+      keyframes_[keyframe].drift + Carried(keyframes_[other].drift, poses_[other], pose);
+  Matrix3 chained = Matrix3::Zero();
+  const std::vector<const Link*> chain = ChainTo(keyframe, other);
+  for (const Link* link : chain) {
+    chained +=
+        Carried(Turned((InformationIn(*link) + Ignorance()).inverse(), poses_[link->from].yaw),
+                poses_[link->to], pose);
+  }
+  if (!chain.empty() && chained.trace() < covariance.trace()) covariance = chained;
+  covariance += Turned((belief.information + Ignorance()).inverse(), poses_[other].yaw) +
+                CovarianceOf(kGraph.loop_slack);
+  const Vector3 off = Difference(Compose(poses_[other], belief.pose), pose);
+  return off.dot(covariance.inverse() * off);
 }
 
 std::vector<size_t> PoseGraph::TightAround(size_t keyframe, size_t count) const {
@@ -184,8 +222,9 @@ Factor PoseGraph::StepPrior(size_t index) const {
   const Reported& before = keyframes_[*keyframe.previous].reported;
   const Pose step =
       keyframe.mended_step.value_or(model(keyframe.source).Step(before, keyframe.reported));
-  if (keyframe.after_break) {
-    return {*keyframe.previous, index, step, InformationOf(kGraph.after_break)};
+  if (keyframe.after_break || keyframe.was_mended) {
+    return {*keyframe.previous, index, step,
+            InformationOf(keyframe.after_break ? kGraph.after_break : kGraph.after_false_break)};
   }
   return {*keyframe.previous, index, step,
           model(keyframe.source).StepInformation(before, keyframe.reported), Factor::Loss::kCauchy};
@@ -293,7 +332,17 @@ void PoseGraph::NoteMoved(size_t keyframe) {
 
 std::optional<std::vector<Matrix3>> PoseGraph::FrameCovariances() const {
   const std::vector<size_t> free = Unpinned(AllKeyframes());
-  const auto marginals = SampleMarginals(poses_, free, FactorsOn(free));
+  const auto steady = [](const Matrix3& by_step) -> SharedError {
+    return [by_step](const Factor& factor) -> Vector3 {
+      if (factor.from == Factor::kFrame) return Vector3::Zero();
+      return by_step * Vector3(factor.step.x, factor.step.y, 0);
+    };
+  };
+  Matrix3 bend = Matrix3::Zero();
+  bend(2, 0) = kGraph.steady_error.yaw;
+  const auto marginals = SampleMarginals(
+      poses_, free, FactorsOn(free),
+      std::array{steady(kGraph.steady_error.position * Matrix3::Identity()), steady(bend)});
   if (!marginals) return std::nullopt;
   std::vector<Matrix3> covariances(size(), Matrix3::Zero());
   for (size_t i = 0; i < free.size(); ++i) covariances[free[i]] = (*marginals)[i];

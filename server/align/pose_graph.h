@@ -22,6 +22,10 @@ struct Keyframe {
   bool pinned = false;
   /// Scans contradict the reported step to here, and show no other: the robot may be anywhere.
   bool after_break = false;
+  /// It came after a break that has been mended, so its step is still unsure.
+  bool was_mended = false;
+  /// What it sees moves by itself, and its match was at odds with the reported step.
+  bool is_doubted = false;
   /// The step to here as scans show it, where the reported one was far off.
   std::optional<Pose> mended_step{};
   /// For a source's first keyframe: where it is known to be, if its errors drift.
@@ -67,12 +71,18 @@ class PoseGraph {
  public:
   struct Reached {
     size_t keyframe;
-    Spread spread;  ///< Of the start, relative to this keyframe.
+    Spread spread;              ///< Of the start, relative to this keyframe.
+    const Link* via = nullptr;  ///< The last link of the chain that led here.
   };
 
   size_t AddSource(Source source);
   size_t NewSpace() { return ++last_space_; }
   size_t AddKeyframe(Keyframe keyframe, const Pose& pose);
+
+  /// It must be of the same scan.
+  void SetOutline(size_t keyframe, match::Outline outline) {
+    keyframes_[keyframe].outline = std::move(outline);
+  }
 
   /// Replaces any link between the two. `belief` is of `to`, in the frame of `from`.
   void SetLink(size_t from, size_t to, const Belief& belief);
@@ -83,6 +93,12 @@ class PoseGraph {
   /// Records that scans have shown where these two are relative to each other.
   void Join(size_t a, size_t b);
 
+  /// For a keyframe after a break: the reported step to it has turned out to be about right.
+  void Mend(size_t keyframe);
+
+  /// Erases the links that `erases` picks, and whatever they had joined.
+  void EraseLinks(const std::function<bool(const Link&)>& erases);
+
   /// Unties a source from all others, and sets it apart.
   void CutOff(size_t source);
 
@@ -92,6 +108,7 @@ class PoseGraph {
 
   /// Whether the keyframe comes after a break, and nothing has joined it to the rest of its space.
   bool IsLost(size_t keyframe) const { return !is_located_[PieceOf(keyframe)]; }
+  size_t SpaceOf(size_t keyframe) const { return sources_[keyframes_[keyframe].source].space; }
   bool IsApart(size_t keyframe) const { return SpaceOf(keyframe) != kMapSpace; }
   /// Whether matches tie it to an anchor.
   bool IsJoined(size_t keyframe) const { return is_anchored_[PieceOf(keyframe)]; }
@@ -111,6 +128,13 @@ class PoseGraph {
   /// frame.
   std::vector<Spread> SpreadsTo(size_t keyframe, std::span<const size_t> others) const;
 
+  /// The best chain of links between two keyframes, from `other` on. Empty if there is none.
+  std::vector<const Link*> ChainTo(size_t keyframe, size_t other) const;
+
+  /// How far a belief in `keyframe`, in the frame of `other`, is from what the graph allows: the
+  /// squared Mahalanobis distance under the best chain of links, or else under the map's frame.
+  double SurpriseOf(size_t other, size_t keyframe, const Belief& belief) const;
+
   /// The keyframe and at most `count` - 1 that are tight to it.
   std::vector<size_t> TightAround(size_t keyframe, size_t count) const;
 
@@ -126,6 +150,9 @@ class PoseGraph {
   /// The information on a keyframe's pose, in the map's frame, if all others were known.
   Matrix3 MatchedInformation(size_t keyframe) const;
   Matrix3 ReportedInformation(size_t index) const;
+
+  /// Renews every keyframe's drift, as after a loop has closed.
+  void UpdateDrifts();
 
   /// Works out the source's errors anew, from at most its `latest` keyframes.
   void Rediagnose(size_t source, size_t latest);
@@ -153,10 +180,10 @@ class PoseGraph {
   const PlaceIndex& places() const { return places_; }
 
  private:
-  size_t SpaceOf(size_t keyframe) const { return sources_[keyframes_[keyframe].source].space; }
   void BeginPiece(size_t index);
   /// Records that a keyframe's pose or space has changed.
   void NoteMoved(size_t keyframe);
+  Matrix3 InformationIn(const Link& link) const;
   void UpdateSpread(Link& link) const;
   void UpdateDrift(size_t index);
   Factor PosePrior(size_t index) const;

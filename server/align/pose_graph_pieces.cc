@@ -28,20 +28,14 @@ void PoseGraph::Join(size_t a, size_t b) {
   if (is_anchored_[second]) is_anchored_[first] = true;
 }
 
-void PoseGraph::CutOff(size_t source) {
-  const auto is_own = [&](size_t keyframe) { return keyframes_[keyframe].source == source; };
-  std::erase_if(links_, [&](const Link& link) { return is_own(link.from) != is_own(link.to); });
-  Source& cut = sources_[source];
-  cut.space = NewSpace();
-  cut.is_anchor = cut.is_moved = false;
-  const size_t first = cut.keyframes[0];
-  const Pose back = Compose(keyframes_[first].start->pose, Between(poses_[first], {}));
-  for (const size_t keyframe : cut.keyframes) {
-    poses_[keyframe] = Compose(back, poses_[keyframe]);
-    NoteMoved(keyframe);
-  }
+void PoseGraph::Mend(size_t keyframe) {
+  Keyframe& mended = keyframes_[keyframe];
+  mended.was_mended = std::exchange(mended.after_break, false);
+  Join(*mended.previous, keyframe);
+}
 
-  // Others may have been joined to the map through this one alone.
+void PoseGraph::EraseLinks(const std::function<bool(const Link&)>& erases) {
+  std::erase_if(links_, erases);
   piece_.clear();
   is_located_.clear();
   is_anchored_.clear();
@@ -55,8 +49,25 @@ void PoseGraph::CutOff(size_t source) {
     if (keyframes_[link.to].previous != link.from || link.belief.information.trace() > 0)
       Join(link.from, link.to);
   }
+  UpdateDrifts();
+}
+
+void PoseGraph::CutOff(size_t source) {
+  Source& cut = sources_[source];
+  cut.space = NewSpace();
+  cut.is_anchor = cut.is_moved = false;
+  const size_t first = cut.keyframes[0];
+  const Pose back = Compose(keyframes_[first].start->pose, Between(poses_[first], {}));
+  for (const size_t keyframe : cut.keyframes) {
+    poses_[keyframe] = Compose(back, poses_[keyframe]);
+    NoteMoved(keyframe);
+  }
+
+  // Others may have been joined to the map through this one alone.
   Rediagnose(source, SIZE_MAX);
-  for (size_t keyframe = 0; keyframe < size(); ++keyframe) UpdateDrift(keyframe);
+  EraseLinks([&](const Link& link) {
+    return (keyframes_[link.from].source == source) != (keyframes_[link.to].source == source);
+  });
 }
 
 std::vector<size_t> PoseGraph::MoveIntoMap(size_t keyframe, const Pose& move, bool is_as_claimed) {

@@ -17,6 +17,14 @@ double WeightOf(Factor::Loss loss, double chi_square) {
              : std::sqrt(kSolver.outlier_chi_square / chi_square);
 }
 
+/// A factor's error, and its information as its loss weighs it.
+std::pair<StepError, Matrix3> Linearise(std::span<const Pose> poses, const Factor& factor) {
+  const StepError step(factor.from == Factor::kFrame ? Pose{} : poses[factor.from],
+                       poses[factor.to], factor.step);
+  return {step, factor.information *
+                    WeightOf(factor.loss, step.error.dot(factor.information * step.error))};
+}
+
 /// The normal equations of the factors, over the free poses.
 class NormalEquations {
  public:
@@ -38,12 +46,7 @@ class NormalEquations {
       for (int i = 0; i < 9; ++i) entries.emplace_back(row + i % 3, column + i / 3, block(i));
     };
     for (size_t i = 0; i < factors_.size(); ++i) {
-      const Factor& factor = factors_[i];
-      const StepError step(factor.from == Factor::kFrame ? Pose{} : poses[factor.from],
-                           poses[factor.to], factor.step);
-      const Matrix3 information =
-          factor.information *
-          WeightOf(factor.loss, step.error.dot(factor.information * step.error));
+      const auto [step, information] = Linearise(poses, factors_[i]);
       const auto [from, to] = rows_[i];
       for (const auto& [row, slope] :
            {std::pair(from, &step.by_from), std::pair(to, &step.by_to)}) {
@@ -65,6 +68,18 @@ class NormalEquations {
   }
 
   Eigen::VectorXd Step() const { return cholesky_.solve(-gradient_); }
+
+  /// How the poses would move if every step erred so.
+  Eigen::VectorXd ResponseTo(std::span<const Pose> poses, const SharedError& error) const {
+    Eigen::VectorXd pull = Eigen::VectorXd::Zero(size_);
+    for (size_t i = 0; i < factors_.size(); ++i) {
+      const auto [step, information] = Linearise(poses, factors_[i]);
+      const Vector3 force = information * error(factors_[i]);
+      if (rows_[i].first >= 0) pull.segment<3>(rows_[i].first) += step.by_from.transpose() * force;
+      if (rows_[i].second >= 0) pull.segment<3>(rows_[i].second) += step.by_to.transpose() * force;
+    }
+    return cholesky_.solve(pull);
+  }
 
   /// Turns independent unit errors into errors of the poses.
   Eigen::VectorXd Colour(const Eigen::VectorXd& noise) const {
@@ -110,7 +125,8 @@ SolveOutcome SolvePoses(std::span<Pose> poses, std::span<const size_t> free,
 
 std::optional<std::vector<Matrix3>> SampleMarginals(std::span<const Pose> poses,
                                                     std::span<const size_t> free,
-                                                    std::span<const Factor> factors) {
+                                                    std::span<const Factor> factors,
+                                                    std::span<const SharedError> shared) {
   std::vector<Matrix3> marginals(free.size(), Matrix3::Zero());
   if (free.empty()) return marginals;
   NormalEquations equations(free, factors);
@@ -125,6 +141,14 @@ std::optional<std::vector<Matrix3>> SampleMarginals(std::span<const Pose> poses,
     for (size_t k = 0; k < free.size(); ++k) {
       const Vector3 error = errors.segment<3>(3 * static_cast<Eigen::Index>(k));
       marginals[k] += error * error.transpose() / kSolver.marginal_draws;
+    }
+  }
+  for (const SharedError& error : shared) {
+    const Eigen::VectorXd moves = equations.ResponseTo(poses, error);
+    if (!moves.allFinite()) return std::nullopt;
+    for (size_t k = 0; k < free.size(); ++k) {
+      const Vector3 move = moves.segment<3>(3 * static_cast<Eigen::Index>(k));
+      marginals[k] += move * move.transpose();
     }
   }
   return marginals;

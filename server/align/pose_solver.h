@@ -45,10 +45,14 @@ enum class SolveOutcome {
 [[nodiscard]] SolveOutcome SolvePoses(std::span<Pose> poses, std::span<const size_t> free,
                                       std::span<const Factor> factors, int most_steps);
 
+/// One deviation of an error that all steps share, such as a wrong scale: what it adds to a step.
+using SharedError = std::function<Vector3(const Factor&)>;
+
 /// The covariance of each free pose given the others, from seeded draws: its deviations are good to
 /// about 6%. Nothing where a solve would fail.
 std::optional<std::vector<Matrix3>> SampleMarginals(std::span<const Pose> poses,
                                                     std::span<const size_t> free,
-                                                    std::span<const Factor> factors);
+                                                    std::span<const Factor> factors,
+                                                    std::span<const SharedError> shared = {});
 
 }  // namespace warpmap::align

@@ -103,7 +103,7 @@ void RefineAll(PoseGraph& graph, double tolerance) {
     const Pose step = graph.Step(link.from, link.to);
     const bool is_idle = (from.pinned && to.pinned) || (to.after_break && to.previous == link.from);
     beliefs[i] =
-        is_idle ? link.belief : match::Constrain(from.outline, to.outline, step, tolerance);
+        is_idle ? Belief{step} : match::Constrain(from.outline, to.outline, step, tolerance);
   });
   for (size_t i = 0; i < beliefs.size(); ++i) {
     graph.SetLink(graph.links()[i].from, graph.links()[i].to, beliefs[i]);

@@ -10,17 +10,12 @@ namespace warpmap::align {
 using match::Tracking;
 
 Tracker::Tracker(PoseGraph& graph, Source source, const Belief& start)
-    : graph_(graph), source_(graph.AddSource(std::move(source))), start_(start) {}
+    : graph_(graph), sieve_(graph), source_(graph.AddSource(std::move(source))), start_(start) {}
 
-Tracker::Located Tracker::Locate(const match::Outline& outline, const Pose& predicted,
-                                 const Matrix3& covariance) {
-  if (!submap_) {
-    members_ = graph_.TightAround(*keyframe_, kTracker.submap_keyframes);
-    submap_ = graph_.Merged(members_);
-  }
-  const match::Outline& target = *submap_;
+Tracker::Located Tracker::Match(const match::Outline& target, const match::Outline& outline,
+                                const Pose& predicted, const Matrix3& covariance) const {
   if (match::IsBlank(outline) || match::IsBlank(target)) {
-    return {Tracking::kUnmatched, {{predicted}}};
+    return {Tracking::kUnmatched, {{predicted}}, usual_conflicts_};
   }
   const match::Expectation expected{{predicted, covariance.inverse()}, tolerated()};
   const Spread spread = SpreadOf(covariance);
@@ -62,16 +57,37 @@ Tracker::Located Tracker::Locate(const match::Outline& outline, const Pose& pred
                expected.tolerated + kTracker.jump_slack);
 
   const match::Candidate& best = candidates[0];
-  const double conflicts = std::min(best.agreement.ConflictShare(),
-                                    kTracker.most_counted_of_tolerated * expected.tolerated);
-  usual_conflicts_ += kTracker.usual_conflicts_rate * (conflicts - usual_conflicts_);
   const bool as_reported =
       Within(best.fit.pose, predicted, window.position + kTracker.window_slack.position,
              window.yaw + kTracker.window_slack.yaw);
   const Tracking outcome =
       match::JudgeTracking({best, lead, as_reported, as_predicted}, expected.tolerated);
   const bool has_fit = outcome != Tracking::kUnmatched && outcome != Tracking::kContradicted;
-  return {outcome, has_fit ? best : match::Candidate{{predicted}}};
+  return {outcome, has_fit ? best : match::Candidate{{predicted}}, best.agreement.ConflictShare()};
+}
+
+Tracker::Located Tracker::Locate(const match::Outline& outline, const Pose& predicted,
+                                 const Matrix3& covariance) {
+  if (!submap_) {
+    members_ = graph_.TightAround(*keyframe_, kTracker.submap_keyframes);
+    submap_ = graph_.Merged(members_);
+  }
+  Located located = Match(*submap_, outline, predicted, covariance);
+  usual_conflicts_ +=
+      kTracker.usual_conflicts_rate *
+      (std::min(located.conflicts, kTracker.most_counted_of_tolerated * tolerated()) -
+       usual_conflicts_);
+  if (located.is_matched()) return located;
+
+  std::vector<match::Outline::Part> parts = {{last_outline_.Trusted(), offset_}, {*submap_, {}}};
+  for (const size_t member : members_)
+    parts.push_back({graph_.keyframe(member).outline.Trusted(), graph_.Step(*keyframe_, member)});
+  const Located bold = Match(match::Outline(parts), outline.Trusted(), predicted, covariance);
+  if (located.is_break()) return bold;
+  // People who keep pace would say that the robot has not moved.
+  const bool holds_back = Distance(bold.best.fit.pose, Pose{}) <
+                          kTracker.least_share_of_step * Distance(predicted, Pose{});
+  return bold.is_matched() && !holds_back ? bold : located;
 }
 
 Tracker::Located Tracker::Advance(const match::Outline& outline, const Reported& last,
@@ -89,7 +105,7 @@ Tracker::Located Tracker::Advance(const match::Outline& outline, const Reported&
     // Odometry that has stalled makes up for it in one step.
     --scans_to_catch_up_;
     unmended_ = Compose(unmended_, step);
-    if (located.outcome != Tracking::kMatched && located.outcome != Tracking::kOverruled) {
+    if (!located.is_matched()) {
       const Located caught_up = Locate(outline, unmended_, kTracker.catch_up_variance * covariance);
       if (caught_up.outcome == Tracking::kMatched) located = {Tracking::kOverruled, caught_up.best};
     }
@@ -97,7 +113,32 @@ Tracker::Located Tracker::Advance(const match::Outline& outline, const Reported&
     scans_to_catch_up_ = kTracker.longest_stall;
     unmended_ = predicted;
   }
-  return located;
+  return AllowForUnrest(outline, located, predicted, reported);
+}
+
+Tracker::Located Tracker::AllowForUnrest(const match::Outline& outline, Located located,
+                                         const Pose& predicted, const Reported& reported) {
+  // A site that has changed conflicts with the submap, but not with the last scan.
+  const Pose& pose = located.best.fit.pose;
+  double conflicts = located.is_matched() ? located.conflicts : 0;
+  if (conflicts > kUnrest.calm_conflicts)
+    conflicts = std::min(
+        conflicts, match::Compare(last_outline_, outline, Between(offset_, pose)).ConflictShare());
+  const bool was_calm = unrest_.is_calm();
+  unrest_.Note(conflicts, Distance(offset_, predicted));
+  if (was_calm) return located;
+
+  // Where surfaces move, scans cannot show that the report is wrong.
+  const ErrorModel& model = graph_.model(source_);
+  const Reported& start = graph_.keyframe(*keyframe_).reported;
+  const Vector3 off = Difference(pose, model.Step(start, reported));
+  const Matrix3 covariance =
+      model.StepCovariance(start, reported) + CovarianceOf(kUnrest.match_slack);
+  if (located.outcome == Tracking::kMatched &&
+      off.dot(covariance.inverse() * off) < kUnrest.most_chi_square)
+    return located;
+  is_doubted_ = true;
+  return {Tracking::kUnmatched, {{model.Step(start, reported)}}};
 }
 
 TrackedScan Tracker::Follow(const Scan& scan) {
@@ -119,31 +160,43 @@ TrackedScan Tracker::Follow(const Scan& scan) {
   }
 
   const ErrorModel& model = graph_.model(source_);
-  const auto [outcome, best] = Advance(keyframe.outline, last, reported);
-  const bool matched = outcome == Tracking::kMatched || outcome == Tracking::kOverruled;
-  if (outcome == Tracking::kOverruled) overruled_ = true;
+  const Located located = Advance(keyframe.outline, last, reported);
+  const match::Candidate& best = located.best;
+  const bool matched = located.is_matched();
+  if (located.outcome == Tracking::kOverruled) overruled_ = true;
   const Spread stride = model.bounded() ? kTracker.bounded_stride : kTracker.stride;
   const bool is_stride = !Within(offset_, best.fit.pose, stride);
   offset_ = best.fit.pose;
 
+  // Something may block the view for a moment.
+  const bool is_suspect = located.is_break() || (suspects_ > 0 && !matched);
+  if (is_suspect && suspects_ == 0) first_suspect_ = reported;
+  suspects_ = is_suspect ? suspects_ + 1 : 0;
+  if (is_suspect && suspects_ <= kTracker.most_suspects &&
+      TravelOf(first_suspect_, reported) < kTracker.patience)
+    return {*keyframe_, offset_, CovarianceOf(kVerdict.anywhere), false};
+  last_outline_ = keyframe.outline;
+  suspects_ = 0;
+
   const bool is_blank = match::IsBlank(keyframe.outline);
-  const bool shows_news = !matched || best.agreement.MatchedShare() < kTracker.news_share;
-  if (is_near_keyframe(offset_) && !is_stride && (is_blank || !shows_news)) {
+  const bool shows_news = !matched || best.agreement.KnownShare() < kTracker.news_share;
+  if (!is_suspect && is_near_keyframe(offset_) && !is_stride && (is_blank || !shows_news)) {
     const Matrix3& seen = best.fit.information;
     const Matrix3 by_reports =
         model.StepCovariance(graph_.keyframe(*keyframe_).reported, reported).inverse();
     return {*keyframe_, offset_, (seen + by_reports).inverse(), match::IsFirm(seen)};
   }
-  keyframe.after_break = outcome == Tracking::kContradicted || outcome == Tracking::kAmbiguous;
+  keyframe.after_break = is_suspect;
+  keyframe.is_doubted = std::exchange(is_doubted_, false);
   if (std::exchange(overruled_, false) || keyframe.after_break) keyframe.mended_step = offset_;
   const size_t previous = *keyframe_;
-  TrackedScan tracked = AddKeyframe(std::move(keyframe), Compose(graph_.pose(previous), offset_));
-  if (matched) LinkToSubmap(tracked.keyframe);
-  return tracked;
+  return AddKeyframe(std::move(keyframe), Compose(graph_.pose(previous), offset_), matched);
 }
 
-TrackedScan Tracker::AddKeyframe(Keyframe keyframe, const Pose& pose) {
+TrackedScan Tracker::AddKeyframe(Keyframe keyframe, const Pose& pose, bool is_matched) {
   keyframe_ = graph_.AddKeyframe(std::move(keyframe), pose);
+  if (is_matched) LinkToSubmap(*keyframe_);
+  sieve_.Add(*keyframe_);
   unmended_ = Between(offset_, unmended_);
   offset_ = {};
   submap_.reset();

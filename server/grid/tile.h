@@ -9,6 +9,8 @@
 #include <utility>
 #include <vector>
 
+#include "common/support/floor.h"
+
 namespace warpmap {
 
 inline constexpr int kTileShift = 3;
@@ -30,12 +32,6 @@ struct TileKey {
 
 /// No cell lies this far from the origin, so tile keys never overflow.
 inline constexpr double kFurthestCell = 1.6e10;
-
-/// std::floor() is a library call on the oldest x86-64, which the portable build is for.
-inline int64_t FloorToInteger(double value) {
-  const auto truncated = static_cast<int64_t>(value);
-  return truncated - (value < static_cast<double>(truncated) ? 1 : 0);
-}
 
 inline TileKey TileOf(int64_t column, int64_t row) {
   return {static_cast<int32_t>(column >> kTileShift), static_cast<int32_t>(row >> kTileShift)};

@@ -109,6 +109,8 @@ Agreement Compare(const Outline& target, const Outline& moving, const Pose& pose
     agreement.total += 1;
     if (fit > 0) {
       agreement.matched += fit;
+    } else if (surfel.may_move) {
+      agreement.passing += 1;
     } else if (target.SeesThrough(surfel, moving)) {
       agreement.intruding += 1;
     }
@@ -116,8 +118,8 @@ Agreement Compare(const Outline& target, const Outline& moving, const Pose& pose
   const Placement back(Between(pose, {}));
   for (size_t i = 0; i < target.surfels().size(); i += stride) {
     const Surfel surfel = back(target.surfels()[i]);
-    if (moving.SeesThrough(surfel, target) &&
-        moving.Counterpart(surfel, kComparison.explained_within) == nullptr) {
+    if (!surfel.may_move && moving.SeesThrough(surfel, target) &&
+        !moving.HasSurfelAt(surfel, kComparison.explained_within)) {
       agreement.seen_through += 1;
     }
   }

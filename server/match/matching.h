@@ -44,10 +44,13 @@ struct Agreement {
   /// Against a grid: those of `seen_through` whose beams end on a wall, as where something has
   /// gone.
   double seen_past = 0;
+  double passing = 0;  ///< Its surfaces that may move, and match nothing. They are no conflict.
 
   double conflicts() const { return intruding + seen_through; }
   double ConflictShare() const { return Share(conflicts()); }
   double MatchedShare() const { return Share(matched); }
+  /// Of what the target should have, if it had seen all of this place.
+  double KnownShare() const { return matched / std::max(total - passing, 1.0); }
   double Share(double count) const { return count / std::max(total, 1.0); }
 };
 

@@ -25,6 +25,10 @@ size_t DirectionOf(double x, double y) {
                   kFreeSpace.directions - 1);
 }
 
+bool FaceAlike(const Surfel& a, const Surfel& b) {
+  return a.normal_x * b.normal_x + a.normal_y * b.normal_y > kFit.least_normal_agreement;
+}
+
 std::vector<Hit> HitsOf(const Scan& scan) {
   std::vector<Hit> hits;
   for (size_t beam = 0; beam < scan.ranges.size(); ++beam) {
@@ -93,6 +97,22 @@ std::optional<Surfel> SurfelAt(std::span<const Hit> hits, size_t index) {
                 static_cast<float>(-hit.x / hit.range), static_cast<float>(-hit.y / hit.range)};
 }
 
+/// Splits surfels, in the order of their beams, into straight stretches.
+void MarkWhatMayMove(std::span<Surfel> surfels) {
+  const auto goes_on = [](const Surfel& first, const Surfel& last, const Surfel& next) {
+    const float off = last.normal_x * (next.x - last.x) + last.normal_y * (next.y - last.y);
+    return std::abs(off) < kOutline.straight_within &&
+           Distance(last, next) < kOutline.widest_gap_in_a_wall &&
+           first.normal_x * next.normal_x + first.normal_y * next.normal_y >
+               kOutline.straight_agreement;
+  };
+  for (size_t first = 0, end = 1; first < surfels.size(); first = end++) {
+    while (end < surfels.size() && goes_on(surfels[first], surfels[end - 1], surfels[end])) ++end;
+    const bool is_short = Distance(surfels[first], surfels[end - 1]) < kOutline.shortest_wall;
+    for (Surfel& surfel : surfels.subspan(first, end - first)) surfel.may_move = is_short;
+  }
+}
+
 std::vector<Surfel> SurfelsOf(const Scan& scan, std::vector<Spot>& clutter) {
   const std::vector<Hit> hits = HitsOf(scan);
   std::vector<size_t> chosen;
@@ -112,6 +132,7 @@ std::vector<Surfel> SurfelsOf(const Scan& scan, std::vector<Spot>& clutter) {
         clutter.push_back({static_cast<float>(at.x), static_cast<float>(at.y)});
     }
   }
+  MarkWhatMayMove(surfels);
   return surfels;
 }
 
@@ -167,6 +188,7 @@ Outline::Outline(std::span<const Part> parts) {
   for (const Part& part : parts) {
     const Placement place(part.pose);
     for (const Surfel& own : part.outline.surfels()) {
+      if (own.may_move) continue;
       const Surfel s = place(own);
       if (taken.emplace(std::floor(s.x * kPerMetre), std::floor(s.y * kPerMetre), Facing(s))
               .second) {
@@ -181,12 +203,28 @@ Outline::Outline(std::span<const Part> parts) {
   surfaces_ = std::make_shared<Surfaces>(std::move(surfels));
 }
 
+Outline Outline::With(std::vector<Surfel> surfels) const {
+  Outline changed = *this;
+  changed.surfaces_ = std::make_shared<Surfaces>(std::move(surfels), surfaces_->clutter);
+  return changed;
+}
+
+Outline Outline::Trusted() const {
+  std::vector<Surfel> all = surfaces_->surfels;
+  for (Surfel& surfel : all) surfel.may_move = false;
+  return With(std::move(all));
+}
+
 const Surfel* Outline::Counterpart(const Surfel& surfel, float horizon) const {
   const auto match = surfaces_->tree.Find(surfel.x, surfel.y, horizon, [&](const Surfel& other) {
-    return other.normal_x * surfel.normal_x + other.normal_y * surfel.normal_y >
-           kFit.least_normal_agreement;
+    return !other.may_move && FaceAlike(surfel, other);
   });
   return match ? &surfaces_->surfels[match->index] : nullptr;
+}
+
+bool Outline::HasSurfelAt(const Surfel& surfel, float horizon) const {
+  const auto suits = [&](const Surfel& other) { return FaceAlike(surfel, other); };
+  return surfaces_->tree.Find(surfel.x, surfel.y, horizon, suits).has_value();
 }
 
 bool Outline::SeesThrough(const Surfel& surfel, const Outline& other) const {

@@ -17,6 +17,10 @@ struct Surfel {
   float normal_x = 0;
   float normal_y = 0;
   bool is_sparse = false;  ///< Its neighbours are far: the beams graze the surface, or have spread.
+  /// It is on no straight wall, so perhaps on a person, and has not been seen to stay where it is.
+  bool may_move = false;
+
+  bool operator==(const Surfel&) const = default;
 };
 
 struct Spot {
@@ -34,9 +38,12 @@ class Placement {
         sin_(static_cast<float>(std::sin(pose.yaw))) {}
 
   Surfel operator()(const Surfel& s) const {
-    return {x_ + cos_ * s.x - sin_ * s.y, y_ + sin_ * s.x + cos_ * s.y,
-            cos_ * s.normal_x - sin_ * s.normal_y, sin_ * s.normal_x + cos_ * s.normal_y,
-            s.is_sparse};
+    return {x_ + cos_ * s.x - sin_ * s.y,
+            y_ + sin_ * s.x + cos_ * s.y,
+            cos_ * s.normal_x - sin_ * s.normal_y,
+            sin_ * s.normal_x + cos_ * s.normal_y,
+            s.is_sparse,
+            s.may_move};
   }
 
  private:
@@ -58,16 +65,26 @@ class Outline {
   explicit Outline(const Scan& scan);
   /// Surfaces alone, with no free space.
   explicit Outline(std::vector<Surfel> surfels = {});
-  /// Where parts cover the same surface, the earlier one is kept.
+  /// Where parts cover the same surface, the earlier one is kept. What may move is left out.
   explicit Outline(std::span<const Part> parts);
+
+  /// The same clutter and free space, with other surfels.
+  Outline With(std::vector<Surfel> surfels) const;
+
+  /// The same, with nothing marked as though it may move.
+  Outline Trusted() const;
 
   std::span<const Surfel> surfels() const { return surfaces_->surfels; }
 
   /// One scan's other hits, which lie on no line. They help to tell places apart, but not to fit.
   std::span<const Spot> clutter() const { return surfaces_->clutter; }
 
-  /// The nearest surfel within `horizon` that faces about the same way, or null.
+  /// The nearest surfel within `horizon` that faces about the same way, or null. One that may move
+  /// is none.
   const Surfel* Counterpart(const Surfel& surfel, float horizon) const;
+
+  /// Whether it has any such surfel, also one that may move.
+  bool HasSurfelAt(const Surfel& surfel, float horizon) const;
 
   /// Whether beams went clearly through this place, at about the height at which `other` saw it.
   bool SeesThrough(const Surfel& surfel, const Outline& other) const;

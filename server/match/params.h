@@ -34,8 +34,12 @@ struct OutlineParams {
   double roughest_line = 0.03;      ///< The deviation of hits across their line.
   double most_share_across = 0.08;  ///< Of the hits' scatter, for them to lie on a line.
   double post_stands_out = 0.3;     ///< How much nearer a post is than both of its neighbours.
-  float submap_cell = 0.1F;         ///< A submap keeps one surfel for each cell and facing.
-  double focus_range = 6;           ///< For the focus, further surfels count as this far.
+  /// A straight stretch of surfels that is shorter than this may be on a person.
+  double shortest_wall = 0.7;
+  float straight_within = 0.06F;     ///< How far a surfel may lie off the line of the one before.
+  float straight_agreement = 0.93F;  ///< The cosine between its normal and the first one's.
+  float submap_cell = 0.1F;          ///< A submap keeps one surfel for each cell and facing.
+  double focus_range = 6;            ///< For the focus, further surfels count as this far.
 };
 inline constexpr OutlineParams kOutline;
 

@@ -1,0 +1,119 @@
+#include "server/align/long_loop_closer.h"
+
+#include <algorithm>
+
+#include "server/align/graph_grid.h"
+#include "server/align/loop_closer.h"
+
+namespace warpmap::align {
+namespace {
+
+double LongWindowFor(const Spread& spread) {
+  return std::min(kLongLoop.window_deviations * spread.position, kLongLoop.widest_window);
+}
+
+}  // namespace
+
+bool CloseLongLoop(PoseGraph& graph, std::span<const RunLink> links) {
+  if (links.size() < kLongLoop.least_links) return false;
+  const RunLink& middle = links[links.size() / 2];
+  if (graph.SpaceOf(middle.partner) != graph.SpaceOf(middle.keyframe)) return false;
+  const double surprise = graph.SurpriseOf(middle.partner, middle.keyframe, middle.searched);
+  if (surprise > kLongLoop.most_surprise) return false;
+  for (const Link* link : graph.ChainTo(middle.keyframe, middle.partner)) {
+    const Keyframe& to = graph.keyframe(link->to);
+    if (to.after_break && to.previous == link->from) graph.Mend(link->to);
+  }
+  AddLinks(graph, links);
+  graph.Solve(graph.AllKeyframes(), kLoop.closing_steps);
+  graph.UpdateDrifts();
+  // The two ends may share more ground than the run shows.
+  LoopCloser closer(graph);
+  const std::vector<size_t> latest =
+      LatestInPiece(graph, middle.keyframe, kLongLoop.revisited_keyframes);
+  std::for_each(latest.rbegin(), latest.rend(), [&](size_t keyframe) { closer.Revisit(keyframe); });
+  return true;
+}
+
+void LongLoopCloser::Follow(size_t keyframe) {
+  const Keyframe& newest = graph_.keyframe(keyframe);
+  if (newest.pinned) return;
+  if (++keyframes_since_search_ >= interval_) Search(keyframe);
+}
+
+void LongLoopCloser::Finish(size_t keyframe) {
+  if (keyframes_since_search_ > 0) Search(keyframe);
+}
+
+LongLoopCloser::FarEnd LongLoopCloser::FindFarEnd(std::span<const size_t> run) const {
+  const size_t keyframe = run.back();
+  const double reach = LongWindowFor(SpreadOf(2 * graph_.keyframe(keyframe).drift));
+  // What comes just before the run sees much of the same, and would hold it where it is.
+  const std::vector<size_t> own = LatestInPiece(graph_, keyframe, 2 * kLongLoop.run_keyframes);
+  const auto within = [&](double radius) {
+    std::vector<size_t> near = graph_.Near(keyframe, radius);
+    std::erase_if(near, [&](size_t k) { return std::ranges::binary_search(own, k); });
+    return near;
+  };
+  const auto distance = [&](size_t other) {
+    return Distance(graph_.pose(other), graph_.pose(keyframe));
+  };
+
+  FarEnd far;
+  double least = HUGE_VAL;
+  std::vector<size_t> near = within(reach + kLongLoop.view_radius);
+  std::vector<Spread> spreads = graph_.SpreadsTo(keyframe, near);
+  for (size_t i = 0; i < near.size(); ++i) {
+    if (spreads[i].position < kLongLoop.least_spread ||
+        distance(near[i]) > LongWindowFor(spreads[i]) + kLongLoop.view_radius)
+      continue;
+    least = std::min(least, spreads[i].position);
+    far.spread = {std::max(far.spread.position, spreads[i].position),
+                  std::max(far.spread.yaw, spreads[i].yaw)};
+  }
+  if (least == HUGE_VAL) return far;
+  near = within(LongWindowFor(far.spread) + kLongLoop.drawn_radius);
+  spreads = graph_.SpreadsTo(keyframe, near);
+  for (size_t i = 0; i < near.size(); ++i) {
+    if (spreads[i].position > kLongLoop.least_share_of_spread * least)
+      far.keyframes.insert(near[i]);
+  }
+  return far;
+}
+
+void LongLoopCloser::Search(size_t keyframe) {
+  keyframes_since_search_ = 0;
+  const std::vector<size_t> latest = LatestInPiece(graph_, keyframe, kLongLoop.run_keyframes);
+  if (latest.size() < kLongLoop.search_interval) return;
+  const FarEnd far = FindFarEnd(latest);
+  interval_ =
+      std::min(kLongLoop.longest_interval,
+               kLongLoop.search_interval +
+                   static_cast<size_t>(kLongLoop.interval_per_metre * LongWindowFor(far.spread)));
+  if (far.keyframes.empty()) return;
+  const auto is_far = [&](size_t k) { return far.keyframes.contains(k); };
+  const match::CellGrid nothing;
+  GraphGrid drawing(graph_, nothing, is_far);
+  const match::CellGrid& grid = drawing.Present();
+  const match::Run run = RunOf(graph_, latest);
+
+  // The best place so far is followed on, since the new keyframes may not show it by themselves.
+  std::vector<size_t> seeds = {latest.size() - 1 - match::kPlaceSearch.neighbours};
+  if (const auto best = std::ranges::find(latest, best_seed_); best != latest.end())
+    seeds.push_back(best - latest.begin());
+  match::Places places;
+  match::SearchBudget budget;
+  for (const size_t seed : seeds) {
+    const match::Window window = {run.sightings[seed].pose, LongWindowFor(far.spread),
+                                  kLongLoop.window_deviations * far.spread.yaw};
+    const Result<match::Places> found = SearchPlaces(grid, run, std::array{seed}, window, budget);
+    for (const match::Hypothesis& hypothesis : found->hypotheses) places.Add(hypothesis);
+  }
+  if (places.hypotheses.empty()) return;
+  const match::Hypothesis& best = places.hypotheses[0];
+  best_seed_ = latest[best.seed];
+  if (JudgePlaces(places, match::kAcceptance.drive_found) != match::Finding::kFound) return;
+  CloseLongLoop(graph_, LinksAt(graph_, latest, best, graph_.SpaceOf(keyframe), is_far));
+}
+
+}  // namespace warpmap::align
