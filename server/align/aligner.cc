@@ -6,12 +6,11 @@
 
 #include "common/support/errors.h"
 #include "common/support/parallel.h"
-#include "server/align/drive_joiner.h"
-#include "server/align/long_loop_closer.h"
-#include "server/align/loop_closer.h"
+#include "server/align/fixed_keyframes.h"
+#include "server/align/known_places.h"
 #include "server/align/misplacement.h"
 #include "server/align/refinement.h"
-#include "server/align/tracker.h"
+#include "server/align/robots.h"
 #include "server/align/verdict.h"
 
 namespace warpmap {
@@ -20,69 +19,20 @@ namespace {
 
 constexpr size_t kMostStretches = 100;
 
-/// One source in one drive.
-struct Robot {
-  Robot(PoseGraph& graph, Source source, const Belief& start, bool is_given)
-      : tracker(graph, std::move(source), start),
-        closer(graph),
-        long_closer(graph),
-        next_doubt(is_given ? SIZE_MAX : 0) {}
-
-  Tracker tracker;
-  LoopCloser closer;
-  LongLoopCloser long_closer;
-  size_t next_diagnosis = kAligner.first_diagnosis;  ///< In keyframes.
-  std::optional<size_t> sibling;  ///< The source of the drive that it began beside.
-  size_t next_doubt;              ///< With fewer keyframes, it is not checked for being misplaced.
-};
-
 struct Followed {
   TrackedScan tracked;
   uint64_t seq;
   Pose reported;
 };
 
-/// What Update() last said of a keyframe.
-struct LastUpdate {
+/// What is said of a keyframe, and so of its scans.
+struct Summary {
   Pose pose;
   Verdict verdict;
   bool lost;
   bool apart;
+  std::optional<size_t> stand_in;
 };
-
-/// Links a pinned keyframe to those around it, so that they are matched against as one.
-void TieToPinned(PoseGraph& graph, size_t keyframe) {
-  std::vector<size_t> near = graph.Near(keyframe, kAligner.tie_radius);
-  std::erase_if(near,
-                [&](size_t other) { return other == keyframe || !graph.keyframe(other).pinned; });
-  for (const size_t other : EvenlySpaced(near, kAligner.most_ties)) {
-    graph.SetLink(other, keyframe, {graph.Step(other, keyframe)});
-  }
-}
-
-void AddFixed(PoseGraph& graph, std::span<const FixedSurface> surfaces) {
-  const auto middle = [](double at) {
-    return (std::floor(at / kAligner.fixed_square) + 0.5) * kAligner.fixed_square;
-  };
-  std::map<std::pair<double, double>, std::vector<match::Surfel>> squares;
-  for (const auto& [place, normal] : surfaces) {
-    squares[{middle(place.x), middle(place.y)}].push_back(
-        {static_cast<float>(place.x - middle(place.x)),
-         static_cast<float>(place.y - middle(place.y)), static_cast<float>(normal.x),
-         static_cast<float>(normal.y)});
-  }
-  if (squares.empty()) return;
-  const size_t source =
-      graph.AddSource({.declared = {.kind = PoseErrorKind::kPinned}, .is_anchor = true});
-  for (auto& [centre, surfels] : squares) {
-    const Pose pose{centre.first, centre.second, 0};
-    Keyframe keyframe{.outline = match::Outline(std::move(surfels)),
-                      .reported = {pose},
-                      .source = source,
-                      .pinned = true};
-    TieToPinned(graph, graph.AddKeyframe(std::move(keyframe), pose));
-  }
-}
 
 Error SolveFailed() {
   return {
@@ -117,81 +67,80 @@ SourceError DeclaredError(const AlignOptions& options, const std::string& source
 }
 
 struct Aligner::State {
-  /// A drive's number, the source, and whether it is pinned.
-  using RobotKey = std::tuple<uint64_t, std::string, bool>;
+  State(const AlignOptions& options, match::CellGrid cells)
+      : base(std::move(cells)), joiner(graph, base), robots(options, graph, base, joiner) {}
 
-  State(AlignOptions stated, match::CellGrid base)
-      : options(std::move(stated)), joiner(graph, std::move(base)) {}
-
-  AlignOptions options;
+  match::CellGrid base;
   align::PoseGraph graph;
   align::DriveJoiner joiner;
-  std::map<RobotKey, align::Robot> robots;
-  bool has_frame = false;  ///< Whether anything has a place in the map yet.
+  align::Robots robots;
   std::deque<align::Followed> scans;
-  std::vector<std::vector<size_t>> scans_of_keyframe;
+  std::vector<std::vector<size_t>> scans_of_keyframe;  ///< The first is its own, if it has one.
+  size_t restored_keyframes = 0;                       ///< Since the graph last took stock.
 
   size_t next_review = kAligner.first_review;  ///< In keyframes.
   bool is_reviewed = false;
-  std::vector<align::LastUpdate> last_updates;
+  std::vector<align::Summary> last_updates;
   size_t scans_updated = 0;
 
-  align::Robot& RobotOf(const Scan& scan, const DriveFacts& facts);
+  void Note(const Scan& scan, const align::TrackedScan& tracked, align::Robot& robot);
+  void LeaveHosts(size_t source);
+  void SettleRestored();
   void CutOffIfMisplaced(align::Robot& robot);
+  void Rediagnose(align::Robot& robot);
   void Review(align::Robot& robot);
-  align::LastUpdate Summary(size_t keyframe, const align::Verdict& verdict) const {
-    return {graph.pose(keyframe), verdict, graph.IsLost(keyframe), graph.IsApart(keyframe)};
+  align::Summary Summarise(size_t keyframe, const align::Verdict& verdict) const {
+    return {graph.pose(keyframe), verdict, graph.IsLost(keyframe), graph.IsApart(keyframe),
+            align::StandInFor(graph, keyframe)};
   }
-  AlignedScan Placed(size_t index, const align::Verdict& verdict,
+  AlignedScan Placed(size_t index, std::span<const align::Summary> summaries,
                      const match::Matrix3& frame) const;
   AlignReport Report(std::span<const AlignedScan> aligned) const;
 };
 
-align::Robot& Aligner::State::RobotOf(const Scan& scan, const DriveFacts& facts) {
-  align::Source source = {DeclaredError(options, scan.source)};
-  if (!facts.may_be_pinned && source.declared.kind == PoseErrorKind::kPinned)
-    source.declared = {scan.source};
-  const bool is_pinned = source.declared.kind == PoseErrorKind::kPinned;
-  const RobotKey key = {facts.drive, scan.source, is_pinned};
-  if (const auto known = robots.find(key); known != robots.end()) return known->second;
+void Aligner::State::Note(const Scan& scan, const align::TrackedScan& tracked,
+                          align::Robot& robot) {
+  scans_of_keyframe.resize(graph.size());
+  scans_of_keyframe[tracked.keyframe].push_back(scans.size());
+  scans.push_back({tracked, scan.seq, scan.pose});
+  if (!tracked.is_keyframe) return;
+  if (graph.keyframe(tracked.keyframe).pinned) align::TieToPinned(graph, tracked.keyframe);
+  if (const auto sibling = std::exchange(robot.sibling, {}))
+    graph.Join(graph.sources()[*sibling].keyframes.back(), tracked.keyframe);
+}
 
-  const match::Matrix3 stated = align::ReportOf(scan).covariance;
-  Pose start = scan.pose;
-  match::Matrix3 covariance = match::CovarianceOf(kAligner.later_start) + stated;
-  const bool is_given = is_pinned || facts.start || facts.frame;
-  const auto sibling = robots.lower_bound({facts.drive, "", false});
-  const bool has_sibling =
-      facts.drive != 0 && sibling != robots.end() && std::get<0>(sibling->first) == facts.drive;
-  bool is_refuted = false;
-  source.is_anchor = is_given;
-  if (facts.start) {
-    start = *facts.start;
-    covariance = match::CovarianceOf(kAligner.known_start);
-  } else if (is_given) {
-    if (!is_pinned) start = Compose(*facts.frame, scan.pose);
-    if (!has_frame) covariance = match::CovarianceOf(kAligner.first_start);
-  } else if (has_sibling) {
-    start = sibling->second.tracker.Carry(scan.pose);
-    source.space = graph.sources()[sibling->second.tracker.source()].space;
-    source.is_moved = graph.sources()[sibling->second.tracker.source()].is_moved;
-  } else if (!has_frame && !facts.is_held) {
-    covariance = match::CovarianceOf(kAligner.first_start) + stated;
-    source.is_anchor = true;
-  } else {
-    is_refuted = joiner.Refutes(scan);
-    if (is_refuted || facts.is_held || match::IsOrigin(scan.pose)) source.space = graph.NewSpace();
+/// So that a source can move without the scans of others, and with all of its own.
+void Aligner::State::LeaveHosts(size_t source) {
+  robots.ForEach([](align::Robot& robot) { robot.tracker.LeaveHost(); });
+  for (size_t index = 0; index < scans.size(); ++index) {
+    align::TrackedScan& tracked = scans[index].tracked;
+    if ((graph.keyframe(tracked.keyframe).source == source) ==
+        (graph.keyframe(tracked.own).source == source))
+      continue;
+    std::erase(scans_of_keyframe[tracked.keyframe], index);
+    scans_of_keyframe[tracked.own].push_back(index);
+    tracked.offset = Compose(graph.Step(tracked.own, tracked.keyframe), tracked.offset);
+    tracked.keyframe = tracked.own;
   }
-  // Reported poses in another frame cannot hold it in this one.
-  const bool is_elsewhere = facts.frame.value_or(Pose{}) != Pose{} ||
-                            (facts.start && !match::Within(start, scan.pose, kAligner.same_frame));
-  source.is_elsewhere = is_elsewhere && !is_pinned;
-  has_frame |= source.space == align::kMapSpace;
-  align::Robot& robot =
-      robots.try_emplace(key, graph, source, align::Belief{start, covariance.inverse()}, is_given)
-          .first->second;
-  if (is_refuted) joiner.SetRefuted(robot.tracker.source());
-  if (has_sibling && !is_given) robot.sibling = sibling->second.tracker.source();
-  return robot;
+  for (align::Summary& last : last_updates) last.stand_in.reset();
+}
+
+/// Restored keyframes already stand where they should, so they make no review due.
+void Aligner::State::SettleRestored() {
+  if (restored_keyframes == 0) return;
+  next_review += restored_keyframes + restored_keyframes / kAligner.review_growth;
+  restored_keyframes = 0;
+  robots.ForEach([&](align::Robot& robot) {
+    if (graph.sources()[robot.tracker.source()].keyframes.size() >= robot.next_diagnosis)
+      Rediagnose(robot);
+  });
+}
+
+void Aligner::State::Rediagnose(align::Robot& robot) {
+  const size_t keyframes = graph.sources()[robot.tracker.source()].keyframes.size();
+  graph.Rediagnose(robot.tracker.source(), kAligner.diagnosed_keyframes);
+  robot.next_diagnosis = keyframes + std::min(1 + keyframes / kAligner.diagnosis_growth,
+                                              kAligner.longest_diagnosis_pause);
 }
 
 void Aligner::State::CutOffIfMisplaced(align::Robot& robot) {
@@ -200,43 +149,46 @@ void Aligner::State::CutOffIfMisplaced(align::Robot& robot) {
   if (keyframes < robot.next_doubt || !align::IsMisplaced(graph, source)) return;
   // A search may put it back, as on a site that has changed, and then has the last word for long.
   robot.next_doubt = 2 * keyframes;
+  LeaveHosts(source);
   graph.CutOff(source);
   joiner.SetRefuted(source);
   graph.Solve(graph.AllKeyframes(), kAligner.settling_steps);
-  for (auto& [key, other] : robots) other.tracker.ForgetSubmap();
 }
 
 /// The work on all keyframes comes at growing intervals, so that its cost for each stays the same.
 void Aligner::State::Review(align::Robot& robot) {
-  const size_t source = robot.tracker.source();
-  if (const size_t keyframes = graph.sources()[source].keyframes.size();
-      keyframes >= robot.next_diagnosis) {
-    graph.Rediagnose(source, kAligner.diagnosed_keyframes);
+  if (graph.sources()[robot.tracker.source()].keyframes.size() >= robot.next_diagnosis) {
+    Rediagnose(robot);
     CutOffIfMisplaced(robot);
-    robot.next_diagnosis = keyframes + std::min(1 + keyframes / kAligner.diagnosis_growth,
-                                                kAligner.longest_diagnosis_pause);
   }
   if (graph.size() < next_review) return;
-  for (auto& [key, other] : robots) CutOffIfMisplaced(other);
+  robots.ForEach([&](align::Robot& other) { CutOffIfMisplaced(other); });
   graph.Solve(graph.AllKeyframes(), kAligner.review_steps);
+  graph.UpdateDrifts();
   static_cast<void>(joiner.Search(align::DriveJoiner::Effort::kReview, [] { return Status(); }));
   next_review = graph.size() + graph.size() / kAligner.review_growth + 1;
   is_reviewed = true;
 }
 
-AlignedScan Aligner::State::Placed(size_t index, const align::Verdict& verdict,
+AlignedScan Aligner::State::Placed(size_t index, std::span<const align::Summary> summaries,
                                    const match::Matrix3& frame) const {
   const align::TrackedScan& tracked = scans[index].tracked;
+  const align::Summary& summary = summaries[tracked.keyframe];
+  const align::Verdict& verdict = summary.verdict;
   const Pose& keyframe = graph.pose(tracked.keyframe);
-  const bool pinned = graph.keyframe(tracked.keyframe).pinned;
+  const bool pinned = graph.keyframe(tracked.own).pinned;
   const Pose pose = pinned ? scans[index].reported : Compose(keyframe, tracked.offset);
   const match::Matrix3 own = match::Turned(tracked.covariance, keyframe.yaw);
   const match::Matrix3 relative = match::Carried(verdict.covariance, keyframe, pose) + own;
   // The frame's covariance holds the relative one, unless that was widened by a dispute.
   const match::Matrix3 overall =
       match::Carried(frame, keyframe, pose) + (verdict.verified ? own : relative);
-  return {index, pose, match::ToCovariance(relative), match::ToCovariance(overall),
-          verdict.verified && tracked.confirmed};
+  AlignedScan aligned = {index, pose, match::ToCovariance(relative), match::ToCovariance(overall),
+                         verdict.verified && tracked.confirmed};
+  size_t kept = tracked.keyframe;
+  while (summaries[kept].stand_in) kept = *summaries[kept].stand_in;
+  if (!summary.lost && !summary.apart) aligned.keyframe = scans_of_keyframe[kept][0];
+  return aligned;
 }
 
 AlignReport Aligner::State::Report(std::span<const AlignedScan> aligned) const {
@@ -250,7 +202,7 @@ AlignReport Aligner::State::Report(std::span<const AlignedScan> aligned) const {
   const bool any_verified = std::ranges::any_of(aligned, &AlignedScan::verified);
   for (const AlignedScan& scan : aligned) {
     const align::Followed& followed = scans[scan.index];
-    const align::Source& source = graph.sources()[graph.keyframe(followed.tracked.keyframe).source];
+    const align::Source& source = graph.sources()[graph.keyframe(followed.tracked.own).source];
     auto& [found, in_stretch] = sources[source.declared.source];
     // That of its newest drive that was long enough to tell.
     if (found.scans++ == 0 || source.diagnosis.found.kind != PoseErrorKind::kUnknown) {
@@ -282,39 +234,53 @@ AlignReport Aligner::State::Report(std::span<const AlignedScan> aligned) const {
 
 Aligner::Aligner(const AlignOptions& options, FixedGround ground)
     : state_(std::make_unique<State>(options, std::move(ground.cells))) {
-  align::AddFixed(state_->graph, ground.surfaces);
-  state_->has_frame = state_->graph.size() > 0;
+  align::AddFixed(state_->graph, ground);
 }
 
 Aligner::~Aligner() = default;
 
 void Aligner::Add(const Scan& scan, const DriveFacts& facts) {
-  align::PoseGraph& graph = state_->graph;
-  align::Robot& robot = state_->RobotOf(scan, facts);
+  State& state = *state_;
+  state.SettleRestored();
+  align::Robot& robot = state.robots.Of(scan, facts, std::nullopt);
   const align::TrackedScan tracked = robot.tracker.Follow(scan);
-  state_->scans_of_keyframe.resize(graph.size());
-  state_->scans_of_keyframe[tracked.keyframe].push_back(state_->scans.size());
-  state_->scans.push_back({tracked, scan.seq, scan.pose});
+  state.Note(scan, tracked, robot);
   if (!tracked.is_keyframe) return;
-  if (graph.keyframe(tracked.keyframe).pinned) align::TieToPinned(graph, tracked.keyframe);
-  if (const auto sibling = std::exchange(robot.sibling, {}))
-    graph.Join(graph.sources()[*sibling].keyframes.back(), tracked.keyframe);
   robot.closer.Settle(tracked.keyframe, robot.tracker.tolerated());
+  if (robot.long_closer.IsRefuted(tracked.keyframe)) {
+    state.LeaveHosts(robot.tracker.source());
+    robot.long_closer.Reopen(tracked.keyframe);
+  }
   robot.long_closer.Follow(tracked.keyframe);
-  state_->joiner.Follow(tracked.keyframe);
-  state_->Review(robot);
+  state.joiner.Follow(tracked.keyframe);
+  state.Review(robot);
+}
+
+void Aligner::Restore(const Scan& scan, const Pose& pose, const DriveFacts& facts) {
+  align::Robot& robot = state_->robots.Of(scan, facts, pose);
+  const align::TrackedScan tracked = robot.tracker.Restore(scan, pose);
+  state_->Note(scan, tracked, robot);
+  align::LinkWhereItStands(state_->graph, tracked.keyframe);
+  ++state_->restored_keyframes;
+}
+
+void Aligner::Freeze(size_t index) {
+  const align::TrackedScan& tracked = state_->scans[index].tracked;
+  if (tracked.is_keyframe) state_->graph.Freeze(tracked.keyframe);
 }
 
 Status Aligner::SearchForDrives(const Progress& progress) {
   return state_->joiner.Search(align::DriveJoiner::Effort::kThorough, [&] { return progress(0); });
 }
 
+size_t Aligner::keyframes() const { return state_->graph.size(); }
+
 bool Aligner::HasDrivesToSearchFor() const { return state_->joiner.HasNews(); }
 
 DriveFinding Aligner::FindingFor(size_t index) const {
   using Kind = DriveFinding::Kind;
   const align::PoseGraph& graph = state_->graph;
-  const size_t number = graph.keyframe(state_->scans[index].tracked.keyframe).source;
+  const size_t number = graph.keyframe(state_->scans[index].tracked.own).source;
   const align::Source& source = graph.sources()[number];
   if (source.space != align::kMapSpace)
     return {state_->joiner.IsRefuted(number) ? Kind::kRefuted : Kind::kUnfound};
@@ -326,6 +292,7 @@ DriveFinding Aligner::FindingFor(size_t index) const {
 Result<std::vector<AlignedScan>> Aligner::Update() {
   State& state = *state_;
   align::PoseGraph& graph = state.graph;
+  state.SettleRestored();
   if (std::exchange(state.is_reviewed, false)) {
     align::AddPartners(graph);
     for (const double tolerance : kAligner.update_tolerances) align::RefineAll(graph, tolerance);
@@ -337,7 +304,7 @@ Result<std::vector<AlignedScan>> Aligner::Update() {
   std::vector<size_t> changed;
   for (const size_t keyframe : graph.TakeSolved()) {
     if (keyframe >= keyframes_updated) break;
-    align::LastUpdate& last = state.last_updates[keyframe];
+    align::Summary& last = state.last_updates[keyframe];
     const bool moved = !match::Within(last.pose, graph.pose(keyframe), kAligner.noticeable_move) ||
                        last.lost != graph.IsLost(keyframe) || last.apart != graph.IsApart(keyframe);
     if (!moved && last.verdict.verified) continue;
@@ -346,12 +313,12 @@ Result<std::vector<AlignedScan>> Aligner::Update() {
         verdict.covariance.trace() >
             last.verdict.covariance.trace() * kAligner.noticeable_variance_share)
       continue;
-    last = state.Summary(keyframe, verdict);
+    last = state.Summarise(keyframe, verdict);
     std::ranges::copy_if(state.scans_of_keyframe[keyframe], std::back_inserter(changed),
                          [&](size_t index) { return index < state.scans_updated; });
   }
   for (size_t keyframe = keyframes_updated; keyframe < graph.size(); ++keyframe) {
-    state.last_updates.push_back(state.Summary(keyframe, align::Judge(graph, keyframe)));
+    state.last_updates.push_back(state.Summarise(keyframe, align::Judge(graph, keyframe)));
   }
   std::ranges::sort(changed);
   while (state.scans_updated < state.scans.size()) changed.push_back(state.scans_updated++);
@@ -359,8 +326,7 @@ Result<std::vector<AlignedScan>> Aligner::Update() {
   std::vector<AlignedScan> aligned;
   for (const size_t index : changed) {
     const size_t keyframe = state.scans[index].tracked.keyframe;
-    aligned.push_back(
-        state.Placed(index, state.last_updates[keyframe].verdict, graph.keyframe(keyframe).drift));
+    aligned.push_back(state.Placed(index, state.last_updates, graph.keyframe(keyframe).drift));
   }
   return aligned;
 }
@@ -372,10 +338,10 @@ Result<Alignment> Aligner::Finish(const Progress& progress) {
       graph.Rediagnose(source, SIZE_MAX);
     }
   };
-  for (auto& [key, robot] : state_->robots) {
+  state_->robots.ForEach([&](align::Robot& robot) {
     state_->CutOffIfMisplaced(robot);
     robot.long_closer.Finish(graph.sources()[robot.tracker.source()].keyframes.back());
-  }
+  });
   WARPMAP_TRY(SearchForDrives(progress));
   rediagnose();
   graph.Solve(graph.AllKeyframes(), kAligner.settling_steps);
@@ -388,13 +354,14 @@ Result<Alignment> Aligner::Finish(const Progress& progress) {
 
   const auto frames = graph.FrameCovariances();
   if (graph.HasFailedSolve() || !frames) return align::SolveFailed();
-  std::vector<align::Verdict> verdicts(graph.size());
-  ParallelFor(graph.size(),
-              [&](size_t keyframe) { verdicts[keyframe] = align::Judge(graph, keyframe); });
+  std::vector<align::Summary> summaries(graph.size());
+  ParallelFor(graph.size(), [&](size_t keyframe) {
+    summaries[keyframe] = state_->Summarise(keyframe, align::Judge(graph, keyframe));
+  });
   Alignment alignment;
   for (size_t index = 0; index < state_->scans.size(); ++index) {
     const size_t keyframe = state_->scans[index].tracked.keyframe;
-    alignment.scans.push_back(state_->Placed(index, verdicts[keyframe], (*frames)[keyframe]));
+    alignment.scans.push_back(state_->Placed(index, summaries, (*frames)[keyframe]));
   }
   alignment.report = state_->Report(alignment.scans);
   WARPMAP_TRY(progress(1));

@@ -21,6 +21,7 @@ struct FixedSurface {
 struct FixedGround {
   std::vector<FixedSurface> surfaces{};
   match::CellGrid cells{};
+  bool has_retired_scans = false;  ///< They may have left a loop open.
 };
 
 /// What is known of a scan's drive. The scans of one source in one drive must agree on it.
@@ -30,6 +31,7 @@ struct DriveFacts {
   std::optional<Pose> start{};  ///< Where the scan lies, as it goes on from retired ones.
   std::optional<Pose> frame{};  ///< Where a person has put the frame of the reported poses.
   bool is_held = false;         ///< On its arrival. It then needs a search to confirm its place.
+  bool is_placed = false;       ///< As the last alignment left it.
   bool may_be_pinned =
       true;  ///< A scan that the map does not have cannot stay where the map has it.
 };
@@ -48,13 +50,16 @@ struct DriveFinding {
 };
 
 struct AlignedScan {
-  size_t index = 0;  ///< Counts the calls of Aligner::Add() from 0.
+  size_t index = 0;  ///< Counts the calls of Aligner::Add() and Restore() from 0.
   Pose pose{};
   /// Relative to the other scans that see the same place: what the map should blur it by.
   Covariance covariance{};
   /// Relative to the frame of the reported poses.
   Covariance frame_covariance{};
   bool verified = false;
+  /// The index of the keyframe's scan that it moves with. Those scans are all that Restore() needs.
+  /// Nothing if it has no place in the map yet.
+  std::optional<size_t> keyframe{};
 };
 
 struct Alignment {
@@ -78,6 +83,16 @@ class Aligner {
   /// Follows the scan's robot to it, and closes any loop. Scans come in the order of their arrival,
   /// with their reported poses.
   void Add(const Scan& scan, const DriveFacts& facts = {});
+
+  /// Takes back a keyframe's scan that an earlier alignment has put at `pose`. It moves nothing,
+  /// and costs far less. The next scan of its source goes on from it.
+  void Restore(const Scan& scan, const Pose& pose, const DriveFacts& facts = {});
+
+  /// For a scan that can no longer move in the map. A loop that closes later bends only the others.
+  void Freeze(size_t index);
+
+  /// Their number grows with the area, and not with the visits.
+  size_t keyframes() const;
 
   /// Searches the whole map for all drives that are not joined to it, as Finish() does first.
   Status SearchForDrives(const Progress& progress);

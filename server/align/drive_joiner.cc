@@ -48,12 +48,11 @@ Result<match::Places> PlacesAsClaimed(const match::CellGrid& grid, const match::
 
 }  // namespace
 
-DriveJoiner::DriveJoiner(PoseGraph& graph, match::CellGrid base)
+DriveJoiner::DriveJoiner(PoseGraph& graph, const match::CellGrid& base)
     : graph_(graph),
       closer_(graph),
-      base_(std::move(base)),
-      map_(graph, base_, [&graph](size_t k) { return !graph.IsApart(k) && !graph.IsLost(k); }),
-      joined_(graph, base_, [&graph](size_t k) { return graph.IsJoined(k); }) {}
+      map_(graph, base, [&graph](size_t k) { return !graph.IsApart(k) && !graph.IsLost(k); }),
+      joined_(graph, base, [&graph](size_t k) { return graph.IsJoined(k); }) {}
 
 bool DriveJoiner::Refutes(const Scan& scan) {
   const match::Claim claim = {
@@ -72,7 +71,7 @@ bool DriveJoiner::IsStray(size_t keyframe) const {
 void DriveJoiner::Follow(size_t keyframe) {
   const size_t source = graph_.keyframe(keyframe).source;
   Schedule& schedule = schedules_[source];
-  if (!IsStray(keyframe) || graph_.keyframe(keyframe).after_break) schedule = {};
+  if (!IsStray(keyframe) || graph_.keyframe(keyframe).arrival == Arrival::kBreak) schedule = {};
   if (!IsStray(keyframe)) return;
   const bool has_place = !graph_.IsApart(keyframe) && !graph_.IsLost(keyframe);
   if (++schedule.strayed < std::max(schedule.next_search, has_place ? kJoin.first_search_of_placed

@@ -23,7 +23,8 @@ class DriveJoiner {
     kThorough,  ///< All strays, along their whole length.
   };
 
-  DriveJoiner(PoseGraph& graph, match::CellGrid base);
+  /// `base` must outlive this.
+  DriveJoiner(PoseGraph& graph, const match::CellGrid& base);
 
   /// Whether the map contradicts a drive's first scan where it claims to be.
   bool Refutes(const Scan& scan);
@@ -68,7 +69,6 @@ class DriveJoiner {
 
   PoseGraph& graph_;
   LoopCloser closer_;
-  match::CellGrid base_;
   GraphGrid map_;                         ///< All that has a place in the map's frame.
   GraphGrid joined_;                      ///< The same, without what is only where it says.
   absl::flat_hash_set<size_t> refuted_;   ///< Spaces.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/support/floor.h"
 #include "server/align/graph_grid.h"
 #include "server/align/loop_closer.h"
 
@@ -10,6 +11,26 @@ namespace {
 
 double LongWindowFor(const Spread& spread) {
   return std::min(kLongLoop.window_deviations * spread.position, kLongLoop.widest_window);
+}
+
+void RevisitLatest(PoseGraph& graph, size_t keyframe) {
+  LoopCloser closer(graph);
+  const std::vector<size_t> latest = LatestInPiece(graph, keyframe, kLongLoop.revisited_keyframes);
+  std::for_each(latest.rbegin(), latest.rend(), [&](size_t older) { closer.Revisit(older); });
+}
+
+/// Copies the cells around a square of fixed ground.
+void CopyCells(const match::CellGrid& from, const Pose& middle, match::CellGrid& to) {
+  using match::CellGrid;
+  const auto cell = [&](double metres) { return FloorToInteger(metres / from.cell()); };
+  const double reach = kLongLoop.drawn_base;
+  for (int64_t row = cell(middle.y - reach); row <= cell(middle.y + reach); ++row) {
+    for (int64_t column = cell(middle.x - reach); column <= cell(middle.x + reach); ++column) {
+      const CellGrid::Key key = CellGrid::KeyOf(column, row);
+      const size_t place = CellGrid::PlaceInChunk(column, row);
+      if (const CellGrid::Chunk* chunk = from.Find(key)) to.ChunkAt(key)[place] = (*chunk)[place];
+    }
+  }
 }
 
 }  // namespace
@@ -22,16 +43,13 @@ bool CloseLongLoop(PoseGraph& graph, std::span<const RunLink> links) {
   if (surprise > kLongLoop.most_surprise) return false;
   for (const Link* link : graph.ChainTo(middle.keyframe, middle.partner)) {
     const Keyframe& to = graph.keyframe(link->to);
-    if (to.after_break && to.previous == link->from) graph.Mend(link->to);
+    if (to.arrival == Arrival::kBreak && to.previous == link->from) graph.Mend(link->to);
   }
   AddLinks(graph, links);
   graph.Solve(graph.AllKeyframes(), kLoop.closing_steps);
   graph.UpdateDrifts();
   // The two ends may share more ground than the run shows.
-  LoopCloser closer(graph);
-  const std::vector<size_t> latest =
-      LatestInPiece(graph, middle.keyframe, kLongLoop.revisited_keyframes);
-  std::for_each(latest.rbegin(), latest.rend(), [&](size_t keyframe) { closer.Revisit(keyframe); });
+  RevisitLatest(graph, middle.keyframe);
   return true;
 }
 
@@ -47,7 +65,10 @@ void LongLoopCloser::Finish(size_t keyframe) {
 
 LongLoopCloser::FarEnd LongLoopCloser::FindFarEnd(std::span<const size_t> run) const {
   const size_t keyframe = run.back();
-  const double reach = LongWindowFor(SpreadOf(2 * graph_.keyframe(keyframe).drift));
+  const bool has_retired_ground = graph_.keyframe(0).is_retired_ground();
+  const double reach =
+      LongWindowFor(SpreadOf(2 * graph_.keyframe(keyframe).drift +
+                             CovarianceOf(has_retired_ground ? kGraph.retired_drift : Spread{})));
   // What comes just before the run sees much of the same, and would hold it where it is.
   const std::vector<size_t> own = LatestInPiece(graph_, keyframe, 2 * kLongLoop.run_keyframes);
   const auto within = [&](double radius) {
@@ -62,7 +83,7 @@ LongLoopCloser::FarEnd LongLoopCloser::FindFarEnd(std::span<const size_t> run) c
   FarEnd far;
   double least = HUGE_VAL;
   std::vector<size_t> near = within(reach + kLongLoop.view_radius);
-  std::vector<Spread> spreads = graph_.SpreadsTo(keyframe, near);
+  std::vector<Spread> spreads = graph_.SpreadsTo(keyframe, near, kGraph.retired_drift);
   for (size_t i = 0; i < near.size(); ++i) {
     if (spreads[i].position < kLongLoop.least_spread ||
         distance(near[i]) > LongWindowFor(spreads[i]) + kLongLoop.view_radius)
@@ -73,7 +94,7 @@ LongLoopCloser::FarEnd LongLoopCloser::FindFarEnd(std::span<const size_t> run) c
   }
   if (least == HUGE_VAL) return far;
   near = within(LongWindowFor(far.spread) + kLongLoop.drawn_radius);
-  spreads = graph_.SpreadsTo(keyframe, near);
+  spreads = graph_.SpreadsTo(keyframe, near, kGraph.retired_drift);
   for (size_t i = 0; i < near.size(); ++i) {
     if (spreads[i].position > kLongLoop.least_share_of_spread * least)
       far.keyframes.insert(near[i]);
@@ -92,9 +113,7 @@ void LongLoopCloser::Search(size_t keyframe) {
                    static_cast<size_t>(kLongLoop.interval_per_metre * LongWindowFor(far.spread)));
   if (far.keyframes.empty()) return;
   const auto is_far = [&](size_t k) { return far.keyframes.contains(k); };
-  const match::CellGrid nothing;
-  GraphGrid drawing(graph_, nothing, is_far);
-  const match::CellGrid& grid = drawing.Present();
+  const match::CellGrid grid = Draw(far);
   const match::Run run = RunOf(graph_, latest);
 
   // The best place so far is followed on, since the new keyframes may not show it by themselves.
@@ -113,7 +132,60 @@ void LongLoopCloser::Search(size_t keyframe) {
   const match::Hypothesis& best = places.hypotheses[0];
   best_seed_ = latest[best.seed];
   if (JudgePlaces(places, match::kAcceptance.drive_found) != match::Finding::kFound) return;
-  CloseLongLoop(graph_, LinksAt(graph_, latest, best, graph_.SpaceOf(keyframe), is_far));
+  const bool is_news =
+      !Within(best.stops.back().pose, graph_.pose(keyframe), kLoop.unconfirmed_correction);
+  if (CloseLongLoop(graph_, LinksAt(graph_, latest, best, graph_.SpaceOf(keyframe), is_far)) &&
+      is_news)
+    closed_ = {far, best_seed_};
+}
+
+match::CellGrid LongLoopCloser::Draw(const FarEnd& far) const {
+  match::CellGrid base(base_.cell());
+  for (const size_t keyframe : far.keyframes) {
+    if (!graph_.keyframe(keyframe).outline.has_free_space())
+      CopyCells(base_, graph_.pose(keyframe), base);
+  }
+  return GraphGrid(graph_, base,
+                   [&](size_t k) {
+                     return far.keyframes.contains(k) &&
+                            graph_.keyframe(k).outline.has_free_space();
+                   })
+      .Present();
+}
+
+bool LongLoopCloser::IsRefuted(size_t keyframe) {
+  if (closed_ && ++closed_->age > kLongLoop.probation_keyframes) closed_.reset();
+  if (!closed_ || closed_->age % kLongLoop.check_interval != 0) return false;
+  const std::vector<size_t> latest =
+      LatestInPiece(graph_, keyframe, kLongLoop.run_keyframes + closed_->age);
+  const auto seed = std::ranges::find(latest, closed_->seed);
+  if (seed == latest.end()) return false;
+  return match::RefutesLoop(FollowRun(Draw(closed_->far), RunOf(graph_, latest),
+                                      seed - latest.begin(), graph_.pose(*seed),
+                                      match::kClaim.fit_spread));
+}
+
+void LongLoopCloser::Reopen(size_t keyframe) {
+  const size_t source = graph_.keyframe(keyframe).source;
+  const std::vector<size_t> latest =
+      LatestInPiece(graph_, keyframe, kLongLoop.revisited_keyframes + closed_->age);
+  const std::span<const size_t> own = graph_.sources()[source].keyframes;
+  const auto place_in_source = [&](size_t k) {
+    return std::ranges::lower_bound(own, k) - own.begin();
+  };
+  graph_.EraseLinks([&](const Link& link) {
+    if (!std::ranges::binary_search(latest, link.to) &&
+        !std::ranges::binary_search(latest, link.from))
+      return false;
+    return graph_.keyframe(link.from).source != graph_.keyframe(link.to).source ||
+           std::cmp_greater(place_in_source(link.to) - place_in_source(link.from),
+                            kGraph.least_revisit_lag);
+  });
+  closed_.reset();
+  best_seed_ = SIZE_MAX;
+  graph_.Solve(graph_.AllKeyframes(), kLoop.closing_steps);
+  // Some of those links were of other loops.
+  RevisitLatest(graph_, keyframe);
 }
 
 }  // namespace warpmap::align

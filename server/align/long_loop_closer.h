@@ -14,12 +14,18 @@ bool CloseLongLoop(PoseGraph& graph, std::span<const RunLink> links);
 /// keyframes together, in a grid of the earlier ones, over all that the graph's uncertainty allows.
 class LongLoopCloser {
  public:
-  explicit LongLoopCloser(PoseGraph& graph) : graph_(graph) {}
+  /// `base` must outlive this.
+  LongLoopCloser(PoseGraph& graph, const match::CellGrid& base) : graph_(graph), base_(base) {}
 
   /// For the source's newest keyframe.
   void Follow(size_t keyframe);
   /// The same, if no other may come.
   void Finish(size_t keyframe);
+
+  /// Whether the keyframes since the last loop closed, up to this newest one, speak against it.
+  bool IsRefuted(size_t keyframe);
+  /// Takes that loop's links out again.
+  void Reopen(size_t keyframe);
 
  private:
   /// The earlier keyframes at which a loop could close, and how far they may be from where they
@@ -30,15 +36,17 @@ class LongLoopCloser {
   };
   /// A loop that is still being checked.
   struct Closed {
-    size_t first;  ///< Keyframe of the run that closed it.
-    size_t count;  ///< Of the source's keyframes then.
+    FarEnd far;
+    size_t seed;     ///< The keyframe from which it was found.
+    size_t age = 0;  ///< Keyframes of the source since.
   };
 
   FarEnd FindFarEnd(std::span<const size_t> run) const;
   void Search(size_t keyframe);
-  void DropIfRefuted(size_t keyframe);
+  match::CellGrid Draw(const FarEnd& far) const;
 
   PoseGraph& graph_;
+  const match::CellGrid& base_;
   size_t keyframes_since_search_ = 0;
   size_t interval_ = kLongLoop.search_interval;
   size_t best_seed_ = SIZE_MAX;  ///< The keyframe from which the last search found its best place.

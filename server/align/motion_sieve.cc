@@ -8,7 +8,7 @@ using match::Surfel;
 
 void MotionSieve::Add(size_t keyframe) {
   const Keyframe& added = graph_.keyframe(keyframe);
-  if (added.after_break) recent_.clear();
+  if (added.arrival == Arrival::kBreak) recent_.clear();
   Recent newest = {keyframe, added.outline, std::vector<Votes>(added.outline.surfels().size())};
   const std::vector<size_t> tight = graph_.TightAround(keyframe, kSieve.tight_keyframes);
   for (Recent& earlier : recent_) {

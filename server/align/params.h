@@ -25,6 +25,8 @@ struct TrackerParams {
   /// Until its errors are known, a source is searched for as if its steps erred by this much more.
   Spread unknown_step = {0.3, 0.08};
   Spread step_tails = {0.03, 0.015};  ///< Real steps err with heavier tails than their spread says.
+  /// Odometry and laser are seldom stamped alike, so a yaw may be off by this part of a turn.
+  double lag_share = 0.2;
   double fit_tolerance = 0.2;
   Spread fit_reach = {0.3, 0.1};  ///< A fit from the predicted pose finds this, with no search.
   double window_deviations = 3.5;
@@ -58,6 +60,20 @@ struct TrackerParams {
   size_t most_suspects = 10;
 };
 inline constexpr TrackerParams kTracker;
+
+/// When a place has keyframes enough.
+struct KnownPlaceParams {
+  Spread extent = {0.9, 0.55};
+  size_t enough_views = 3;
+  size_t most_views = 12;       ///< However much it changes.
+  size_t fresh_keyframes = 8;   ///< The latest in a row are of this visit, and do not count.
+  size_t least_keyframes = 40;  ///< A source adds these in any case, as they show how it errs.
+  double most_spread = 0.4;     ///< Of the keyframes to which a robot may go on from one.
+  size_t most_neighbours = 80;
+  Spread branch_doubt = {0.05,
+                         0.01};  ///< Of a new keyframe, from the earlier one where it was tracked.
+};
+inline constexpr KnownPlaceParams kKnownPlace;
 
 /// Doubting matches where surfaces move. Conflicts are a share, from one scan to the next.
 struct UnrestParams {
@@ -136,9 +152,11 @@ struct LongLoopParams {
   double view_radius = 4;
   double drawn_radius = 30;  ///< Beyond the window. The run lies within this.
   double least_share_of_spread =
-      0.7;  ///< Of the surest at the other end, for a keyframe to be drawn.
+      0.7;                ///< Of the surest at the other end, for a keyframe to be drawn.
+  double drawn_base = 5;  ///< Each way from the middle of a square of fixed ground.
   size_t least_links = 3;
   size_t revisited_keyframes = 200;
+  size_t check_interval = 15;
   size_t probation_keyframes = 150;  ///< For so long, a loop is checked again as its robot goes on.
 };
 inline constexpr LongLoopParams kLongLoop;
@@ -187,6 +205,13 @@ struct GraphParams {
   /// Keyframes whose relative position is known to this deviation can be matched without a search.
   double tight = 0.12;
   Spread pinned_link = {0.001, 1e-5};  ///< The deviations between two pinned keyframes.
+  /// Retired scans may have drifted before a loop could close: between two squares of their ground,
+  /// and from the map's frame.
+  Spread retired_link = {0.025, 0.003};
+  Spread retired_drift = {2, 0.05};
+  /// A keyframe's links share the faults of its scan, so the solver takes each for this much less
+  /// sure.
+  Spread link_doubt = {0, 0.003};
   /// Searches are sized as if a step's variance were this many times the modelled one.
   double unchecked_step_variance = 4;
   /// A break may have been a crowd, so searches start from where the reports say.
@@ -232,6 +257,8 @@ struct RefinementParams {
   size_t most_added = 4;       ///< To it at once.
   double good_share = 0.5;     ///< Partners share at least this part of what the best one does.
   double partner_tolerance = 0.25;
+  /// Partners whose places are less sure than this must settle each other in every direction.
+  double most_spread_unchecked = 0.5;
   size_t most_relieved = 400;  ///< Keyframes that a strained link moves.
   int relieving_steps = 3;
 };
@@ -308,6 +335,9 @@ struct AlignerParams {
   Spread later_start = {0.5, 0.1};       ///< Any later one starts only roughly where it says.
   Spread known_start = {0.05, 0.02};     ///< One that goes on from retired scans.
   Spread same_frame = {1.5, 0.3};  ///< Such a one that is further off reports in another frame.
+  Spread restored_slip = {
+      1, 0.3};              ///< Keyframes whose reported step is further off were not in a row,
+  double restored_gap = 3;  ///< and nor were those further apart.
   double fixed_square = 4;  ///< Fixed surfaces become pinned keyframes, one for each such square.
   double tie_radius = 6;    ///< Pinned keyframes this near are matched against as one.
   size_t most_ties = 8;

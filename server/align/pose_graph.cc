@@ -66,20 +66,20 @@ void PoseGraph::SetSearched(size_t from, size_t to, const Belief& belief) {
   Link& link = links_[FindLink(from, to) - links_.data()];
   link.searched = belief;
   UpdateSpread(link);
+  if (to + 1 == size()) UpdateDrift(to);
 }
 
 Matrix3 PoseGraph::InformationIn(const Link& link) const {
   const Keyframe& from = keyframes_[link.from];
   const Keyframe& to = keyframes_[link.to];
-  if (from.pinned && to.pinned) return InformationOf(kGraph.pinned_link);
+  if (from.pinned && to.pinned)
+    return InformationOf(from.is_retired_ground() ? kGraph.retired_link : kGraph.pinned_link);
   Matrix3 information = link.belief.information + link.searched.information;
   // Searches are sized by these, and a step that scans cannot check may be a bad one.
-  if (to.previous == link.from && (to.after_break || to.was_mended)) {
-    information += InformationOf(kGraph.after_false_break);
-  } else if (to.previous == link.from) {
-    information += model(to.source).StepCovariance(from.reported, to.reported).inverse() /
-                   kGraph.unchecked_step_variance;
-  }
+  if (to.previous != link.from || to.arrival == Arrival::kDetour) return information;
+  if (to.arrival != Arrival::kStep) return information + InformationOf(kGraph.after_false_break);
+  information += model(to.source).StepCovariance(from.reported, to.reported).inverse() /
+                 kGraph.unchecked_step_variance;
   return information;
 }
 
@@ -138,14 +138,20 @@ void PoseGraph::Walk(size_t start, const std::function<bool(const Reached&)>& vi
   }
 }
 
-std::vector<Spread> PoseGraph::SpreadsTo(size_t keyframe, std::span<const size_t> others) const {
+Matrix3 PoseGraph::DriftBetween(size_t other, size_t keyframe, const Spread& retired_drift) const {
+  const Matrix3 drift =
+      keyframes_[other].is_retired_ground() ? CovarianceOf(retired_drift) : keyframes_[other].drift;
+  return keyframes_[keyframe].drift + Carried(drift, poses_[other], poses_[keyframe]);
+}
+
+std::vector<Spread> PoseGraph::SpreadsTo(size_t keyframe, std::span<const size_t> others,
+                                         const Spread& retired_drift) const {
   std::vector<Spread> spreads;
   absl::flat_hash_map<size_t, size_t> waiting;
   double worst = 0;
   for (const size_t other : others) {
     waiting[other] = spreads.size();
-    spreads.push_back(SpreadOf(keyframes_[keyframe].drift +
-                               Carried(keyframes_[other].drift, poses_[other], poses_[keyframe])));
+    spreads.push_back(SpreadOf(DriftBetween(other, keyframe, retired_drift)));
     worst = std::max(worst, spreads.back().position);
   }
   Walk(keyframe, [&](const Reached& reached) {
@@ -172,8 +178,7 @@ std::vector<const Link*> PoseGraph::ChainTo(size_t keyframe, size_t other) const
 
 double PoseGraph::SurpriseOf(size_t other, size_t keyframe, const Belief& belief) const {
   const Pose& pose = poses_[keyframe];
-  Matrix3 covariance =
-      keyframes_[keyframe].drift + Carried(keyframes_[other].drift, poses_[other], pose);
+  Matrix3 covariance = DriftBetween(other, keyframe, kGraph.retired_drift);
   Matrix3 chained = Matrix3::Zero();
   const std::vector<const Link*> chain = ChainTo(keyframe, other);
   for (const Link* link : chain) {
@@ -222,12 +227,16 @@ Factor PoseGraph::StepPrior(size_t index) const {
   const Reported& before = keyframes_[*keyframe.previous].reported;
   const Pose step =
       keyframe.mended_step.value_or(model(keyframe.source).Step(before, keyframe.reported));
-  if (keyframe.after_break || keyframe.was_mended) {
+  if (keyframe.arrival != Arrival::kStep) {
+    const bool is_mended = keyframe.arrival == Arrival::kMendedBreak;
     return {*keyframe.previous, index, step,
-            InformationOf(keyframe.after_break ? kGraph.after_break : kGraph.after_false_break)};
+            InformationOf(is_mended ? kGraph.after_false_break : kGraph.after_break)};
   }
+  // A step that scans cannot check must not let go, or it would take a whole loop's correction.
+  const bool is_checked = match::IsFirm(FindLink(*keyframe.previous, index)->belief.information);
   return {*keyframe.previous, index, step,
-          model(keyframe.source).StepInformation(before, keyframe.reported), Factor::Loss::kCauchy};
+          model(keyframe.source).StepInformation(before, keyframe.reported),
+          is_checked ? Factor::Loss::kCauchy : Factor::Loss::kHuber};
 }
 
 Matrix3 PoseGraph::MatchedInformation(size_t keyframe) const {
@@ -248,6 +257,7 @@ Matrix3 PoseGraph::ReportedInformation(size_t index) const {
   const ErrorModel& errors = model(keyframe.source);
   if (errors.bounded()) return errors.PoseCovariance(keyframe.reported).inverse();
   if (!keyframe.previous) return PosePrior(index).information;
+  if (keyframe.arrival == Arrival::kDetour) return InformationOf(kGraph.after_false_break);
   return Turned(StepPrior(index).information, poses_[*keyframe.previous].yaw);
 }
 
@@ -259,7 +269,8 @@ void PoseGraph::Rediagnose(size_t source, size_t latest) {
     const Keyframe& keyframe = keyframes_[index];
     Observation observation{keyframe.reported, poses_[index]};
     const Link* step = keyframe.previous ? FindLink(*keyframe.previous, index) : nullptr;
-    if (step != nullptr && match::IsFirm(step->belief.information) && !IsLost(index)) {
+    if (step != nullptr && keyframe.arrival != Arrival::kDetour &&
+        match::IsFirm(step->belief.information) && !IsLost(index)) {
       observation.step = step->belief;
     }
     for (const size_t i : keyframe.links) {
@@ -284,10 +295,10 @@ void PoseGraph::Rediagnose(size_t source, size_t latest) {
   }
 }
 
-std::vector<size_t> PoseGraph::Unpinned(std::span<const size_t> keyframes) const {
+std::vector<size_t> PoseGraph::Movable(std::span<const size_t> keyframes) const {
   std::vector<size_t> free;
   std::ranges::copy_if(keyframes, std::back_inserter(free),
-                       [&](size_t k) { return !keyframes_[k].pinned; });
+                       [&](size_t k) { return !keyframes_[k].pinned && !keyframes_[k].is_frozen; });
   std::ranges::sort(free);
   free.erase(std::unique(free.begin(), free.end()), free.end());
   return free;
@@ -303,7 +314,8 @@ std::vector<Factor> PoseGraph::FactorsOn(std::span<const size_t> free) const {
     for (const size_t i : keyframes_[keyframe].links) {
       const Link& link = links_[i];
       if (link.to != keyframe && std::ranges::binary_search(free, link.to)) continue;
-      add({link.from, link.to, link.belief.pose, link.belief.information});
+      add({link.from, link.to, link.belief.pose,
+           Softened(link.belief.information, kGraph.link_doubt)});
       add({link.from, link.to, link.searched.pose, link.searched.information,
            Factor::Loss::kCauchy});
       if (keyframes_[link.to].previous == link.from) add(StepPrior(link.to));
@@ -313,7 +325,7 @@ std::vector<Factor> PoseGraph::FactorsOn(std::span<const size_t> free) const {
 }
 
 void PoseGraph::Solve(std::span<const size_t> keyframes, int most_steps) {
-  const std::vector<size_t> free = Unpinned(keyframes);
+  const std::vector<size_t> free = Movable(keyframes);
   if (SolvePoses(poses_, free, FactorsOn(free), most_steps) == SolveOutcome::kFailed) {
     unsolved_.insert(free.begin(), free.end());
     return;
@@ -331,7 +343,7 @@ void PoseGraph::NoteMoved(size_t keyframe) {
 }
 
 std::optional<std::vector<Matrix3>> PoseGraph::FrameCovariances() const {
-  const std::vector<size_t> free = Unpinned(AllKeyframes());
+  const std::vector<size_t> free = Movable(AllKeyframes());
   const auto steady = [](const Matrix3& by_step) -> SharedError {
     return [by_step](const Factor& factor) -> Vector3 {
       if (factor.from == Factor::kFrame) return Vector3::Zero();

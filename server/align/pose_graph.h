@@ -13,6 +13,14 @@
 
 namespace warpmap::align {
 
+/// How a source got to a keyframe from its previous one.
+enum class Arrival {
+  kStep,
+  kBreak,  ///< Scans contradict the reported step, and show no other: the robot may be anywhere.
+  kMendedBreak,  ///< The reported step has since turned out to be about right.
+  kDetour,       ///< Over known ground, where it added no keyframes.
+};
+
 /// A scan whose pose is solved for. The scans between two keyframes are carried along by the first.
 struct Keyframe {
   match::Outline outline{};
@@ -20,10 +28,8 @@ struct Keyframe {
   size_t source = 0;
   std::optional<size_t> previous{};  ///< In its source.
   bool pinned = false;
-  /// Scans contradict the reported step to here, and show no other: the robot may be anywhere.
-  bool after_break = false;
-  /// It came after a break that has been mended, so its step is still unsure.
-  bool was_mended = false;
+  bool is_frozen = false;  ///< It has been retired, so it stays where it is.
+  Arrival arrival = Arrival::kStep;
   /// What it sees moves by itself, and its match was at odds with the reported step.
   bool is_doubted = false;
   /// The step to here as scans show it, where the reported one was far off.
@@ -35,6 +41,9 @@ struct Keyframe {
   Point focus{};
   Matrix3 drift = Matrix3::Zero();  ///< A bound on its covariance in the map's frame.
   std::vector<size_t> links{};
+
+  /// Whether it stands for a square of a base that retired scans have made.
+  bool is_retired_ground() const { return is_frozen && !outline.has_free_space(); }
 };
 
 /// What the surfaces that two keyframes share say of the later one, in the frame of the earlier.
@@ -78,6 +87,8 @@ class PoseGraph {
   size_t AddSource(Source source);
   size_t NewSpace() { return ++last_space_; }
   size_t AddKeyframe(Keyframe keyframe, const Pose& pose);
+
+  void Freeze(size_t keyframe) { keyframes_[keyframe].is_frozen = true; }
 
   /// It must be of the same scan.
   void SetOutline(size_t keyframe, match::Outline outline) {
@@ -125,8 +136,9 @@ class PoseGraph {
   void Walk(size_t start, const std::function<bool(const Reached&)>& visit) const;
 
   /// How uncertain `keyframe` is relative to each of `others`, through links or through the map's
-  /// frame.
-  std::vector<Spread> SpreadsTo(size_t keyframe, std::span<const size_t> others) const;
+  /// frame. Retired ground counts as `retired_drift` from that frame.
+  std::vector<Spread> SpreadsTo(size_t keyframe, std::span<const size_t> others,
+                                const Spread& retired_drift = {}) const;
 
   /// The best chain of links between two keyframes, from `other` on. Empty if there is none.
   std::vector<const Link*> ChainTo(size_t keyframe, size_t other) const;
@@ -185,10 +197,12 @@ class PoseGraph {
   void NoteMoved(size_t keyframe);
   Matrix3 InformationIn(const Link& link) const;
   void UpdateSpread(Link& link) const;
+  /// Of `keyframe` relative to `other`, through the map's frame.
+  Matrix3 DriftBetween(size_t other, size_t keyframe, const Spread& retired_drift) const;
   void UpdateDrift(size_t index);
   Factor PosePrior(size_t index) const;
   Factor StepPrior(size_t index) const;
-  std::vector<size_t> Unpinned(std::span<const size_t> keyframes) const;
+  std::vector<size_t> Movable(std::span<const size_t> keyframes) const;
   /// `free` is in rising order.
   std::vector<Factor> FactorsOn(std::span<const size_t> free) const;
 

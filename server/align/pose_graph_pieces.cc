@@ -9,7 +9,7 @@ namespace warpmap::align {
 void PoseGraph::BeginPiece(size_t index) {
   const Keyframe& keyframe = keyframes_[index];
   const Source& source = sources_[keyframe.source];
-  const bool goes_on = keyframe.previous && !keyframe.after_break;
+  const bool goes_on = keyframe.previous && keyframe.arrival != Arrival::kBreak;
   piece_.push_back(goes_on ? PieceOf(*keyframe.previous) : index);
   is_anchored_.push_back(!keyframe.previous && source.is_anchor);
   is_located_.push_back(!keyframe.previous && (source.is_anchor || !source.is_moved));
@@ -30,7 +30,7 @@ void PoseGraph::Join(size_t a, size_t b) {
 
 void PoseGraph::Mend(size_t keyframe) {
   Keyframe& mended = keyframes_[keyframe];
-  mended.was_mended = std::exchange(mended.after_break, false);
+  mended.arrival = Arrival::kMendedBreak;
   Join(*mended.previous, keyframe);
 }
 

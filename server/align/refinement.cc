@@ -15,6 +15,36 @@ bool IsLinkableAt(const match::Outline& target, const match::Outline& moving, co
 
 Belief Tether(const Pose& pose) { return {pose, InformationOf(kRefinement.tether)}; }
 
+/// Keyframes that see the same surfaces as this one where they stand, and have no link with it yet.
+std::vector<size_t> FindPartners(const PoseGraph& graph, size_t keyframe) {
+  if (graph.keyframe(keyframe).pinned) return {};
+  std::vector<PlaceIndex::Sharer> sharers = graph.places().Sharing(keyframe);
+  std::erase_if(sharers, [&](const PlaceIndex::Sharer& sharer) {
+    const bool apart = graph.PieceOf(keyframe) != graph.PieceOf(sharer.keyframe);
+    return graph.FindLink(keyframe, sharer.keyframe) != nullptr ||
+           (apart && (graph.IsLost(keyframe) || graph.IsLost(sharer.keyframe)));
+  });
+  const std::vector<size_t> chosen = ChoosePartners(sharers, kRefinement.most_added);
+  const std::vector<Spread> spreads = graph.SpreadsTo(keyframe, chosen);
+  std::vector<size_t> partners;
+  for (size_t i = 0; i < chosen.size(); ++i) {
+    const match::Outline& target = graph.keyframe(chosen[i]).outline;
+    const match::Outline& moving = graph.keyframe(keyframe).outline;
+    const Pose pose = graph.Step(chosen[i], keyframe);
+    // The two ends of an open loop can overlap anywhere along a corridor.
+    const bool is_sure = spreads[i].position < kRefinement.most_spread_unchecked;
+    if (is_sure && IsLinkableAt(target, moving, pose)) {
+      partners.push_back(chosen[i]);
+      continue;
+    }
+    const Belief fit =
+        match::Fit(target, moving, pose, Tether(pose), kRefinement.partner_tolerance);
+    if ((is_sure || match::IsFirm(fit.information)) && IsLinkableAt(target, moving, fit.pose))
+      partners.push_back(chosen[i]);
+  }
+  return partners;
+}
+
 }  // namespace
 
 void LinkKeyframes(PoseGraph& graph, size_t keyframe, std::span<const size_t> partners,
@@ -49,26 +79,8 @@ std::vector<size_t> ChoosePartners(std::span<const PlaceIndex::Sharer> sharers, 
 void AddPartners(PoseGraph& graph) {
   std::vector<std::vector<size_t>> added(graph.size());
   ParallelFor(graph.size(), [&](size_t keyframe) {
-    if (graph.keyframe(keyframe).pinned ||
-        graph.keyframe(keyframe).links.size() >= kRefinement.enough_links)
-      return;
-    std::vector<PlaceIndex::Sharer> sharers = graph.places().Sharing(keyframe);
-    std::erase_if(sharers, [&](const PlaceIndex::Sharer& sharer) {
-      const bool apart = graph.PieceOf(keyframe) != graph.PieceOf(sharer.keyframe);
-      return graph.FindLink(keyframe, sharer.keyframe) != nullptr ||
-             (apart && (graph.IsLost(keyframe) || graph.IsLost(sharer.keyframe)));
-    });
-    for (const size_t other : ChoosePartners(sharers, kRefinement.most_added)) {
-      const match::Outline& target = graph.keyframe(other).outline;
-      const match::Outline& moving = graph.keyframe(keyframe).outline;
-      const Pose pose = graph.Step(other, keyframe);
-      if (IsLinkableAt(target, moving, pose) ||
-          IsLinkableAt(
-              target, moving,
-              match::Fit(target, moving, pose, Tether(pose), kRefinement.partner_tolerance).pose)) {
-        added[keyframe].push_back(other);
-      }
-    }
+    if (graph.keyframe(keyframe).links.size() < kRefinement.enough_links)
+      added[keyframe] = FindPartners(graph, keyframe);
   });
   for (size_t keyframe = 0; keyframe < added.size(); ++keyframe) {
     for (const size_t other : added[keyframe]) {
@@ -77,6 +89,15 @@ void AddPartners(PoseGraph& graph) {
       graph.Join(from, to);
     }
   }
+}
+
+void LinkWhereItStands(PoseGraph& graph, size_t keyframe) {
+  const Keyframe& own = graph.keyframe(keyframe);
+  if (own.previous && own.arrival == Arrival::kStep && !own.pinned)
+    LinkKeyframes(graph, keyframe, std::array{*own.previous}, match::kFit.finest_tolerance);
+  const std::vector<size_t> partners = FindPartners(graph, keyframe);
+  LinkKeyframes(graph, keyframe, partners, match::kFit.finest_tolerance);
+  for (const size_t other : partners) graph.Join(other, keyframe);
 }
 
 void RelieveStrain(PoseGraph& graph, size_t first) {
@@ -101,7 +122,8 @@ void RefineAll(PoseGraph& graph, double tolerance) {
     const Keyframe& from = graph.keyframe(link.from);
     const Keyframe& to = graph.keyframe(link.to);
     const Pose step = graph.Step(link.from, link.to);
-    const bool is_idle = (from.pinned && to.pinned) || (to.after_break && to.previous == link.from);
+    const bool is_idle =
+        (from.pinned && to.pinned) || (to.arrival == Arrival::kBreak && to.previous == link.from);
     beliefs[i] =
         is_idle ? Belief{step} : match::Constrain(from.outline, to.outline, step, tolerance);
   });

@@ -14,6 +14,9 @@ std::vector<size_t> ChoosePartners(std::span<const PlaceIndex::Sharer> sharers, 
 /// Links each keyframe with more of those that see the same place.
 void AddPartners(PoseGraph& graph);
 
+/// Links a keyframe whose pose is already known with the one before it, and with a few partners.
+void LinkWhereItStands(PoseGraph& graph, size_t keyframe);
+
 /// If a keyframe from `first` on is at odds with one of its links, solves for those that are tight
 /// to it. A short loop needs no search, and its error would otherwise stay as a seam where it
 /// closes.

@@ -1,8 +1,8 @@
 #include "server/align/tracker.h"
 
 #include <algorithm>
-#include <numbers>
 
+#include "server/align/known_places.h"
 #include "server/align/refinement.h"
 
 namespace warpmap::align {
@@ -10,114 +10,97 @@ namespace warpmap::align {
 using match::Tracking;
 
 Tracker::Tracker(PoseGraph& graph, Source source, const Belief& start)
-    : graph_(graph), sieve_(graph), source_(graph.AddSource(std::move(source))), start_(start) {}
+    : graph_(graph),
+      sieve_(graph),
+      matcher_(graph),
+      source_(graph.AddSource(std::move(source))),
+      start_(start) {}
 
-Tracker::Located Tracker::Match(const match::Outline& target, const match::Outline& outline,
-                                const Pose& predicted, const Matrix3& covariance) const {
-  if (match::IsBlank(outline) || match::IsBlank(target)) {
-    return {Tracking::kUnmatched, {{predicted}}, usual_conflicts_};
+TrackedScan Tracker::Follow(const Scan& scan) {
+  const bool pinned = graph_.sources()[source_].declared.kind == PoseErrorKind::kPinned;
+  if (Own().empty()) return Restore(scan, pinned ? scan.pose : start_.pose);
+  if (pinned) {
+    offset_ = Between(graph_.pose(host_), scan.pose);
+    last_ = ReportOf(scan);
+    return Within(offset_, {}, kTracker.keyframe_spacing)
+               ? TrackedScan{host_, Own().back(), offset_}
+               : Restore(scan, scan.pose);
   }
-  const match::Expectation expected{{predicted, covariance.inverse()}, tolerated()};
-  const Spread spread = SpreadOf(covariance);
-  const match::Window window{
-      predicted, std::min(kTracker.window_deviations * spread.position, kTracker.widest_window),
-      kTracker.window_deviations * spread.yaw};
-  std::vector<match::Candidate> candidates = {
-      match::TryPose(target, outline, predicted, expected, kTracker.fit_tolerance)};
-  const double as_predicted = candidates[0].score;
-  if (window.position > kTracker.fit_reach.position || window.yaw > kTracker.fit_reach.yaw) {
-    std::ranges::copy(match::SearchWindow(target, outline, window, expected),
-                      std::back_inserter(candidates));
-  }
-  double lead = match::RankCandidates(candidates);
 
-  // Beyond the prior's reach, only a convincing match counts.
-  const auto look_further = [&](const match::Window& wider, double if_conflicts_exceed) {
-    const match::Agreement& so_far = candidates[0].agreement;
-    if (so_far.ConflictShare() <= if_conflicts_exceed &&
-        so_far.MatchedShare() > kTracker.little_matched_share)
-      return;
-    for (const match::Candidate& candidate :
-         match::SearchWindow(target, outline, wider, expected)) {
-      if (match::MayOverruleReport(candidate, expected.tolerated) &&
-          Within(candidate.fit.pose, wider.centre, kTracker.wider_window_factor * wider.position,
-                 wider.yaw + kTracker.wider_yaw_slack)) {
-        candidates.push_back(candidate);
-      }
-    }
-    lead = match::RankCandidates(candidates);
-  };
-  look_further({predicted, kTracker.slip_reach.position, kTracker.slip_reach.yaw},
-               expected.tolerated);
-  // The report may have jumped while the robot drove on, or the robot was turned by hand. Anything
-  // wilder is a break, and is searched for in the whole map, where its likenesses show.
-  look_further({offset_, kTracker.jump_reach.position, kTracker.jump_reach.yaw},
-               expected.tolerated + kTracker.jump_slack);
-  look_further({offset_, kTracker.turned_reach, std::numbers::pi},
-               expected.tolerated + kTracker.jump_slack);
-
-  const match::Candidate& best = candidates[0];
-  const bool as_reported =
-      Within(best.fit.pose, predicted, window.position + kTracker.window_slack.position,
-             window.yaw + kTracker.window_slack.yaw);
-  const Tracking outcome =
-      match::JudgeTracking({best, lead, as_reported, as_predicted}, expected.tolerated);
-  const bool has_fit = outcome != Tracking::kUnmatched && outcome != Tracking::kContradicted;
-  return {outcome, has_fit ? best : match::Candidate{{predicted}}, best.agreement.ConflictShare()};
-}
-
-Tracker::Located Tracker::Locate(const match::Outline& outline, const Pose& predicted,
-                                 const Matrix3& covariance) {
-  if (!submap_) {
-    members_ = graph_.TightAround(*keyframe_, kTracker.submap_keyframes);
-    submap_ = graph_.Merged(members_);
-  }
-  Located located = Match(*submap_, outline, predicted, covariance);
-  usual_conflicts_ +=
-      kTracker.usual_conflicts_rate *
-      (std::min(located.conflicts, kTracker.most_counted_of_tolerated * tolerated()) -
-       usual_conflicts_);
-  if (located.is_matched()) return located;
-
-  std::vector<match::Outline::Part> parts = {{last_outline_.Trusted(), offset_}, {*submap_, {}}};
-  for (const size_t member : members_)
-    parts.push_back({graph_.keyframe(member).outline.Trusted(), graph_.Step(*keyframe_, member)});
-  const Located bold = Match(match::Outline(parts), outline.Trusted(), predicted, covariance);
-  if (located.is_break()) return bold;
-  // People who keep pace would say that the robot has not moved.
-  const bool holds_back = Distance(bold.best.fit.pose, Pose{}) <
-                          kTracker.least_share_of_step * Distance(predicted, Pose{});
-  return bold.is_matched() && !holds_back ? bold : located;
-}
-
-Tracker::Located Tracker::Advance(const match::Outline& outline, const Reported& last,
-                                  const Reported& reported) {
   const ErrorModel& model = graph_.model(source_);
-  const Pose step = model.Step(last, reported);
-  const Pose predicted = Compose(offset_, step);
-  Matrix3 covariance = Turned(model.StepCovariance(last, reported), offset_.yaw);
-  if (model.kind == PoseErrorKind::kUnknown) {
-    covariance += CovarianceOf(kTracker.unknown_step);
+  const Reported last = std::exchange(last_, ReportOf(scan));
+  match::Outline outline(scan);
+  const Located located = Advance(outline, last);
+  const Belief& fit = located.best.fit;
+  if (located.outcome == Tracking::kOverruled) overruled_ = true;
+  const bool is_stride =
+      !Within(offset_, fit.pose, model.bounded() ? kTracker.bounded_stride : kTracker.stride);
+  const Matrix3 by_reports =
+      keyframes_in_a_row_ > 0
+          ? model.StepCovariance(arrival_, last_)
+          : covariance_ + Turned(model.StepCovariance(last, last_), offset_.yaw);
+  offset_ = fit.pose;
+  covariance_ = (fit.information + by_reports.inverse()).inverse();
+  if (IsPatient(located))
+    return {host_, Own().back(), offset_, CovarianceOf(kVerdict.anywhere), false};
+  last_outline_ = outline;
+
+  const bool shows_news =
+      !match::IsBlank(outline) &&
+      (!located.is_matched() || located.best.agreement.KnownShare() < kTracker.news_share);
+  const bool stays = !shows_news && !is_stride && Within(offset_, {}, kTracker.keyframe_spacing);
+  if (suspects_ == 0 && (stays || (located.is_matched() && Revisit(shows_news))))
+    return {host_, Own().back(), offset_, covariance_, match::IsFirm(fit.information)};
+  return Branch(std::move(outline), located);
+}
+
+TrackedScan Tracker::Restore(const Scan& scan, const Pose& pose) {
+  last_ = ReportOf(scan);
+  last_outline_ = match::Outline(scan);
+  Keyframe keyframe = NextKeyframe(last_outline_);
+  if (keyframe.previous) {
+    const Pose step = Between(graph_.pose(*keyframe.previous), pose);
+    const Pose reported = Between(graph_.keyframe(*keyframe.previous).reported.pose, scan.pose);
+    keyframe.mended_step = step;
+    if (!Within(step, reported, kAligner.restored_slip) ||
+        Distance(step, Pose{}) > kAligner.restored_gap)
+      keyframe.arrival = Arrival::kDetour;
   }
-  covariance += CovarianceOf(kTracker.step_tails);
-  Located located = Locate(outline, predicted, covariance);
+  suspects_ = scans_to_catch_up_ = 0;
+  return GoOnFrom(graph_.AddKeyframe(std::move(keyframe), pose));
+}
+
+Located Tracker::Advance(const match::Outline& outline, const Reported& last) {
+  const ErrorModel& model = graph_.model(source_);
+  const Pose step = model.Step(last, last_);
+  const Pose predicted = Compose(offset_, step);
+  Matrix3 covariance =
+      Turned(model.StepCovariance(last, last_), offset_.yaw) + CovarianceOf(kTracker.step_tails);
+  if (model.kind == PoseErrorKind::kUnknown) covariance += CovarianceOf(kTracker.unknown_step);
+  if (keyframes_in_a_row_ == 0) covariance += covariance_;
+  const double turn = std::abs(WrapAngle(step.yaw));
+  covariance(2, 2) += Square(kTracker.lag_share * std::max(turn, std::exchange(last_turn_, turn)));
+  Located located =
+      matcher_.Locate(host_, outline, last_outline_, {offset_, predicted, covariance});
   if (scans_to_catch_up_ > 0) {
     // Odometry that has stalled makes up for it in one step.
     --scans_to_catch_up_;
     unmended_ = Compose(unmended_, step);
     if (!located.is_matched()) {
-      const Located caught_up = Locate(outline, unmended_, kTracker.catch_up_variance * covariance);
+      const Located caught_up =
+          matcher_.Locate(host_, outline, last_outline_,
+                          {offset_, unmended_, kTracker.catch_up_variance * covariance});
       if (caught_up.outcome == Tracking::kMatched) located = {Tracking::kOverruled, caught_up.best};
     }
   } else if (located.outcome == Tracking::kOverruled) {
     scans_to_catch_up_ = kTracker.longest_stall;
     unmended_ = predicted;
   }
-  return AllowForUnrest(outline, located, predicted, reported);
+  return AllowForUnrest(outline, located, predicted);
 }
 
-Tracker::Located Tracker::AllowForUnrest(const match::Outline& outline, Located located,
-                                         const Pose& predicted, const Reported& reported) {
+Located Tracker::AllowForUnrest(const match::Outline& outline, Located located,
+                                const Pose& predicted) {
   // A site that has changed conflicts with the submap, but not with the last scan.
   const Pose& pose = located.best.fit.pose;
   double conflicts = located.is_matched() ? located.conflicts : 0;
@@ -130,91 +113,104 @@ Tracker::Located Tracker::AllowForUnrest(const match::Outline& outline, Located 
 
   // Where surfaces move, scans cannot show that the report is wrong.
   const ErrorModel& model = graph_.model(source_);
-  const Reported& start = graph_.keyframe(*keyframe_).reported;
-  const Vector3 off = Difference(pose, model.Step(start, reported));
-  const Matrix3 covariance =
-      model.StepCovariance(start, reported) + CovarianceOf(kUnrest.match_slack);
+  const Pose as_reported = Compose(arrival_offset_, model.Step(arrival_, last_));
+  const Vector3 off = Difference(pose, as_reported);
+  const Matrix3 covariance = Turned(model.StepCovariance(arrival_, last_), arrival_offset_.yaw) +
+                             CovarianceOf(kUnrest.match_slack);
   if (located.outcome == Tracking::kMatched &&
       off.dot(covariance.inverse() * off) < kUnrest.most_chi_square)
     return located;
   is_doubted_ = true;
-  return {Tracking::kUnmatched, {{model.Step(start, reported)}}};
+  return {Tracking::kUnmatched, {{as_reported}}};
 }
 
-TrackedScan Tracker::Follow(const Scan& scan) {
-  const Reported reported = ReportOf(scan);
-  const Reported last = std::exchange(last_, reported);
-  const bool pinned = graph_.sources()[source_].declared.kind == PoseErrorKind::kPinned;
-  Keyframe keyframe{match::Outline(scan), reported, source_, keyframe_, pinned};
-  if (!keyframe_) {
+bool Tracker::IsPatient(const Located& located) {
+  if (suspects_ == 0) first_suspect_ = last_;
+  suspects_ = located.is_break() || (suspects_ > 0 && !located.is_matched()) ? suspects_ + 1 : 0;
+  return suspects_ > 0 && suspects_ <= kTracker.most_suspects &&
+         TravelOf(first_suspect_, last_) < kTracker.patience;
+}
+
+bool Tracker::Revisit(bool shows_news) {
+  if (Own().size() < kKnownPlace.least_keyframes) return false;
+  const std::span<const size_t> fresh =
+      Own().last(std::min(keyframes_in_a_row_, kKnownPlace.fresh_keyframes));
+  std::vector<size_t> earlier = NeighboursOf(graph_, host_);
+  std::erase_if(earlier, [&](size_t k) { return std::ranges::binary_search(fresh, k); });
+  const std::optional<size_t> host =
+      HostAt(graph_, Compose(graph_.pose(host_), offset_), earlier, shows_news);
+  if (host) MoveTo(*host);
+  return host.has_value();
+}
+
+void Tracker::MoveTo(size_t host) {
+  const Pose step = graph_.Step(host, std::exchange(host_, host));
+  arrival_offset_ = offset_ = Compose(step, offset_);
+  arrival_ = last_;
+  unmended_ = Compose(step, unmended_);
+  covariance_ = Turned(covariance_, step.yaw);
+  keyframes_in_a_row_ = 0;
+  overruled_ = is_doubted_ = false;
+  matcher_.ForgetSubmap();
+}
+
+Keyframe Tracker::NextKeyframe(match::Outline outline) const {
+  Keyframe keyframe{std::move(outline), last_, source_};
+  keyframe.pinned = graph_.sources()[source_].declared.kind == PoseErrorKind::kPinned;
+  if (Own().empty()) {
     keyframe.start = start_;
-    return AddKeyframe(std::move(keyframe), pinned ? scan.pose : start_.pose);
+  } else {
+    keyframe.previous = Own().back();
   }
-  const auto is_near_keyframe = [](const Pose& offset) {
-    return Within(offset, {}, kTracker.keyframe_spacing);
-  };
-  if (pinned) {
-    offset_ = Between(graph_.pose(*keyframe_), scan.pose);
-    return is_near_keyframe(offset_) ? TrackedScan{*keyframe_, offset_}
-                                     : AddKeyframe(std::move(keyframe), scan.pose);
-  }
-
-  const ErrorModel& model = graph_.model(source_);
-  const Located located = Advance(keyframe.outline, last, reported);
-  const match::Candidate& best = located.best;
-  const bool matched = located.is_matched();
-  if (located.outcome == Tracking::kOverruled) overruled_ = true;
-  const Spread stride = model.bounded() ? kTracker.bounded_stride : kTracker.stride;
-  const bool is_stride = !Within(offset_, best.fit.pose, stride);
-  offset_ = best.fit.pose;
-
-  // Something may block the view for a moment.
-  const bool is_suspect = located.is_break() || (suspects_ > 0 && !matched);
-  if (is_suspect && suspects_ == 0) first_suspect_ = reported;
-  suspects_ = is_suspect ? suspects_ + 1 : 0;
-  if (is_suspect && suspects_ <= kTracker.most_suspects &&
-      TravelOf(first_suspect_, reported) < kTracker.patience)
-    return {*keyframe_, offset_, CovarianceOf(kVerdict.anywhere), false};
-  last_outline_ = keyframe.outline;
-  suspects_ = 0;
-
-  const bool is_blank = match::IsBlank(keyframe.outline);
-  const bool shows_news = !matched || best.agreement.KnownShare() < kTracker.news_share;
-  if (!is_suspect && is_near_keyframe(offset_) && !is_stride && (is_blank || !shows_news)) {
-    const Matrix3& seen = best.fit.information;
-    const Matrix3 by_reports =
-        model.StepCovariance(graph_.keyframe(*keyframe_).reported, reported).inverse();
-    return {*keyframe_, offset_, (seen + by_reports).inverse(), match::IsFirm(seen)};
-  }
-  keyframe.after_break = is_suspect;
-  keyframe.is_doubted = std::exchange(is_doubted_, false);
-  if (std::exchange(overruled_, false) || keyframe.after_break) keyframe.mended_step = offset_;
-  const size_t previous = *keyframe_;
-  return AddKeyframe(std::move(keyframe), Compose(graph_.pose(previous), offset_), matched);
+  return keyframe;
 }
 
-TrackedScan Tracker::AddKeyframe(Keyframe keyframe, const Pose& pose, bool is_matched) {
-  keyframe_ = graph_.AddKeyframe(std::move(keyframe), pose);
-  if (is_matched) LinkToSubmap(*keyframe_);
-  sieve_.Add(*keyframe_);
+TrackedScan Tracker::Branch(match::Outline outline, const Located& located) {
+  const Pose pose = Compose(graph_.pose(host_), offset_);
+  Keyframe keyframe = NextKeyframe(std::move(outline));
+  const Arrival arrival = std::exchange(suspects_, 0) > 0 ? Arrival::kBreak
+                          : keyframes_in_a_row_ > 0       ? Arrival::kStep
+                                                          : Arrival::kDetour;
+  keyframe.arrival = arrival;
+  keyframe.is_doubted = is_doubted_;
+  if (overruled_ || arrival != Arrival::kStep)
+    keyframe.mended_step = Between(graph_.pose(Own().back()), pose);
+  const size_t added = graph_.AddKeyframe(std::move(keyframe), pose);
+  if (arrival == Arrival::kDetour) {
+    graph_.SetLink(host_, added, {offset_});
+    graph_.SetSearched(host_, added,
+                       {offset_, (covariance_ + CovarianceOf(kKnownPlace.branch_doubt)).inverse()});
+  }
+  if (located.is_matched()) LinkToSubmap(added);
+  return GoOnFrom(added);
+}
+
+TrackedScan Tracker::GoOnFrom(size_t keyframe) {
+  sieve_.Add(keyframe);
+  host_ = keyframe;
+  ++keyframes_in_a_row_;
+  arrival_ = last_;
   unmended_ = Between(offset_, unmended_);
-  offset_ = {};
-  submap_.reset();
-  return {.keyframe = *keyframe_, .is_keyframe = true};
+  arrival_offset_ = offset_ = {};
+  covariance_.setZero();
+  overruled_ = is_doubted_ = false;
+  matcher_.ForgetSubmap();
+  return {.keyframe = keyframe, .own = keyframe, .is_keyframe = true};
 }
 
 void Tracker::LinkToSubmap(size_t keyframe) {
-  std::vector<size_t> partners = {members_[0]};
+  const std::span<const size_t> members = matcher_.members();
+  std::vector<size_t> partners = {members[0]};
   for (const PlaceIndex::Sharer& sharer : graph_.places().Sharing(keyframe)) {
     if (partners.size() == kTracker.links) break;
-    if (std::find(members_.begin() + 1, members_.end(), sharer.keyframe) != members_.end()) {
+    if (std::find(members.begin() + 1, members.end(), sharer.keyframe) != members.end()) {
       partners.push_back(sharer.keyframe);
     }
   }
   LinkKeyframes(graph_, keyframe, partners, match::kFit.finest_tolerance);
   // What settles it may be a small thing, which only the others have seen.
   if (!match::IsFirm(graph_.MatchedInformation(keyframe)))
-    LinkKeyframes(graph_, keyframe, members_, match::kFit.finest_tolerance);
+    LinkKeyframes(graph_, keyframe, members, match::kFit.finest_tolerance);
 }
 
 }  // namespace warpmap::align

@@ -1,22 +1,23 @@
 #pragma once
 
 #include "server/align/motion_sieve.h"
-#include "server/align/pose_graph.h"
+#include "server/align/submap_matcher.h"
 #include "server/align/unrest.h"
-#include "server/match/acceptance.h"
 
 namespace warpmap::align {
 
 /// Where a scan lies relative to a keyframe.
 struct TrackedScan {
-  size_t keyframe = 0;
+  size_t keyframe = 0;  ///< On known ground, it is an earlier one of any source.
+  size_t own = 0;       ///< The newest keyframe of the scan's source, at that time.
   Pose offset{};
   Matrix3 covariance = Matrix3::Zero();  ///< Of the offset.
   bool confirmed = true;                 ///< Scans alone settle the offset.
   bool is_keyframe = false;
 };
 
-/// Follows one source from scan to scan, and adds a keyframe to the graph every few decimetres.
+/// Follows one source from scan to scan. On new ground it adds a keyframe to the graph every few
+/// decimetres. On known ground it goes from one earlier keyframe to the next.
 class Tracker {
  public:
   /// `start` is where the first scan lies, should the source's errors drift.
@@ -24,65 +25,62 @@ class Tracker {
 
   TrackedScan Follow(const Scan& scan);
 
+  /// Makes a keyframe of a scan whose pose is known, without any links by matches.
+  TrackedScan Restore(const Scan& scan, const Pose& pose);
+
   /// See Expectation.
-  double tolerated() const {
-    return kTracker.tolerated_of_usual * usual_conflicts_ + kTracker.least_tolerated;
-  }
+  double tolerated() const { return matcher_.tolerated(); }
 
   size_t source() const { return source_; }
 
   /// Where another of its robot's reported poses lies, by the step from its last scan. There must
   /// have been one.
   Pose Carry(const Pose& reported) const {
-    return Compose(Compose(graph_.pose(*keyframe_), offset_), Between(last_.pose, reported));
+    return Compose(Compose(graph_.pose(host_), offset_), Between(last_.pose, reported));
   }
 
-  /// For when the graph has lost links.
-  void ForgetSubmap() { submap_.reset(); }
+  /// Goes on from its own newest keyframe. For when the graph is about to lose links.
+  void LeaveHost() { MoveTo(Own().back()); }
 
  private:
-  struct Located {
-    match::Tracking outcome;
-    match::Candidate best;
-    double conflicts = 0;  ///< The share in the best match, even if that is not believed.
-
-    bool is_matched() const {
-      return outcome == match::Tracking::kMatched || outcome == match::Tracking::kOverruled;
-    }
-    bool is_break() const {
-      return outcome == match::Tracking::kContradicted || outcome == match::Tracking::kAmbiguous;
-    }
-  };
-
-  Located Match(const match::Outline& target, const match::Outline& outline, const Pose& predicted,
-                const Matrix3& covariance) const;
-  /// Matches with what is known to stay, and with all else only if that fails.
-  Located Locate(const match::Outline& outline, const Pose& predicted, const Matrix3& covariance);
   /// Locates the next scan by the step between two reports.
-  Located Advance(const match::Outline& outline, const Reported& last, const Reported& reported);
-  Located AllowForUnrest(const match::Outline& outline, Located located, const Pose& predicted,
-                         const Reported& reported);
-  TrackedScan AddKeyframe(Keyframe keyframe, const Pose& pose, bool is_matched = false);
+  Located Advance(const match::Outline& outline, const Reported& last);
+  Located AllowForUnrest(const match::Outline& outline, Located located, const Pose& predicted);
+  /// Whether a scan that contradicts the submap, or follows one that did, may still be passed over.
+  bool IsPatient(const Located& located);
+  /// Goes to an earlier keyframe, if the place has enough.
+  bool Revisit(bool shows_news);
+  void MoveTo(size_t host);
+
+  Keyframe NextKeyframe(match::Outline outline) const;
+  TrackedScan Branch(match::Outline outline, const Located& located);
+  TrackedScan GoOnFrom(size_t keyframe);
   void LinkToSubmap(size_t keyframe);
+  std::span<const size_t> Own() const { return graph_.sources()[source_].keyframes; }
 
   PoseGraph& graph_;
   MotionSieve sieve_;
+  SubmapMatcher matcher_;
+  Unrest unrest_;
   size_t source_;
   Belief start_;
-  std::optional<size_t> keyframe_;
-  Pose offset_{};  ///< Of the last scan.
-  Reported last_{};
+
+  size_t host_ = 0;                ///< The keyframe in whose frame the poses below are.
+  size_t keyframes_in_a_row_ = 0;  ///< 0 on known ground.
+  Reported arrival_{};             ///< The report with which it came to the host,
+  Pose arrival_offset_{};          ///< and where that was.
+  Reported last_{};                ///< Of the last scan, as the next three are.
+  Pose offset_{};
+  Matrix3 covariance_ = Matrix3::Zero();  ///< Only on known ground, where it outlasts the host.
   match::Outline last_outline_;
-  bool overruled_ = false;  ///< Since the keyframe.
-  Pose unmended_{};         ///< Where the reports alone have led since one was overruled.
+  double last_turn_ = 0;
+
+  bool overruled_ = false;   ///< Since the arrival,
+  bool is_doubted_ = false;  ///< as this is. See Keyframe.
+  Pose unmended_{};          ///< Where the reports alone have led since one was overruled.
   size_t scans_to_catch_up_ = 0;
-  double usual_conflicts_ = kTracker.first_usual_conflicts;  ///< A running mean of their share.
-  Unrest unrest_;
-  bool is_doubted_ = false;
   size_t suspects_ = 0;  ///< Scans in a row since one contradicted the submap, with no match.
   Reported first_suspect_{};
-  std::vector<size_t> members_;
-  std::optional<match::Outline> submap_;  ///< Of `members_`, in the keyframe's frame.
 };
 
 }  // namespace warpmap::align

@@ -145,6 +145,8 @@ Finding JudgePlaces(const Places& places, const PlaceDemand& demand) {
                                                                  : Finding::kTooLittle;
 }
 
+bool RefutesLoop(const Hypothesis& place) { return ProofOf(place, kAcceptance.drive_found) < 0; }
+
 Standing JudgeClaim(const Hypothesis& claim, const Places& places, bool began_at_origin) {
   const PlaceDemand& found = kAcceptance.drive_found;
   const PlaceDemand& claimed =

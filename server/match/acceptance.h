@@ -163,6 +163,9 @@ PlaceDemand DemandAnywhere(size_t sightings);
 /// Whether the first of the places is where the run lies.
 Finding JudgePlaces(const Places& places, const PlaceDemand& demand);
 
+/// Whether a run that closed a loop, and has gone on since, now has more against it than for it.
+bool RefutesLoop(const Hypothesis& place);
+
 enum class Standing { kBorneOut, kOpen, kRefuted };
 
 /// Whether a run lies where it claims to. `claim` is the best place near there, and is among

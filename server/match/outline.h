@@ -93,6 +93,8 @@ class Outline {
   /// are about a degree apart.
   void ForEachClearBeam(const std::function<void(const Pose& beam, double range)>& visit) const;
 
+  bool has_free_space() const { return !views_.empty(); }
+
   /// The middle of what is seen near by.
   Point Focus() const;
 
