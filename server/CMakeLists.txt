@@ -36,10 +36,11 @@ warpmap_library(locate
 
 warpmap_library(align
   SOURCES align/aligner.cc align/diagnosis.cc align/drive_joiner.cc align/error_model.cc
-          align/graph_grid.cc align/long_loop_closer.cc align/loop_closer.cc align/misplacement.cc
+          align/fixed_keyframes.cc align/graph_grid.cc align/known_places.cc
+          align/long_loop_closer.cc align/loop_closer.cc align/misplacement.cc
           align/motion_sieve.cc align/place_index.cc align/pose_graph.cc align/pose_graph_pieces.cc
-          align/pose_solver.cc align/refinement.cc align/run_links.cc align/tracker.cc
-          align/verdict.cc
+          align/pose_solver.cc align/refinement.cc align/robots.cc align/run_links.cc
+          align/submap_matcher.cc align/tracker.cc align/verdict.cc
   LINKS warpmap_match)
 
 # Nothing reads errno or the floating-point flags, and keeping them stops loops from vectorising.
@@ -54,16 +55,16 @@ warpmap_library(plan
 
 warpmap_library(store
   SOURCES store/alignment_state.cc store/backup.cc store/drive_state.cc store/journal.cc
-          store/retired_scans.cc
-          store/scan_record.cc store/sqlite/data_folder.cc store/sqlite/journal_base_tables.cc
+          store/retired_scans.cc store/scan_record.cc store/sqlite/data_folder.cc
+          store/sqlite/journal_base_tables.cc store/sqlite/journal_keyframe_table.cc
           store/sqlite/journal_state_tables.cc store/sqlite/log_check.cc store/sqlite/map_folder.cc
           store/sqlite/snapshot_file.cc store/sqlite/spool.cc store/sqlite/sqlite_journal.cc
           store/sqlite/state_digest.cc store/state_records.cc store/tile_record.cc
   LINKS warpmap_map warpmap_sqlite ZLIB::ZLIB)
 
 warpmap_library(maps
-  SOURCES maps/admission.cc maps/alignment_run.cc maps/base_surfaces.cc maps/carry_forward.cc
-          maps/disk_space.cc maps/drive_plans.cc maps/drive_sorter.cc
+  SOURCES maps/admission.cc maps/alignment_run.cc maps/alignment_run_feed.cc maps/base_surfaces.cc
+          maps/carry_forward.cc maps/disk_space.cc maps/drive_plans.cc maps/drive_sorter.cc
           maps/edit.cc maps/edit_lock.cc maps/edit_plans.cc maps/entry_fold.cc
           maps/hosted_map.cc maps/map_aligner.cc maps/map_editor.cc maps/map_health.cc
           maps/map_thread.cc maps/map_view.cc maps/map_writer.cc maps/refold.cc maps/retention.cc

@@ -5,122 +5,26 @@
 
 #include "common/support/errors.h"
 #include "common/support/text.h"
-#include "server/locate/map_cells.h"
 #include "server/mapping/sensor_pose.h"
-#include "server/maps/base_surfaces.h"
 #include "server/maps/carry_forward.h"
 
 namespace warpmap {
 namespace {
 
-/// Where a drive's oldest scan lies if it goes on from retired ones, which can no longer move.
-Result<std::optional<Pose>> KnownPlace(const Scan& scan, const Drive& drive, const EditTurn& turn) {
-  const JournalState& journal = turn.view->journal;
-  if (drive.retired) return std::optional(drive.retired->Carry(scan.pose));
-  if (drive.id != journal.drives.sources.Get(scan.source).old_drive) return std::optional<Pose>();
-  if (const auto anchor = journal.alignment.sources.Get(scan.source).retired)
-    return std::optional(anchor->Carry(scan.pose));
-  WARPMAP_ASSIGN(const bool has_retired, turn.journal.HasRetired(scan.source));
-  return has_retired ? std::optional(scan.pose) : std::nullopt;
-}
+// How far a scan's hits must move, in metres, for a map to show it, and to be worth an edit.
+constexpr double kVisible = 0.1;
+constexpr double kSlight = 0.015;
 
-/// A pinned scan where the map has it. One that aligning had lost holds nothing in place.
-Scan AsPinned(StoredScan stored) {
-  constexpr double kLostVariance = 1;
-  if (stored.aligned &&
-      std::min(stored.aligned->covariance[0], stored.aligned->covariance[4]) > kLostVariance)
-    stored.scan.ranges.clear();
-  return std::move(stored).Placed();
-}
+/// In a lull, slight moves are made for so many of the newest entries.
+constexpr uint64_t kLullRefolds = 20'000;
 
-/// Whether a scan's hits would land elsewhere by as much as a map can show.
-bool VisiblyApart(const Pose& a, const Pose& b) {
-  constexpr double kVisible = 0.1;     // Metres.
+double HitsMoveBy(const Pose& a, const Pose& b) {
   constexpr double kTypicalRange = 5;  // Metres.
   const Pose step = Between(a, b);
-  return std::hypot(step.x, step.y, kTypicalRange * step.yaw) > kVisible;
+  return std::hypot(step.x, step.y, kTypicalRange * step.yaw);
 }
 
 }  // namespace
-
-Result<std::unique_ptr<AlignmentRun>> AlignmentRun::Begin(const AlignOptions& options,
-                                                          const EditTurn& turn,
-                                                          const MapLimits& limits) {
-  // In its own cells, as resampling thickens walls.
-  const double resolution = turn.view->journal.base.resolution;
-  TileMap base = turn.base;
-  if (resolution != turn.view->settings.resolution) {
-    WARPMAP_ASSIGN(base, LoadBase(turn.journal, resolution, limits.MaxTiles()));
-  }
-  std::unique_ptr<AlignmentRun> run(
-      new AlignmentRun(options,
-                       {FindSurfaces(base, resolution),
-                        base.size() == 0 ? match::CellGrid() : CellsOf(base, resolution)},
-                       limits));
-  run->retired_scans_ = run->first_retired_scans_ = turn.view->journal.base.retired_scans;
-  run->has_frame_ = base.size() > 0;
-  for (const auto& [key, drive] : turn.view->journal.drives.all())
-    run->has_frame_ |= drive.scans > 0 && drive.unaligned_standing != DriveStanding::kHeld;
-  return run;
-}
-
-Status AlignmentRun::Feed(const EditTurn& turn, const Aligner::Progress& progress) {
-  NoteRetired(turn.view->journal);
-  const uint64_t first = position_;
-  const uint64_t retired = std::max(first, turn.view->journal.base.last_position);
-  const uint64_t last = turn.view->journal.mark.last_position;
-  WARPMAP_TRY(turn.journal.ForEachScan(
-      first,
-      [&](uint64_t position, const StoredScan& stored) -> Status {
-        WARPMAP_TRY(progress(position_ <= retired ? 0
-                                                  : static_cast<double>(position_ - retired) /
-                                                        static_cast<double>(last - retired)));
-        WARPMAP_TRY(Add(position, stored, turn));
-        position_ = position;
-        return {};
-      },
-      last));
-  position_ = last;
-  return {};
-}
-
-Status AlignmentRun::Add(uint64_t position, const StoredScan& stored, const EditTurn& turn) {
-  const Scan& scan = stored.scan;
-  const JournalState& journal = turn.view->journal;
-  const bool is_pinned =
-      !stored.held && DeclaredError(options_, scan.source).kind == PoseErrorKind::kPinned;
-  const auto [entry, is_new] = legs_.try_emplace({stored.drive, scan.source, is_pinned},
-                                                 Leg{scan.source, stored.drive, is_pinned});
-  Leg& leg = entry->second;
-  if (is_new) {
-    const Drive& drive = *journal.drives.Find(stored.drive);
-    leg.facts = {drive.id, std::nullopt, drive.frame};
-    leg.facts.is_held = has_frame_ && drive.unaligned_standing == DriveStanding::kHeld;
-    leg.facts.may_be_pinned = is_pinned;
-    if (!is_pinned && !drive.is_held()) {
-      WARPMAP_ASSIGN(leg.facts.start, KnownPlace(scan, drive, turn));
-    }
-  }
-  aligner_.Add(is_pinned ? AsPinned(stored) : scan, leg.facts);
-  leg.scans.push_back(scans_.size());
-  newest_legs_[scan.source] = &leg;
-  scans_.push_back({position,
-                    &leg,
-                    {scan.pose, scan.covariance},
-                    stored.aligned,
-                    stored.held,
-                    stored.is_unverified});
-  return {};
-}
-
-void AlignmentRun::NoteRetired(const JournalState& journal) {
-  if (std::exchange(retired_scans_, journal.base.retired_scans) == journal.base.retired_scans)
-    return;
-  for (FedScan& scan : scans_) {
-    if (scan.position > journal.base.last_position) break;
-    scan.is_retired = !scan.held;
-  }
-}
 
 Result<Edit> AlignmentRun::Finish(const EditTurn& turn, const Aligner::Progress& progress,
                                   AlignReport& report) {
@@ -128,51 +32,78 @@ Result<Edit> AlignmentRun::Finish(const EditTurn& turn, const Aligner::Progress&
   report = std::move(alignment.report);
   Edit edit = {.last_seen = position_};
   Decide(turn.view->journal, true, edit);
-  for (const AlignedScan& result : alignment.scans) WARPMAP_TRY(Place(result, edit));
+  for (const AlignedScan& result : alignment.scans) WARPMAP_TRY(Place(result, turn, edit));
   Conclude(report.sources, turn.view->journal, edit);
   ReportDrives(turn.view->journal, edit, report);
   put_off_.clear();
-  placed_scans_ = flushed_scans_ = scans_.size();
+  placed_scans_ = scans_.size();
+  placed_position_ = flushed_position_ = position_;
+  resumed_scans_ = std::ranges::count(scans_, 0U, &FedScan::keyframe);
   return edit;
 }
 
-Result<std::optional<Edit>> AlignmentRun::Update(const EditTurn& turn, bool flush) {
-  constexpr size_t kRefoldsPerScan = 8;
+Result<std::optional<Edit>> AlignmentRun::Update(const EditTurn& turn, bool is_lull) {
   const JournalState& journal = turn.view->journal;
   NoteRetired(journal);
-  const size_t recent = placed_scans_ - std::min<size_t>(placed_scans_, TileHistory::kRecent / 2);
   WARPMAP_ASSIGN(const std::vector<AlignedScan> results, aligner_.Update());
   Edit edit = {.last_seen = position_};
-  Decide(journal, false, edit);
+  if (!Decide(journal, false, edit)) return std::optional<Edit>();
+  bool is_urgent = !edit.scans.empty();  // A drive has been held or released.
   for (const AlignedScan& result : results) {
     const FedScan& scan = scans_.at(result.index);
-    if (scan.held) withheld_[result.index] = result;
-    if (scan.held || scan.leg->is_pinned) continue;
-    const bool visible = VisiblyApart(scan.aligned.value_or(scan.reported).pose, result.pose);
-    if (visible && scan.is_retired) return std::optional<Edit>();
-    flush |= visible && result.index < recent;
-    put_off_[result.index] = result;
+    if (scan.held || scan.leg->is_pinned) {
+      WARPMAP_TRY(Place(result, turn, edit));
+    } else if (HasNews(scan, result)) {
+      const bool is_visible =
+          HitsMoveBy(scan.aligned.value_or(scan.reported).pose, result.pose) > kVisible;
+      if (is_visible && scan.is_retired) return std::optional<Edit>();
+      is_urgent |= (is_visible || !scan.aligned) && scan.position <= RecentPosition();
+      put_off_[result.index] = result;
+    }
   }
-  flush |= !edit.scans.empty();  // A drive has been held or released.
-  flush |= put_off_.empty() || scans_.size() - put_off_.begin()->first <=
-                                   kRefoldsPerScan * (scans_.size() - flushed_scans_);
-  for (auto next = put_off_.lower_bound(flush ? 0 : recent); next != put_off_.end();) {
-    WARPMAP_TRY(Place(next->second, edit));
-    next = put_off_.erase(next);
+  const uint64_t since = is_urgent ? 0 : WorthFoldingFrom(is_lull);
+  for (auto next = put_off_.begin(); next != put_off_.end();) {
+    const bool is_due = scans_[next->first].position > since;
+    if (is_due) WARPMAP_TRY(Place(next->second, turn, edit));
+    next = is_due ? put_off_.erase(next) : std::next(next);
   }
-  if (put_off_.empty()) flushed_scans_ = scans_.size();
+  if (put_off_.empty()) flushed_position_ = position_;
+  placed_position_ = position_;
   Conclude(GuessErrors(std::exchange(placed_scans_, scans_.size())), journal, edit);
   return std::optional(std::move(edit));
 }
 
-bool AlignmentRun::Outlived(const JournalState& journal) const {
-  const uint64_t last_retired = journal.base.last_position;
-  return last_retired > position_ ||
-         (!scans_.empty() &&
-          journal.base.retired_scans > first_retired_scans_ + scans_.size() * 3 / 4);
+bool AlignmentRun::HasNews(const FedScan& scan, const AlignedScan& result) const {
+  if (scan.role == Role::kStart) return false;
+  if (scan.position > resumed_position_ || !scan.aligned) return true;
+  if (IsLeftOut(*scan.aligned) && IsLeftOut({result.pose, result.covariance})) return false;
+  const bool is_found = scan.role == Role::kFed && result.keyframe;
+  return is_found || HitsMoveBy(scan.aligned->pose, result.pose) > kSlight;
 }
 
-void AlignmentRun::Decide(const JournalState& journal, bool is_final, Edit& edit) {
+uint64_t AlignmentRun::RecentPosition() const {
+  const uint64_t placed = std::max(placed_position_, resumed_position_);
+  return placed - std::min<uint64_t>(placed, TileHistory::kRecent / 2);
+}
+
+uint64_t AlignmentRun::WorthFoldingFrom(bool is_lull) const {
+  constexpr uint64_t kRefoldsPerScan = 8;
+  uint64_t oldest = position_;
+  for (const auto& [index, result] : put_off_) oldest = std::min(oldest, scans_[index].position);
+  const uint64_t arrived = position_ - std::max(flushed_position_, resumed_position_);
+  if (position_ - oldest <= kRefoldsPerScan * arrived) return 0;
+  return std::min(RecentPosition(),
+                  is_lull ? position_ - std::min(position_, kLullRefolds) : UINT64_MAX);
+}
+
+bool AlignmentRun::has_work_left() const {
+  const auto waits = [&](const auto& entry) {
+    return scans_[entry.first].position + kLullRefolds > position_;
+  };
+  return std::ranges::any_of(put_off_, waits) || aligner_.HasDrivesToSearchFor();
+}
+
+bool AlignmentRun::Decide(const JournalState& journal, bool is_final, Edit& edit) {
   using Kind = DriveFinding::Kind;
   for (auto leg = legs_.begin(); leg != legs_.end();) {
     const auto first = leg;
@@ -192,39 +123,83 @@ void AlignmentRun::Decide(const JournalState& journal, bool is_final, Edit& edit
       drive.standing = DriveStanding::kNotJoined;
     }
     if (drive != *stored || drive.is_unsettled) edit.drives[id] = drive;
-
     for (auto next = first; next != leg; ++next) {
-      Leg& own = next->second;
-      const bool is_held =
-          !own.is_pinned &&
-          (drive.is_held() || aligner_.FindingFor(own.scans[0]).kind == Kind::kRefuted);
-      const bool is_news = std::exchange(own.is_held, is_held) != is_held || drive.is_unsettled;
-      const auto unplaced = std::ranges::lower_bound(own.scans, is_news ? 0 : placed_scans_);
-      for (const size_t index : std::span(unplaced, own.scans.end())) {
-        FedScan& scan = scans_[index];
-        Change(scan, is_held ? std::nullopt : scan.aligned, is_held, !is_held && scan.is_unverified,
-               edit);
-        if (!is_held && withheld_.contains(index)) put_off_.insert(withheld_.extract(index));
-      }
+      if (!FollowDrive(drive, next->second, edit)) return false;
     }
   }
+  return true;
 }
 
-Status AlignmentRun::Place(const AlignedScan& result, Edit& edit) {
+bool AlignmentRun::FollowDrive(const Drive& drive, Leg& leg, Edit& edit) {
+  const bool is_held =
+      !leg.is_pinned &&
+      (drive.is_held() || aligner_.FindingFor(leg.scans[0]).kind == DriveFinding::Kind::kRefuted);
+  if (is_held && leg.has_stored_scans) return false;
+  const bool is_news = std::exchange(leg.is_held, is_held) != is_held || drive.is_unsettled;
+  const auto unplaced = std::ranges::lower_bound(leg.scans, is_news ? 0 : placed_scans_);
+  for (const size_t index : std::span(unplaced, leg.scans.end())) {
+    FedScan& scan = scans_[index];
+    Change(scan, is_held ? std::nullopt : scan.aligned, is_held, !is_held && scan.is_unverified,
+           edit);
+    if (!is_held && withheld_.contains(index)) put_off_.insert(withheld_.extract(index));
+  }
+  return true;
+}
+
+Status AlignmentRun::Place(const AlignedScan& result, const EditTurn& turn, Edit& edit) {
   FedScan& scan = scans_.at(result.index);
+  if (scan.role != Role::kFed)
+    return scan.leg->is_pinned ? Status() : MoveStoredScans(scan, result.pose, turn, edit);
   if (scan.held) withheld_[result.index] = result;
-  if (scan.held || scan.leg->is_pinned) return {};
-  const UncertainPose aligned = {result.pose, TidyCovariance(result.covariance)};
+  if (!scan.held && !scan.leg->is_pinned) {
+    const UncertainPose aligned = {result.pose, TidyCovariance(result.covariance)};
+    if (!scan.is_retired) WARPMAP_TRY(CheckStorable(aligned, scan.leg->source));
+    Change(scan, aligned, false, !result.verified, edit);
+  }
+  uint64_t keyframe = 0;
+  if (result.keyframe && !scan.held) {
+    uint64_t& number = scans_[*result.keyframe].own_keyframe;
+    keyframe = number = number > 0 ? number : ++last_keyframe_;
+  }
+  if (std::exchange(scan.keyframe, keyframe) != keyframe && !scan.is_retired)
+    edit.keyframes[scan.position] = keyframe;
+  return {};
+}
+
+Status AlignmentRun::MoveStoredScans(FedScan& keyframe, const Pose& pose, const EditTurn& turn,
+                                     Edit& edit) {
+  if (keyframe.is_retired || !keyframe.aligned) return {};
+  const Pose before = std::exchange(keyframe.aligned->pose, pose);
+  const auto move = [&](uint64_t position, const StoredScan& stored) -> Status {
+    if (!stored.aligned) return {};
+    ScanChange change = ScanChange::None(stored);
+    const Pose moved = Compose(pose, Between(before, stored.aligned->pose));
+    change.aligned = {moved, TidyCovariance(CovarianceFromBodyFrame(stored.aligned->covariance,
+                                                                    pose.yaw - before.yaw))};
+    WARPMAP_TRY(CheckStorable(*change.aligned, stored.scan.source));
+    if (!newest_legs_.contains(stored.scan.source)) edit.lost_anchors.insert(stored.scan.source);
+    edit.scans[position] = std::move(change);
+    edit.keyframes[position] = keyframe.own_keyframe;
+    return turn.interruption();
+  };
+  WARPMAP_ASSIGN(const std::vector<uint64_t> positions,
+                 turn.journal.ScansOfKeyframe(keyframe.own_keyframe));
+  for (const uint64_t position : positions) {
+    // The aligner itself moves those that it was fed.
+    if (position > resumed_position_ || fed_again_.contains(position)) continue;
+    WARPMAP_TRY(turn.journal.ForEachScan(position - 1, move, position));
+  }
+  return {};
+}
+
+Status AlignmentRun::CheckStorable(const UncertainPose& aligned, const std::string& source) const {
   auto fault = CheckPose(aligned.pose, limits_.scan);
   if (!fault) fault = CheckCovariance(aligned.covariance);
-  if (fault && !scan.is_retired) {
-    return MakeError(ErrorCode::kFailedPrecondition,
-                     "aligning gave a scan of source {} a pose that cannot be stored: {}; "
-                     "nothing was changed",
-                     Quoted(scan.leg->source), fault->message);
-  }
-  Change(scan, aligned, false, !result.verified, edit);
-  return {};
+  if (!fault) return {};
+  return MakeError(ErrorCode::kFailedPrecondition,
+                   "aligning gave a scan of source {} a pose that cannot be stored: {}; "
+                   "nothing was changed",
+                   Quoted(source), fault->message);
 }
 
 void AlignmentRun::Change(FedScan& scan, const std::optional<UncertainPose>& aligned, bool held,
@@ -239,6 +214,7 @@ void AlignmentRun::Change(FedScan& scan, const std::optional<UncertainPose>& ali
   change.aligned = scan.aligned = aligned;
   change.held = scan.held = held;
   change.is_unverified = scan.is_unverified = is_unverified;
+  if (scan.keyframe) scan.keyframe = 0;
 }
 
 std::vector<SourceAlignment> AlignmentRun::GuessErrors(size_t first_scan) const {
@@ -249,7 +225,8 @@ std::vector<SourceAlignment> AlignmentRun::GuessErrors(size_t first_scan) const 
     std::vector<Anchor> anchors;
     for (const size_t index : std::span(leg->scans).last(std::min(leg->scans.size(), kMostScans))) {
       const FedScan& scan = scans_[index];
-      if (scan.aligned) anchors.push_back({scan.reported.pose, *scan.aligned});
+      if (scan.aligned && scan.role != Role::kKeyframe && scan.position >= resumed_position_)
+        anchors.push_back({scan.reported.pose, *scan.aligned});
     }
     PoseErrorKind stated = DeclaredError(options_, name).kind;
     if (aligner_.FindingFor(leg->scans[0]).is_moved) stated = PoseErrorKind::kOdometry;

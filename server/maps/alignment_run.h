@@ -3,6 +3,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <tuple>
 #include <vector>
@@ -14,6 +15,9 @@
 
 namespace warpmap {
 
+/// Whether aligning has blurred a scan so much that it is all but left out of the map.
+bool IsLeftOut(const UncertainPose& aligned);
+
 /// An Aligner that has been fed a journal's scans, and that turns its results into edits. It is of
 /// use for as long as every edit of the map is one of those.
 class AlignmentRun {
@@ -21,6 +25,11 @@ class AlignmentRun {
   /// Takes the map's base as fixed.
   static Result<std::unique_ptr<AlignmentRun>> Begin(const AlignOptions& options,
                                                      const EditTurn& turn, const MapLimits& limits);
+
+  /// For a new run: takes up where the last alignment left off. Of the scans that were aligned, it
+  /// reads only one for each keyframe.
+  Status Resume(const StoredKeyframes& keyframes, const EditTurn& turn,
+                const Aligner::Progress& progress);
 
   /// Feeds it the scans that it lacks. After `progress` has stopped it, it can be called again.
   Status Feed(const EditTurn& turn, const Aligner::Progress& progress);
@@ -30,18 +39,19 @@ class AlignmentRun {
     return aligner_.SearchForDrives(progress);
   }
 
-  /// Refines all poses together. `report` gets the report.
+  /// Refines all poses together. `report` gets the report. Not for a run that has resumed.
   Result<Edit> Finish(const EditTurn& turn, const Aligner::Progress& progress, AlignReport& report);
 
   /// Refines what is new. To move an old scan is to fold all later ones again, so slight moves of
-  /// those are put off until enough new scans share the cost, or until `flush`. Nothing if a scan
-  /// that has been retired since would have to move.
-  Result<std::optional<Edit>> Update(const EditTurn& turn, bool flush);
+  /// those are put off until enough new scans share the cost, or until a lull. Nothing if only a
+  /// run over all scans can go on: a retired one would have to move, or a drive be held of which it
+  /// has only the keyframes.
+  Result<std::optional<Edit>> Update(const EditTurn& turn, bool is_lull);
 
   /// Whether it has moves or searches that wait for a lull.
-  bool has_work_left() const { return !put_off_.empty() || aligner_.HasDrivesToSearchFor(); }
+  bool has_work_left() const;
 
-  /// Whether a scan was retired before it was fed, or so many since that they waste memory.
+  /// Whether a scan was retired before it was fed, or it holds so many that it should resume anew.
   bool Outlived(const JournalState& journal) const;
 
  private:
@@ -51,8 +61,15 @@ class AlignmentRun {
     uint64_t drive = 0;
     bool is_pinned = false;
     DriveFacts facts;
-    std::vector<size_t> scans;    ///< Of `scans_`.
-    std::optional<bool> is_held;  ///< As the last edit left it.
+    std::vector<size_t> scans;      ///< Of `scans_`.
+    std::optional<bool> is_held;    ///< As the last edit left it.
+    bool has_stored_scans = false;  ///< It has more than it was fed.
+  };
+
+  enum class Role : uint8_t {
+    kFed,
+    kKeyframe,  ///< It was restored, and stands for all stored scans of its keyframe.
+    kStart,     ///< It was restored only for its source to go on from.
   };
 
   struct FedScan {
@@ -64,17 +81,38 @@ class AlignmentRun {
     bool held = false;
     bool is_unverified = false;
     bool is_retired = false;
+    std::optional<uint64_t> keyframe{};  ///< See Journal::KeyframeOf().
+
+    Role role = Role::kFed;
+    uint64_t own_keyframe = 0;  ///< The number for the scans that move with this one, if any do.
   };
 
   AlignmentRun(const AlignOptions& options, FixedGround ground, const MapLimits& limits)
       : options_(options), limits_(limits), aligner_(options, std::move(ground)) {}
 
+  // alignment_run_feed.cc
+  Result<Leg*> LegOf(const StoredScan& stored, const EditTurn& turn);
   Status Add(uint64_t position, const StoredScan& stored, const EditTurn& turn);
+  Status RestoreScanBefore(const StoredScan& stored, const Leg& leg, const EditTurn& turn);
+  Status Restore(uint64_t position, const StoredScan& stored, uint64_t keyframe, Role role,
+                 const EditTurn& turn);
+  FedScan& Note(uint64_t position, const StoredScan& stored, Leg& leg);
   void NoteRetired(const JournalState& journal);
 
-  /// Decides which drives are held, and takes their scans out of the map.
-  void Decide(const JournalState& journal, bool is_final, Edit& edit);
-  Status Place(const AlignedScan& result, Edit& edit);
+  // alignment_run.cc
+  /// Whether a result is worth an edit. That of a scan from before it resumed seldom is.
+  bool HasNews(const FedScan& scan, const AlignedScan& result) const;
+  /// Entries beyond this are folded again by any edit.
+  uint64_t RecentPosition() const;
+  /// The position beyond which slight moves are made now.
+  uint64_t WorthFoldingFrom(bool is_lull) const;
+
+  /// Decides which drives are held, and takes their scans out of the map. False if it lacks those.
+  bool Decide(const JournalState& journal, bool is_final, Edit& edit);
+  bool FollowDrive(const Drive& drive, Leg& leg, Edit& edit);
+  Status Place(const AlignedScan& result, const EditTurn& turn, Edit& edit);
+  Status MoveStoredScans(FedScan& keyframe, const Pose& pose, const EditTurn& turn, Edit& edit);
+  Status CheckStorable(const UncertainPose& aligned, const std::string& source) const;
   static void Change(FedScan& scan, const std::optional<UncertainPose>& aligned, bool held,
                      bool is_unverified, Edit& edit);
 
@@ -93,13 +131,18 @@ class AlignmentRun {
   /// False if only drives that were held are left. The first of them then defines the map's frame.
   bool has_frame_ = false;
   uint64_t position_ = 0;
-  uint64_t first_retired_scans_ = 0;  ///< How many the journal had at the start,
-  uint64_t retired_scans_ = 0;        ///< and when it was last seen.
+  uint64_t retired_scans_ = 0;  ///< How many the journal had when it was last seen.
+  uint64_t last_keyframe_ = 0;  ///< The highest number in use.
+
+  uint64_t resumed_position_ = 0;  ///< Of the scans up to here, it was fed
+  std::set<uint64_t> fed_again_;   ///< only these.
+  size_t resumed_scans_ = 0;       ///< How many scans it takes to resume.
 
   std::map<size_t, AlignedScan> put_off_;   ///< By index.
   std::map<size_t, AlignedScan> withheld_;  ///< The same, for held scans.
-  size_t placed_scans_ = 0;                 ///< How many an edit has placed.
-  size_t flushed_scans_ = 0;                ///< How many there were when nothing was last put off.
+  size_t placed_scans_ = 0;                 ///< How many an edit has placed,
+  uint64_t placed_position_ = 0;            ///< and up to where.
+  uint64_t flushed_position_ = 0;           ///< The same, when nothing was last put off.
 };
 
 }  // namespace warpmap

@@ -21,6 +21,9 @@ struct Edit {
   /// Replaces the journal's. The scans beyond `last_seen` are then carried forward anew.
   std::optional<AlignmentState> alignment{};
 
+  /// See Journal::KeyframeOf(). By position.
+  std::map<uint64_t, uint64_t> keyframes{};
+
   /// The sources whose anchor is among the scans that it corrects or removes.
   std::set<std::string> lost_anchors{};
 

@@ -92,6 +92,16 @@ Result<AlignReport> MapAligner::StartOver(const AlignOptions& options, const Edi
   return report;
 }
 
+Result<std::unique_ptr<AlignmentRun>> MapAligner::Resume(const EditTurn& turn,
+                                                         const Aligner::Progress& progress) const {
+  WARPMAP_ASSIGN(const StoredKeyframes keyframes, turn.journal.ListKeyframes());
+  if (keyframes.by_oldest_scan.empty()) return std::unique_ptr<AlignmentRun>();
+  WARPMAP_ASSIGN(auto run,
+                 AlignmentRun::Begin(turn.view->journal.alignment.options, turn, limits_));
+  WARPMAP_TRY(run->Resume(keyframes, turn, progress));
+  return run;
+}
+
 Status MapAligner::Step(const EditTurn& turn, const Aligner::Progress& progress) {
   constexpr std::chrono::seconds kLull(2);
   const absl::Cleanup tell = [&]() WARPMAP_REQUIRES(lock_) {
@@ -105,6 +115,10 @@ Status MapAligner::Step(const EditTurn& turn, const Aligner::Progress& progress)
   if (run && (revision_ != journal.mark.revision || run->Outlived(journal))) run.reset();
   const bool arrived = HasUnseenScans(journal);
   if (arrived) last_arrival_ = Clock::now();
+  if (!run && arrived) {
+    WARPMAP_ASSIGN(run, Resume(turn, progress));
+    revision_ = journal.mark.revision;
+  }
   if (run) {
     Status fed = arrived ? run->Feed(turn, progress) : Status();
     const bool is_lull = !arrived && Clock::now() >= last_arrival_ + kLull;

@@ -36,6 +36,9 @@ class MapAligner {
   /// Aligns all scans with a new run.
   Result<AlignReport> StartOver(const AlignOptions& options, const EditTurn& turn,
                                 const Aligner::Progress& progress) WARPMAP_REQUIRES(lock_);
+  /// A run that goes on from the stored keyframes. Null if there are none.
+  Result<std::unique_ptr<AlignmentRun>> Resume(const EditTurn& turn,
+                                               const Aligner::Progress& progress) const;
   /// Aligns what is new.
   Status Step(const EditTurn& turn, const Aligner::Progress& progress) WARPMAP_REQUIRES(lock_);
   /// Makes a run's edit, and keeps the run if the map is live.

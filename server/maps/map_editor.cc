@@ -95,7 +95,8 @@ Result<EditSummary> MapEditor::Make(const Edit& edit, const EditTurn& turn) {
   const JournalState& state = turn.view->journal;
   const MapSettings settings = edit.settings.value_or(turn.view->settings);
   EditSummary summary = {turn.view->version(), edit.scans.size()};
-  if (edit.scans.empty() && !edit.settings && !edit.base && !edit.alignment && edit.drives.empty())
+  if (edit.scans.empty() && !edit.settings && !edit.base && !edit.alignment &&
+      edit.drives.empty() && edit.keyframes.empty())
     return summary;
   TileMap base = edit.base.value_or(turn.base);
   if (settings.resolution != turn.view->settings.resolution) {

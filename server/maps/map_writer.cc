@@ -131,6 +131,10 @@ Status MapWriter::Store(const Edit& edit, const Refold* refold, double resolutio
     return {};
   };
   WARPMAP_TRY(store(edit.scans));
+  for (const auto& [position, keyframe] : edit.keyframes)
+    WARPMAP_TRY(journal_->SetKeyframe(position, keyframe));
+  // All scans have yet to be aligned to an imported map.
+  if (edit.base) WARPMAP_TRY(journal_->ForgetKeyframes());
   if (refold != nullptr) WARPMAP_TRY(store(refold->carried()));
   if (refold != nullptr && refold->alignment()) journal_->SetAlignment(*refold->alignment());
   for (auto [id, drive] : edit.drives) {

@@ -3,6 +3,7 @@
 #include <warpmap/result.h>
 
 #include <functional>
+#include <map>
 
 #include "server/grid/tile_map.h"
 #include "server/store/journal_entry.h"
@@ -10,6 +11,13 @@
 #include "server/store/retired_scans.h"
 
 namespace warpmap {
+
+/// What live alignment needs to take up where it left off.
+struct StoredKeyframes {
+  /// The number of each keyframe above 0, by the position of the oldest scan that has it.
+  std::map<uint64_t, uint64_t> by_oldest_scan;
+  uint64_t last_position = 0;  ///< The newest scan with any number.
+};
 
 /// One map's entries in the order in which they arrived: the truth that tiles are folded from.
 /// A back end stores the rows, and this class keeps their counts and rules. A MapStore opens one.
@@ -38,6 +46,16 @@ class Journal {
 
   /// The entry of the scan with this name.
   virtual Result<std::optional<JournalEntry>> Find(std::string_view source, uint64_t seq) = 0;
+
+  /// The source's scan with the highest seq below this one.
+  virtual Result<std::optional<JournalEntry>> FindBefore(std::string_view source, uint64_t seq) = 0;
+
+  /// The number of the keyframe that a scan moves with. It is 0 for one that has to be aligned
+  /// again, and absent for one that aligning has not yet seen.
+  virtual Result<std::optional<uint64_t>> KeyframeOf(uint64_t position) = 0;
+  /// The positions of the scans with this number, in rising order.
+  virtual Result<std::vector<uint64_t>> ScansOfKeyframe(uint64_t keyframe) = 0;
+  virtual Result<StoredKeyframes> ListKeyframes() = 0;
 
   /// The seqs of a source's scans.
   virtual Result<std::vector<uint64_t>> SeqsOf(std::string_view source) = 0;
@@ -71,8 +89,11 @@ class Journal {
   /// aligned scan becomes its source's anchor.
   Status Append(const JournalEntry& entry);
 
-  /// The scan must exist at `position`.
+  /// The scan must exist at `position`. If it has a keyframe, that becomes 0.
   Status Apply(uint64_t position, const ScanChange& change);
+
+  virtual Status SetKeyframe(uint64_t position, uint64_t keyframe) = 0;
+  virtual Status ForgetKeyframes() = 0;
 
   /// Adds a drive, or replaces all but what the journal keeps of it.
   void PutDrive(Drive drive);

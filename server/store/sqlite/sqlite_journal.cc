@@ -38,6 +38,8 @@ constexpr const char* kToFormatTwo = R"sql(
 constexpr const char* kToFormatThree = R"sql(
   CREATE TABLE records (kind INTEGER, name TEXT, content BLOB NOT NULL, PRIMARY KEY (kind, name))
       WITHOUT ROWID;
+  CREATE TABLE keyframes (position INTEGER PRIMARY KEY, keyframe INTEGER NOT NULL);
+  CREATE INDEX by_keyframe ON keyframes (keyframe);
   PRAGMA user_version = 3;
 )sql";
 
@@ -236,6 +238,16 @@ Result<std::optional<JournalEntry>> SqliteJournal::Find(std::string_view source,
   return found;
 }
 
+Result<std::optional<JournalEntry>> SqliteJournal::FindBefore(std::string_view source,
+                                                              uint64_t seq) {
+  std::optional<uint64_t> before;
+  WARPMAP_TRY(database_.Run(
+      "SELECT seq FROM scans WHERE source = ? AND seq < ? ORDER BY seq DESC LIMIT 1", {source, seq},
+      [&](const Row& row) { return before = row.Integer(0), Status(); }));
+  if (!before) return std::optional<JournalEntry>();
+  return Find(source, *before);
+}
+
 Result<std::optional<JournalEntry>> SqliteJournal::FindNewestAligned(std::string_view source) {
   // A placement without an aligned pose is at most its position, one pose, a byte and a checksum.
   constexpr uint64_t kUnaligned = sizeof(uint64_t) + sizeof(UncertainPose) + 1 + sizeof(uint32_t);
@@ -295,11 +307,13 @@ Status SqliteJournal::Place(uint64_t position, const ScanChange& change) {
   if (change.held) warpmap::Append(content, kHeld);
   if (change.is_unverified) warpmap::Append(content, kUnverified);
   Seal(content);
+  WARPMAP_TRY(database_.Run("UPDATE keyframes SET keyframe = 0 WHERE position = ?", {position}));
   return database_.Run("REPLACE INTO placements VALUES (?, ?)", {position, Blob{content}});
 }
 
 Status SqliteJournal::EraseScan(uint64_t position) {
   WARPMAP_TRY(database_.Run("DELETE FROM placements WHERE position = ?", {position}));
+  WARPMAP_TRY(database_.Run("DELETE FROM keyframes WHERE position = ?", {position}));
   return database_.Run("DELETE FROM scans WHERE position = ?", {position});
 }
 

@@ -33,6 +33,7 @@ class SqliteJournal final : public Journal {
   Status TryWriting() override;
   Result<bool> GiveSpaceBack() override;
   Result<std::optional<JournalEntry>> Find(std::string_view source, uint64_t seq) override;
+  Result<std::optional<JournalEntry>> FindBefore(std::string_view source, uint64_t seq) override;
   Result<std::optional<JournalEntry>> FindNewestAligned(std::string_view source) override;
   Result<std::vector<uint64_t>> SeqsOf(std::string_view source) override;
   Result<uint64_t> PositionOf(uint64_t older) override;
@@ -51,6 +52,13 @@ class SqliteJournal final : public Journal {
   Status SaveAlignment(const AlignmentState& before);
   Status LoadRecords(JournalState& loaded);
   Status SaveRecords(const JournalState* before);
+
+  // journal_keyframe_table.cc
+  Result<std::optional<uint64_t>> KeyframeOf(uint64_t position) override;
+  Result<std::vector<uint64_t>> ScansOfKeyframe(uint64_t keyframe) override;
+  Result<StoredKeyframes> ListKeyframes() override;
+  Status SetKeyframe(uint64_t position, uint64_t keyframe) override;
+  Status ForgetKeyframes() override;
 
   // journal_base_tables.cc
   Result<std::optional<RetiredRun>> FindRetired(std::string_view source, uint64_t seq) override;
