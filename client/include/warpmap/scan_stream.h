@@ -14,6 +14,7 @@ namespace warpmap {
 
 /// Keeps a parked robot from filling the journal. A scan is skipped while its source has neither
 /// moved `distance` nor turned `angle` since the last one sent. A zero leaves that test out.
+/// If the last one sent was made in a turn, the first one at rest is sent too.
 struct TravelThreshold {
   double distance = 0;  ///< Metres.
   double angle = 0;     ///< Radians.
