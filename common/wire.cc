@@ -292,6 +292,7 @@ void Encode(const MapInfo& info, v1::MapInfo* out) {
     entry->set_scans(source.scans);
     entry->set_next_seq(source.next_seq);
     if (source.correction) Encode(*source.correction, entry->mutable_correction());
+    entry->set_frame_deviation(source.frame_deviation);
   }
   Encode(info.settings, out->mutable_settings());
   for (const MapTrouble& trouble : info.troubles) {
@@ -316,6 +317,7 @@ MapInfo Decode(const v1::MapInfo& info) {
   for (const v1::SourceInfo& source : info.sources()) {
     result.sources.push_back({source.name(), source.scans(), source.next_seq()});
     if (source.has_correction()) result.sources.back().correction = Decode(source.correction());
+    result.sources.back().frame_deviation = source.frame_deviation();
   }
   for (const v1::MapTrouble& trouble : info.troubles())
     result.troubles.push_back({trouble.task(), trouble.message()});

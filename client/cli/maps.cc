@@ -75,6 +75,8 @@ Status Info(const Client& client, bool json) {
           {{"name", source.name}, {"scans", source.scans}, {"next_seq", source.next_seq}});
       if (const auto& pose = source.correction)
         object["sources"].back()["correction"] = {pose->x, pose->y, pose->yaw};
+      if (source.frame_deviation > 0)
+        object["sources"].back()["frame_deviation"] = source.frame_deviation;
     }
     object["unplaced_drives"] = DrivesAsJson(info.unplaced_drives);
     object["settings"] = info.settings;

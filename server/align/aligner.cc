@@ -56,6 +56,10 @@ void NoteUnverified(SourceAlignment& source, uint64_t seq, bool continues) {
 
 using align::kAligner;
 
+double AlignedScan::FrameDeviation() const {
+  return match::SpreadOf(match::ToMatrix(frame_covariance)).position;
+}
+
 SourceError DeclaredError(const AlignOptions& options, const std::string& source) {
   auto named = std::ranges::find(options.errors, source, &SourceError::source);
   if (named == options.errors.end()) {
@@ -82,8 +86,11 @@ struct Aligner::State {
   bool is_reviewed = false;
   std::vector<align::Summary> last_updates;
   size_t scans_updated = 0;
+  std::vector<size_t> rehung;  ///< Scans that have got another keyframe since.
 
   void Note(const Scan& scan, const align::TrackedScan& tracked, align::Robot& robot);
+  void Rehang(size_t index, size_t keyframe);
+  void AdoptSuspects(const align::TrackedScan& after_break);
   void LeaveHosts(size_t source);
   void SettleRestored();
   void CutOffIfMisplaced(align::Robot& robot);
@@ -104,23 +111,40 @@ void Aligner::State::Note(const Scan& scan, const align::TrackedScan& tracked,
   scans_of_keyframe[tracked.keyframe].push_back(scans.size());
   scans.push_back({tracked, scan.seq, scan.pose});
   if (!tracked.is_keyframe) return;
+  if (tracked.suspects > 0) AdoptSuspects(tracked);
   if (graph.keyframe(tracked.keyframe).pinned) align::TieToPinned(graph, tracked.keyframe);
   if (const auto sibling = std::exchange(robot.sibling, {}))
     graph.Join(graph.sources()[*sibling].keyframes.back(), tracked.keyframe);
+}
+
+void Aligner::State::Rehang(size_t index, size_t keyframe) {
+  align::TrackedScan& tracked = scans[index].tracked;
+  std::erase(scans_of_keyframe[tracked.keyframe], index);
+  scans_of_keyframe[keyframe].push_back(index);
+  tracked.offset = Compose(graph.Step(keyframe, tracked.keyframe), tracked.offset);
+  tracked.keyframe = tracked.own = keyframe;
+  if (index < scans_updated) rehung.push_back(index);
+}
+
+void Aligner::State::AdoptSuspects(const align::TrackedScan& after_break) {
+  const size_t previous = *graph.keyframe(after_break.keyframe).previous;
+  size_t left = after_break.suspects;
+  for (size_t index = scans.size() - 1; left > 0 && index-- > 0;) {
+    if (scans[index].tracked.own != previous) continue;
+    Rehang(index, after_break.keyframe);
+    scans[index].tracked.covariance = match::CovarianceOf(align::kTracker.suspect_spread);
+    --left;
+  }
 }
 
 /// So that a source can move without the scans of others, and with all of its own.
 void Aligner::State::LeaveHosts(size_t source) {
   robots.ForEach([](align::Robot& robot) { robot.tracker.LeaveHost(); });
   for (size_t index = 0; index < scans.size(); ++index) {
-    align::TrackedScan& tracked = scans[index].tracked;
-    if ((graph.keyframe(tracked.keyframe).source == source) ==
+    const align::TrackedScan& tracked = scans[index].tracked;
+    if ((graph.keyframe(tracked.keyframe).source == source) !=
         (graph.keyframe(tracked.own).source == source))
-      continue;
-    std::erase(scans_of_keyframe[tracked.keyframe], index);
-    scans_of_keyframe[tracked.own].push_back(index);
-    tracked.offset = Compose(graph.Step(tracked.own, tracked.keyframe), tracked.offset);
-    tracked.keyframe = tracked.own;
+      Rehang(index, tracked.own);
   }
   for (align::Summary& last : last_updates) last.stand_in.reset();
 }
@@ -243,7 +267,7 @@ void Aligner::Add(const Scan& scan, const DriveFacts& facts) {
   State& state = *state_;
   state.SettleRestored();
   align::Robot& robot = state.robots.Of(scan, facts, std::nullopt);
-  const align::TrackedScan tracked = robot.tracker.Follow(scan);
+  const align::TrackedScan tracked = robot.tracker.Follow(scan, !robot.long_closer.is_checking());
   state.Note(scan, tracked, robot);
   if (!tracked.is_keyframe) return;
   robot.closer.Settle(tracked.keyframe, robot.tracker.tolerated());
@@ -320,7 +344,9 @@ Result<std::vector<AlignedScan>> Aligner::Update() {
   for (size_t keyframe = keyframes_updated; keyframe < graph.size(); ++keyframe) {
     state.last_updates.push_back(state.Summarise(keyframe, align::Judge(graph, keyframe)));
   }
+  std::ranges::copy(std::exchange(state.rehung, {}), std::back_inserter(changed));
   std::ranges::sort(changed);
+  changed.erase(std::unique(changed.begin(), changed.end()), changed.end());
   while (state.scans_updated < state.scans.size()) changed.push_back(state.scans_updated++);
 
   std::vector<AlignedScan> aligned;

@@ -60,6 +60,9 @@ struct AlignedScan {
   /// The index of the keyframe's scan that it moves with. Those scans are all that Restore() needs.
   /// Nothing if it has no place in the map yet.
   std::optional<size_t> keyframe{};
+
+  /// Of its position in the frame, in the worst direction.
+  double FrameDeviation() const;
 };
 
 struct Alignment {

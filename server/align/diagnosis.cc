@@ -305,8 +305,8 @@ Diagnosis Diagnose(std::span<const Observation> observations, const SourceError&
   const Spread finest = drifts ? kErrors.finest_drift : kErrors.finest_pose;
   if (measurable && model.stated != Stated::kNothing) {
     // A stated error that is too fine to see is not thereby wrong.
-    diagnosis.found_over_stated =
-        std::max(found.position, std::min(finest.position / model.typical.position, 1.0));
+    const double least = finest.position / model.typical.position;
+    diagnosis.found_over_stated = found.position > least ? found.position : std::min(least, 1.0);
   }
   const auto settle = [&](double& deviation, double Spread::*part) {
     if (deviation > 0) {

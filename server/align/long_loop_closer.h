@@ -22,6 +22,9 @@ class LongLoopCloser {
   /// The same, if no other may come.
   void Finish(size_t keyframe);
 
+  /// Whether a loop may yet be taken back. Only scans on its own keyframes would follow then.
+  bool is_checking() const { return closed_.has_value(); }
+
   /// Whether the keyframes since the last loop closed, up to this newest one, speak against it.
   bool IsRefuted(size_t keyframe);
   /// Takes that loop's links out again.

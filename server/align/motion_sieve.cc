@@ -15,11 +15,13 @@ void MotionSieve::Add(size_t keyframe) {
     const bool is_tight = std::ranges::find(tight, earlier.keyframe) != tight.end();
     Vote(earlier, newest, is_tight);
     Vote(newest, earlier, is_tight);
-    Sift(earlier, 1);
   }
-  // In a crowd, one person often stands where another did, and nothing has seen through that yet.
   const size_t moved = Moved(newest) + (recent_.empty() ? 0 : Moved(recent_.back()));
-  Sift(newest, moved < kSieve.crowd_surfels ? 1 : kSieve.seen_in_crowd);
+  quiet_keyframes_ = moved < kSieve.person_surfels ? quiet_keyframes_ + 1 : 0;
+  const int least_seen = quiet_keyframes_ > kSieve.quiet_keyframes ? 0 : 1;
+  for (const Recent& earlier : recent_) Sift(earlier, least_seen);
+  // In a crowd, one person often stands where another did, and nothing has seen through that yet.
+  Sift(newest, moved < kSieve.crowd_surfels ? least_seen : kSieve.seen_in_crowd);
   recent_.push_back(std::move(newest));
   if (recent_.size() > kSieve.keyframes) recent_.pop_front();
 }

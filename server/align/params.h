@@ -18,7 +18,8 @@ struct TrackerParams {
   /// are bounded, each keyframe's report adds to what is known, so more are worth having.
   Spread stride = {0.35, 0.35};
   Spread bounded_stride = {0.25, 0.25};
-  double news_share = 0.5;  ///< A scan of which less is matched is a keyframe too.
+  double news_share = 0.5;         ///< A scan of which less is matched is a keyframe too.
+  double changed_conflicts = 0.1;  ///< With more, it does not show what the submap does.
   size_t submap_keyframes = 12;
   size_t links = 4;  ///< From a new keyframe to those of its submap.
 
@@ -45,6 +46,7 @@ struct TrackerParams {
   /// Things that may move cannot show that the robot went less than this part of the reported way.
   double least_share_of_step = 0.7;
 
+  double standing = 0.001;       ///< A shorter reported step is none.
   size_t longest_stall = 20;     ///< Scans within which stalled odometry catches up.
   double catch_up_variance = 4;  ///< Of the step that catches up, as a multiple of a usual one's.
 
@@ -58,6 +60,7 @@ struct TrackerParams {
   /// A contradiction is a break only if no scan matches again within this way, or so many scans.
   double patience = 1.2;
   size_t most_suspects = 10;
+  Spread suspect_spread = {0.1, 0.03};  ///< Of such a scan, which only reports place.
 };
 inline constexpr TrackerParams kTracker;
 
@@ -94,7 +97,9 @@ struct SieveParams {
   double least_baseline = 0.3;
   float same_place = 0.08F;
   int seen_per_seen_through = 2;  ///< A small thing needs 1 vote, and so many for each against it.
-  size_t crowd_surfels = 6;       ///< With so many that moved in the two newest keyframes,
+  size_t person_surfels = 2;      ///< If fewer have moved in the two newest keyframes,
+  size_t quiet_keyframes = 4;     ///< so many times in a row, it needs none.
+  size_t crowd_surfels = 6;       ///< If so many have moved,
   int seen_in_crowd = 2;          ///< those of the newest need this in place of 1.
 };
 inline constexpr SieveParams kSieve;

@@ -55,8 +55,10 @@ void PoseGraph::SetLink(size_t from, size_t to, const Belief& belief) {
     keyframes_[to].links.push_back(index);
   }
   links_[index].belief = belief;
-  if (keyframes_[from].is_doubted || keyframes_[to].is_doubted)
-    links_[index].belief.information = Softened(belief.information, kUnrest.doubt);
+  for (const Spread& doubt : {keyframes_[from].doubt, keyframes_[to].doubt}) {
+    Matrix3& information = links_[index].belief.information;
+    if (doubt.position > 0) information = Softened(information, doubt);
+  }
   UpdateSpread(links_[index]);
   if (to + 1 == size()) UpdateDrift(to);
 }

@@ -30,8 +30,8 @@ struct Keyframe {
   bool pinned = false;
   bool is_frozen = false;  ///< It has been retired, so it stays where it is.
   Arrival arrival = Arrival::kStep;
-  /// What it sees moves by itself, and its match was at odds with the reported step.
-  bool is_doubted = false;
+  /// The further error of its matches, if things that move had put it at odds with its report.
+  Spread doubt{};
   /// The step to here as scans show it, where the reported one was far off.
   std::optional<Pose> mended_step{};
   /// For a source's first keyframe: where it is known to be, if its errors drift.

@@ -13,7 +13,7 @@ Located SubmapMatcher::Locate(size_t keyframe, const match::Outline& outline,
     members_ = graph_.TightAround(keyframe, kTracker.submap_keyframes);
     submap_ = graph_.Merged(members_);
   }
-  Located located = Match(*submap_, outline, prediction);
+  Located located = Match(*submap_, outline, last, prediction);
   const double conflicts =
       std::min(located.conflicts, kTracker.most_counted_of_tolerated * tolerated());
   usual_conflicts_ += kTracker.usual_conflicts_rate * (conflicts - usual_conflicts_);
@@ -22,15 +22,13 @@ Located SubmapMatcher::Locate(size_t keyframe, const match::Outline& outline,
   std::vector<match::Outline::Part> parts = {{last.Trusted(), prediction.last}, {*submap_, {}}};
   for (const size_t member : members_)
     parts.push_back({graph_.keyframe(member).outline.Trusted(), graph_.Step(keyframe, member)});
-  Located bold = Match(match::Outline(parts), outline.Trusted(), prediction);
-  // People who keep pace would say that the robot has not moved.
-  const bool holds_back = Distance(bold.best.fit.pose, prediction.last) <
-                          kTracker.least_share_of_step * Distance(prediction.pose, prediction.last);
+  Located bold = Match(match::Outline(parts), outline.Trusted(), last, prediction);
+  const bool holds_back = HoldsBack(prediction.last, bold.best.fit.pose, prediction.pose);
   return located.is_break() || (bold.is_matched() && !holds_back) ? bold : located;
 }
 
 Located SubmapMatcher::Match(const match::Outline& target, const match::Outline& outline,
-                             const Prediction& prediction) const {
+                             const match::Outline& last, const Prediction& prediction) const {
   const Pose& predicted = prediction.pose;
   if (match::IsBlank(outline) || match::IsBlank(target)) {
     return {Tracking::kUnmatched, {{predicted}}, usual_conflicts_};
@@ -49,7 +47,13 @@ Located SubmapMatcher::Match(const match::Outline& target, const match::Outline&
   }
   double lead = match::RankCandidates(candidates);
 
-  // Beyond the prior's reach, only a convincing match counts.
+  // Beyond the prior's reach, only a convincing match counts. The site may have changed since the
+  // submap was made, so the last scan must agree.
+  const auto by_last = [&](const match::Candidate& candidate) {
+    const match::Agreement seen =
+        match::Compare(last, outline, Between(prediction.last, candidate.fit.pose));
+    return seen.matched - seen.conflicts();
+  };
   const auto look_further = [&](const match::Window& wider, double if_conflicts_exceed) {
     const match::Agreement& so_far = candidates[0].agreement;
     if (so_far.ConflictShare() <= if_conflicts_exceed &&
@@ -59,7 +63,8 @@ Located SubmapMatcher::Match(const match::Outline& target, const match::Outline&
          match::SearchWindow(target, outline, wider, expected)) {
       if (match::MayOverruleReport(candidate, expected.tolerated) &&
           Within(candidate.fit.pose, wider.centre, kTracker.wider_window_factor * wider.position,
-                 wider.yaw + kTracker.wider_yaw_slack)) {
+                 wider.yaw + kTracker.wider_yaw_slack) &&
+          by_last(candidate) >= by_last(candidates[0])) {
         candidates.push_back(candidate);
       }
     }

@@ -25,6 +25,11 @@ struct Located {
   }
 };
 
+/// Whether a match has the robot go much less far than it reports, as people who keep pace would.
+inline bool HoldsBack(const Pose& start, const Pose& matched, const Pose& reported) {
+  return Distance(matched, start) < kTracker.least_share_of_step * Distance(reported, start);
+}
+
 /// Matches one source's scans with the submap around a keyframe.
 class SubmapMatcher {
  public:
@@ -48,7 +53,7 @@ class SubmapMatcher {
 
  private:
   Located Match(const match::Outline& target, const match::Outline& outline,
-                const Prediction& prediction) const;
+                const match::Outline& last, const Prediction& prediction) const;
 
   const PoseGraph& graph_;
   double usual_conflicts_ = kTracker.first_usual_conflicts;  ///< A running mean of their share.

@@ -16,7 +16,7 @@ Tracker::Tracker(PoseGraph& graph, Source source, const Belief& start)
       source_(graph.AddSource(std::move(source))),
       start_(start) {}
 
-TrackedScan Tracker::Follow(const Scan& scan) {
+TrackedScan Tracker::Follow(const Scan& scan, bool may_revisit) {
   const bool pinned = graph_.sources()[source_].declared.kind == PoseErrorKind::kPinned;
   if (Own().empty()) return Restore(scan, pinned ? scan.pose : start_.pose);
   if (pinned) {
@@ -45,11 +45,14 @@ TrackedScan Tracker::Follow(const Scan& scan) {
     return {host_, Own().back(), offset_, CovarianceOf(kVerdict.anywhere), false};
   last_outline_ = outline;
 
+  const bool has_changed = located.conflicts > kTracker.changed_conflicts;
   const bool shows_news =
       !match::IsBlank(outline) &&
-      (!located.is_matched() || located.best.agreement.KnownShare() < kTracker.news_share);
+      (!located.is_matched() || located.best.agreement.KnownShare() < kTracker.news_share ||
+       (has_changed && keyframes_in_a_row_ == 0));
   const bool stays = !shows_news && !is_stride && Within(offset_, {}, kTracker.keyframe_spacing);
-  if (suspects_ == 0 && (stays || (located.is_matched() && Revisit(shows_news))))
+  if (suspects_ == 0 &&
+      (stays || (may_revisit && located.is_matched() && Revisit(shows_news || has_changed))))
     return {host_, Own().back(), offset_, covariance_, match::IsFirm(fit.information)};
   return Branch(std::move(outline), located);
 }
@@ -86,15 +89,29 @@ Located Tracker::Advance(const match::Outline& outline, const Reported& last) {
     // Odometry that has stalled makes up for it in one step.
     --scans_to_catch_up_;
     unmended_ = Compose(unmended_, step);
-    if (!located.is_matched()) {
+    if (!located.is_matched() || !match::IsFirm(located.best.fit.information)) {
       const Located caught_up =
           matcher_.Locate(host_, outline, last_outline_,
                           {offset_, unmended_, kTracker.catch_up_variance * covariance});
-      if (caught_up.outcome == Tracking::kMatched) located = {Tracking::kOverruled, caught_up.best};
+      const bool is_better =
+          !located.is_matched() ||
+          caught_up.best.score > located.best.score + match::kAcceptance.least_lead;
+      if (caught_up.outcome == Tracking::kMatched && is_better)
+        located = {Tracking::kOverruled, caught_up.best};
     }
   } else if (located.outcome == Tracking::kOverruled) {
     scans_to_catch_up_ = kTracker.longest_stall;
     unmended_ = predicted;
+  }
+  // Once the view has been contradicted, a room that only looks alike must not pass.
+  if (suspects_ > 0 &&
+      (located.outcome != Tracking::kMatched || located.conflicts > kTracker.changed_conflicts))
+    return {Tracking::kContradicted, {{predicted}}};
+  // What keeps pace with a robot that stands is still, so its scan has the last word.
+  if (located.is_matched() && Distance(step, Pose{}) < kTracker.standing && !unrest_.is_calm()) {
+    arrival_ = last_;
+    arrival_offset_ = located.best.fit.pose;
+    return located;
   }
   return AllowForUnrest(outline, located, predicted);
 }
@@ -109,24 +126,33 @@ Located Tracker::AllowForUnrest(const match::Outline& outline, Located located,
         conflicts, match::Compare(last_outline_, outline, Between(offset_, pose)).ConflictShare());
   const bool was_calm = unrest_.is_calm();
   unrest_.Note(conflicts, Distance(offset_, predicted));
-  if (was_calm) return located;
-
-  // Where surfaces move, scans cannot show that the report is wrong.
   const ErrorModel& model = graph_.model(source_);
   const Pose as_reported = Compose(arrival_offset_, model.Step(arrival_, last_));
-  const Vector3 off = Difference(pose, as_reported);
   const Matrix3 covariance = Turned(model.StepCovariance(arrival_, last_), arrival_offset_.yaw) +
                              CovarianceOf(kUnrest.match_slack);
-  if (located.outcome == Tracking::kMatched &&
-      off.dot(covariance.inverse() * off) < kUnrest.most_chi_square)
-    return located;
-  is_doubted_ = true;
-  return {Tracking::kUnmatched, {{as_reported}}};
+  const auto is_at_odds = [&](const Vector3& off) {
+    return off.dot(covariance.inverse() * off) > kUnrest.most_chi_square;
+  };
+  Vector3 off = Difference(pose, as_reported);
+  // Where surfaces move, scans cannot show that the report is wrong.
+  if (!was_calm && (located.outcome != Tracking::kMatched || is_at_odds(off))) {
+    doubt_ = kUnrest.doubt;
+    return {Tracking::kUnmatched, {{as_reported}}};
+  }
+  // Among people, they cannot show that the robot has stopped.
+  off.z() = 0;
+  if (!sieve_.is_quiet() && located.outcome == Tracking::kMatched &&
+      located.conflicts > kUnrest.calm_conflicts && HoldsBack(arrival_offset_, pose, as_reported) &&
+      is_at_odds(off)) {
+    doubt_.position = kUnrest.doubt.position;
+    return {Tracking::kUnmatched, {{{as_reported.x, as_reported.y, pose.yaw}}}};
+  }
+  return located;
 }
 
 bool Tracker::IsPatient(const Located& located) {
   if (suspects_ == 0) first_suspect_ = last_;
-  suspects_ = located.is_break() || (suspects_ > 0 && !located.is_matched()) ? suspects_ + 1 : 0;
+  suspects_ = located.is_break() ? suspects_ + 1 : 0;
   return suspects_ > 0 && suspects_ <= kTracker.most_suspects &&
          TravelOf(first_suspect_, last_) < kTracker.patience;
 }
@@ -150,7 +176,8 @@ void Tracker::MoveTo(size_t host) {
   unmended_ = Compose(step, unmended_);
   covariance_ = Turned(covariance_, step.yaw);
   keyframes_in_a_row_ = 0;
-  overruled_ = is_doubted_ = false;
+  overruled_ = false;
+  doubt_ = {};
   matcher_.ForgetSubmap();
 }
 
@@ -168,11 +195,12 @@ Keyframe Tracker::NextKeyframe(match::Outline outline) const {
 TrackedScan Tracker::Branch(match::Outline outline, const Located& located) {
   const Pose pose = Compose(graph_.pose(host_), offset_);
   Keyframe keyframe = NextKeyframe(std::move(outline));
-  const Arrival arrival = std::exchange(suspects_, 0) > 0 ? Arrival::kBreak
-                          : keyframes_in_a_row_ > 0       ? Arrival::kStep
-                                                          : Arrival::kDetour;
+  const size_t suspects = std::exchange(suspects_, 0);
+  const Arrival arrival = suspects > 0              ? Arrival::kBreak
+                          : keyframes_in_a_row_ > 0 ? Arrival::kStep
+                                                    : Arrival::kDetour;
   keyframe.arrival = arrival;
-  keyframe.is_doubted = is_doubted_;
+  keyframe.doubt = doubt_;
   if (overruled_ || arrival != Arrival::kStep)
     keyframe.mended_step = Between(graph_.pose(Own().back()), pose);
   const size_t added = graph_.AddKeyframe(std::move(keyframe), pose);
@@ -182,7 +210,9 @@ TrackedScan Tracker::Branch(match::Outline outline, const Located& located) {
                        {offset_, (covariance_ + CovarianceOf(kKnownPlace.branch_doubt)).inverse()});
   }
   if (located.is_matched()) LinkToSubmap(added);
-  return GoOnFrom(added);
+  TrackedScan tracked = GoOnFrom(added);
+  tracked.suspects = suspects > 0 ? suspects - 1 : 0;
+  return tracked;
 }
 
 TrackedScan Tracker::GoOnFrom(size_t keyframe) {
@@ -193,7 +223,8 @@ TrackedScan Tracker::GoOnFrom(size_t keyframe) {
   unmended_ = Between(offset_, unmended_);
   arrival_offset_ = offset_ = {};
   covariance_.setZero();
-  overruled_ = is_doubted_ = false;
+  overruled_ = false;
+  doubt_ = {};
   matcher_.ForgetSubmap();
   return {.keyframe = keyframe, .own = keyframe, .is_keyframe = true};
 }

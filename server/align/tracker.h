@@ -14,6 +14,8 @@ struct TrackedScan {
   Matrix3 covariance = Matrix3::Zero();  ///< Of the offset.
   bool confirmed = true;                 ///< Scans alone settle the offset.
   bool is_keyframe = false;
+  /// For a keyframe after a break: so many scans of its source before it came after the break too.
+  size_t suspects = 0;
 };
 
 /// Follows one source from scan to scan. On new ground it adds a keyframe to the graph every few
@@ -23,7 +25,8 @@ class Tracker {
   /// `start` is where the first scan lies, should the source's errors drift.
   Tracker(PoseGraph& graph, Source source, const Belief& start);
 
-  TrackedScan Follow(const Scan& scan);
+  /// Without `may_revisit`, it adds keyframes on known ground too.
+  TrackedScan Follow(const Scan& scan, bool may_revisit);
 
   /// Makes a keyframe of a scan whose pose is known, without any links by matches.
   TrackedScan Restore(const Scan& scan, const Pose& pose);
@@ -75,9 +78,9 @@ class Tracker {
   match::Outline last_outline_;
   double last_turn_ = 0;
 
-  bool overruled_ = false;   ///< Since the arrival,
-  bool is_doubted_ = false;  ///< as this is. See Keyframe.
-  Pose unmended_{};          ///< Where the reports alone have led since one was overruled.
+  bool overruled_ = false;  ///< Since the arrival,
+  Spread doubt_{};          ///< as this is. See Keyframe.
+  Pose unmended_{};         ///< Where the reports alone have led since one was overruled.
   size_t scans_to_catch_up_ = 0;
   size_t suspects_ = 0;  ///< Scans in a row since one contradicted the submap, with no match.
   Reported first_suspect_{};

@@ -155,6 +155,7 @@ Status AlignmentRun::Place(const AlignedScan& result, const EditTurn& turn, Edit
     const UncertainPose aligned = {result.pose, TidyCovariance(result.covariance)};
     if (!scan.is_retired) WARPMAP_TRY(CheckStorable(aligned, scan.leg->source));
     Change(scan, aligned, false, !result.verified, edit);
+    if (result.index == scan.leg->scans.back()) scan.leg->frame_deviation = result.FrameDeviation();
   }
   uint64_t keyframe = 0;
   if (result.keyframe && !scan.held) {
@@ -260,6 +261,7 @@ void AlignmentRun::Conclude(std::span<const SourceAlignment> found, const Journa
     source.newest.reset();
     if (scan.aligned) source.newest = {scan.reported.pose, *scan.aligned};
     source.drive = leg->drive;
+    source.frame_deviation = scan.held ? 0 : leg->frame_deviation;
     if (aligner_.FindingFor(leg->scans[0]).is_moved) TakeForOdometry(source);
     state.sources.Set(name, source);
   }

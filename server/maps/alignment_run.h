@@ -63,6 +63,7 @@ class AlignmentRun {
     DriveFacts facts;
     std::vector<size_t> scans;      ///< Of `scans_`.
     std::optional<bool> is_held;    ///< As the last edit left it.
+    double frame_deviation = 0;     ///< Of its newest scan.
     bool has_stored_scans = false;  ///< It has more than it was fed.
   };
 
@@ -74,7 +75,7 @@ class AlignmentRun {
 
   struct FedScan {
     uint64_t position = 0;
-    const Leg* leg = nullptr;
+    Leg* leg = nullptr;
     UncertainPose reported;
     // As the journal has it:
     std::optional<UncertainPose> aligned;

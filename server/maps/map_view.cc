@@ -18,8 +18,9 @@ MapInfo MapView::Info() const {
   for (const auto& [source_name, source] : journal.sources) {
     info.sources.push_back(source);
     if (const Drive* drive = journal.drives.NewestOf(source_name)) {
-      info.sources.back().correction =
-          PresentCorrection(journal.alignment.sources.Get(source_name), *drive);
+      const AlignedSource aligned = journal.alignment.sources.Get(source_name);
+      info.sources.back().correction = PresentCorrection(aligned, *drive);
+      if (aligned.drive == drive->id) info.sources.back().frame_deviation = aligned.frame_deviation;
     }
   }
   info.held_scans = journal.drives.held_scans();

@@ -68,8 +68,8 @@ struct FitParams {
   /// However many surfels match, the sensor's own faults remain.
   Spread best_match = {0.012, 0.0007};
   /// Noisy normals seem to resist any motion by about this share of what fixed points would.
-  double normal_noise = 0.006;
-  double sparse_weight = 0.3;     ///< See Surfel::is_sparse.
+  double normal_noise = 0.005;
+  double sparse_weight = 0.5;     ///< See Surfel::is_sparse.
   double normal_tolerance = 0.2;  ///< Radians. Surfels whose normals differ so much count half.
   int most_steps = 12;
   double prior_chi_square = 9;  ///< A prior that is off by this much pulls half as hard.

@@ -52,6 +52,7 @@ std::string EncodeAlignedSource(std::string_view name, const AlignedSource& sour
     if (anchor) Append(record, *anchor);
   }
   Append(record, source.drive);
+  Append(record, source.frame_deviation);
   Seal(record);
   return record;
 }
@@ -69,8 +70,10 @@ bool DecodeAlignment(std::string_view record, AlignmentState& state) {
                           reader.Read<double>()};
   const bool possible = ReadAnchor(reader, source.newest) && ReadAnchor(reader, source.retired);
   if (!reader.rest().empty()) source.drive = reader.Read<uint64_t>();
+  if (!reader.rest().empty()) source.frame_deviation = reader.Read<double>();
   state.sources.Set(error.source, source);
-  return possible && reader.ok() && error.kind <= PoseErrorKind::kOdometry;
+  return possible && std::isfinite(source.frame_deviation) && reader.ok() &&
+         error.kind <= PoseErrorKind::kOdometry;
 }
 
 bool SameAlignmentHead(const AlignmentState& a, const AlignmentState& b) {

@@ -31,6 +31,7 @@ struct AlignedSource {
   std::optional<Anchor> newest{};   ///< Of its newest aligned scan.
   std::optional<Anchor> retired{};  ///< Of its newest retired scan, once an aligned one is retired.
   uint64_t drive = 0;               ///< Of `newest`, which says nothing of the scans of any other.
+  double frame_deviation = 0;       ///< See SourceInfo.
 
   bool operator==(const AlignedSource&) const = default;
 };

@@ -22,6 +22,9 @@ struct SourceInfo {
   /// Where alignment has put the frame of its reported poses, as of its newest scan: the robot is
   /// at Compose(*correction, its own pose). Absent unless its error is of a kind that persists.
   std::optional<Pose> correction{};
+  /// Metres: one standard deviation of where its newest aligned scan lies in the map's frame. 0 if
+  /// it has not been aligned.
+  double frame_deviation = 0;
 
   bool operator==(const SourceInfo&) const = default;
 };
