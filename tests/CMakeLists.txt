@@ -46,7 +46,8 @@ warpmap_test(map
 
 warpmap_test(align
   SOURCES server/align/aligner_test.cc server/align/hard_scenes_test.cc
-          server/align/joining_test.cc server/align/pose_solver_test.cc
+          server/align/joining_test.cc server/align/large_sites_test.cc
+          server/align/pose_solver_test.cc
           server/locate/locate_test.cc server/match/grid_search_test.cc
           server/match/matching_test.cc
   LINKS warpmap_align warpmap_locate)

@@ -114,11 +114,11 @@ std::string TwoSeconds(double a, double b) { return fmt::format("{:.2f} s / {:.2
 void RunAlign(Workload& workload) {
   SetThreadCount(2);
   Targets& targets = workload.targets;
-  const auto against_octomap = [&](std::span<const Scan> scans) {
+  const auto against_octomap = [&](std::span<const Scan> scans, double most = 10) {
     AlignRun run = AlignAtOnce(scans);
     const double octomap = OctomapPeer(scans, 0.1).TimeInsertion(1);
     targets.AtMost(fmt::format("aligning {} scans / OctoMap", scans.size()),
-                   TwoSeconds(run.seconds, octomap), run.seconds / octomap, 10);
+                   TwoSeconds(run.seconds, octomap), run.seconds / octomap, most);
     return run;
   };
   const auto severe = experiments::HoldOut(workload.log, experiments::NoiseProfiles()[2]);
@@ -128,6 +128,10 @@ void RunAlign(Workload& workload) {
                  fmt::format("{:.4f}, {:.4f}", at_once, live), 1000 * (at_once - live), 3);
   if (const std::string raw = test::RealData("carmen/intel-raw.clf.bz2"); !raw.empty()) {
     against_octomap(experiments::Need(formats::LoadScans(raw)));
+  }
+
+  if (const std::string raw = test::RealData("carmen/killian-raw.clf.bz2"); !raw.empty()) {
+    against_octomap(experiments::Need(formats::LoadScans(raw)), 3);
   }
 
   const AlignRun small = AlignAtOnce(DriveAHall(7));

@@ -53,6 +53,7 @@ void RunReplay(Workload& workload);
 void RunMemory(Workload& workload);
 void RunLoad(Workload& workload);
 void RunAlign(Workload& workload);
+void RunPatrol(Workload& workload);
 void RunAge(Workload& workload);
 void RunSources(Workload& workload);
 void RunLocate(Workload& workload);

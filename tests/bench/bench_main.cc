@@ -57,6 +57,7 @@ int Main(int argc, char** argv) {
   if (wanted("memory")) RunMemory(workload);
   if (wanted("load")) RunLoad(workload);
   if (wanted("align")) RunAlign(workload);
+  if (wanted("patrol")) RunPatrol(workload);
   if (wanted("age")) RunAge(workload);
   if (wanted("sources")) RunSources(workload);
   if (wanted("locate")) RunLocate(workload);

@@ -1,4 +1,3 @@
-#include <fstream>
 #include <thread>
 
 #include "server/grid/tile.h"
@@ -14,7 +13,7 @@ class MemoryTrial {
   MemoryTrial(std::string name, std::span<const Scan> log) : name_(std::move(name)), log_(log) {
     // So that its code and threads are in memory.
     test::Push(server_.Connect("warm-up"), log.first(1));
-    idle_ = Status("VmRSS");
+    idle_ = server_.process().Memory("VmRSS:");
   }
 
   struct Size {
@@ -35,27 +34,17 @@ class MemoryTrial {
     }
     std::this_thread::sleep_for(std::chrono::milliseconds(2500));  // It trims its heap once idle.
     const Size size = {static_cast<double>(experiments::Need(client.Info()).tiles * kTileCells),
-                       Status("VmRSS") - idle_};
+                       server_.process().Memory("VmRSS:") - idle_};
     const char* where = times == 1 ? "once" : apart > 0 ? "at {} places" : "{} times over";
     experiments::PrintRow({name_ + ", " + fmt::format(fmt::runtime(where), times),
                            fmt::format("{:.0f}", size.cells), Megabytes(idle_),
-                           Megabytes(size.bytes), Megabytes(Status("VmHWM"))});
+                           Megabytes(size.bytes), Megabytes(server_.process().Memory("VmHWM:"))});
     return size;
   }
 
   static std::string Megabytes(double bytes) { return fmt::format("{:.1f} MB", bytes / 1e6); }
 
  private:
-  /// A line of /proc/PID/status, in bytes.
-  double Status(const std::string& field) {
-    std::ifstream status(fmt::format("/proc/{}/status", server_.process().pid()));
-    double kilobytes = 0;
-    for (std::string word; status >> word;) {
-      if (word == field + ":") status >> kilobytes;
-    }
-    return 1024 * kilobytes;
-  }
-
   std::string name_;
   std::span<const Scan> log_;
   test::Server server_;

@@ -1,6 +1,7 @@
 #include "tests/end_to_end/aligning.h"
 
 #include "tests/end_to_end/trouble.h"
+#include "tests/support/sites.h"
 
 namespace warpmap::test {
 namespace {
@@ -29,6 +30,9 @@ TEST_F(LiveAlign, FollowsARobotAndTellsItsCorrection) {
   const Pose correction = Must(client.Info()).sources.at(0).correction.value();
   EXPECT_LT(Apart(Compose(correction, tour.scans[99].pose), tour.truth[99]), kWellAligned);
   EXPECT_TRUE(IsTheFoldOfItsScans(server));
+  const double deviation = Must(client.Info()).sources.at(0).frame_deviation;
+  EXPECT_LT(Apart(Listed(client).back().pose, tour.truth[99]), 3 * deviation);
+  EXPECT_LT(deviation, 0.5);
 }
 
 TEST_F(LiveAlign, ARobotThatJoinsLaterGetsACorrectionToo) {
@@ -69,6 +73,22 @@ TEST_F(LiveAlign, GoesOnAfterACorrectionARemovalAndAnUndo) {
   EXPECT_TRUE(IsTheFoldOfItsScans(server));
 }
 
+TEST_F(LiveAlign, ARestartOrARebuildLeavesTheAlignedScansAlone) {
+  Drive(0, 100);
+  const auto first_scans = [&] {
+    return JsonLines(std::span<const Scan>(Listed(client)).first(60));
+  };
+  const std::string aligned = first_scans();
+  server.Stop(SIGKILL);
+  server.Start();
+  client = server.Connect();
+  Drive(100, 105);
+  Must(client.RebuildMap({{"robust.memory", "199"}}));
+  Drive(105, 110);
+  EXPECT_EQ(first_scans(), aligned) << "aligning all again would move each a little";
+  EXPECT_LT(WorstError(Listed(client), tour), kWellAligned);
+}
+
 TEST_F(LiveAlign, KeepsTheLastAlignmentsPinsAcrossARestart) {
   const std::vector<Scan> survey = DriftingTour(40, "survey", 2).Surveyed();
   Push(client, survey);
@@ -107,6 +127,81 @@ TEST_F(LiveAlign, RetiringOnCommandAlignsFirst) {
   // It is that of the newest scan, which no later alignment can reach.
   const Pose correction = Must(client.Info()).sources.at(0).correction.value();
   EXPECT_LT(Apart(Compose(correction, tour.scans[99].pose), tour.truth[99]), kWellAligned);
+}
+
+/// A ring of 280 m, which the laser's faults leave open by metres.
+struct LateLoop : LiveAlign {
+  LateLoop() {
+    const DrivePlan plan = {.run = {.source = "robot",
+                                    .lidar = {.beams = 180, .range_max = 10},
+                                    .step = 0.25,
+                                    .drift = {0.03, 0.01, 0.02}},
+                            .laps = 1.2,
+                            .bearing_error = 0.008};
+    tour = {};
+    for (const auto& [scan, truth] : DriveAround(RingCorridor(90, 50, 1), plan)) {
+      tour.scans.push_back(scan);
+      tour.truth.push_back(truth);
+    }
+  }
+
+  void Restart() {
+    server.Stop();
+    server.Start();
+    client = server.Connect();
+  }
+
+  /// Metres by which two scans lie otherwise to each other than they truly did.
+  double Gap(const Scan& a, const Scan& b) const {
+    return Apart(Between(a.pose, b.pose), Between(tour.truth[a.seq], tour.truth[b.seq]));
+  }
+
+  double WorstStep(std::span<const Scan> scans) const {
+    double worst = 0;
+    for (size_t i = 1; i < scans.size(); ++i) worst = std::max(worst, Gap(scans[i - 1], scans[i]));
+    return worst;
+  }
+
+  const size_t lap = 1128;
+};
+
+TEST_F(LateLoop, MovesTheScansFromBeforeARestart) {
+  Drive(0, lap - 100);
+  const std::vector<Scan> open = Listed(client);
+  ASSERT_GT(Gap(open[0], open.back()), 2);
+  Restart();
+  Drive(lap - 100, tour.scans.size());
+  EXPECT_TRUE(Eventually([&] {
+    const std::vector<Scan> closed = Listed(client);
+    return Gap(closed[tour.scans.size() - 1 - lap], closed.back()) < 0.15 &&
+           WorstStep(closed) < 0.15;
+  }));
+  EXPECT_GT(Apart(Listed(client)[lap / 2].pose, open[lap / 2].pose), 0.3);
+}
+
+TEST_F(LateLoop, LeavesNoTearAtTheEdgeOfTheBase) {
+  Drive(0, lap - 100);
+  std::vector<Scan> scans = Listed(client);
+  ASSERT_GT(Gap(scans[0], scans.back()), 2);
+  const size_t retired = Must(client.RetireScans(500)).retired_scans;
+  Restart();
+  Drive(lap - 100, tour.scans.size());
+  EXPECT_TRUE(Eventually([&] {
+    scans.resize(retired);
+    std::ranges::copy(Listed(client), std::back_inserter(scans));
+    return Gap(scans[scans.size() - 1 - lap], scans.back()) < 0.2 && WorstStep(scans) < 0.2;
+  })) << Gap(scans[scans.size() - 1 - lap], scans.back())
+      << " " << WorstStep(scans);
+}
+
+TEST(Parking, TheFirstScanAtRestAfterATurnIsSent) {
+  const Server server;
+  ScanStream stream = Must(server.Connect().OpenScanStream(
+      {.source = "robot", .travel = {.distance = 0.1, .angle = 0.1, .interval = 30}}));
+  std::vector<bool> sent;
+  for (const double yaw : {0.0, 0.06, 0.12, 0.15, 0.15, 0.15})
+    sent.push_back(!Must(stream.Send(Look(Room(), {0, 0, yaw}))).skipped);
+  EXPECT_THAT(sent, testing::ElementsAre(true, false, true, false, true, false));
 }
 
 TEST(FailingLiveAlign, IsShownAndRetiresNothingUnalignedUntilItIsTurnedOff) {

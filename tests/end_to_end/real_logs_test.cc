@@ -16,6 +16,7 @@ struct RelationErrors {
   double degrees = 0;
   double worst_metres = 0;
   double verified_share = 0;  ///< Of all scans.
+  double left_out_share = 0;
 };
 
 RelationErrors AlignAndScore(const std::string& log, const std::string& relations) {
@@ -23,8 +24,12 @@ RelationErrors AlignAndScore(const std::string& log, const std::string& relation
   EXPECT_EQ(server.Cli({"replay", log}).code, 0);
   const AlignReport report = Must(server.Connect().Align());
   std::map<double, Pose> poses;
-  Must(server.Connect().VisitPoses(
-      [&](const Scan& scan) { return poses[scan.stamp] = scan.pose, Status(); }));
+  double left_out = 0;
+  Must(server.Connect().VisitPoses([&](const Scan& scan) {
+    poses[scan.stamp] = scan.pose;
+    left_out += scan.covariance[0] + scan.covariance[4] > 2 ? 1 : 0;
+    return Status();
+  }));
   const auto nearest = [&](double stamp) {
     const auto after = poses.lower_bound(std::min(stamp, poses.rbegin()->first));
     const auto before = after == poses.begin() ? after : std::prev(after);
@@ -34,6 +39,7 @@ RelationErrors AlignAndScore(const std::string& log, const std::string& relation
   RelationErrors errors;
   errors.verified_share =
       1 - static_cast<double>(report.unverified) / static_cast<double>(report.scans);
+  errors.left_out_share = left_out / static_cast<double>(report.scans);
   std::ifstream lines(relations);
   double first = 0;
   double second = 0;
@@ -76,6 +82,40 @@ TEST(RealLog, IntelAlignsFromRawOdometry) {
   EXPECT_LE(errors.degrees, 0.45);
   EXPECT_LT(errors.worst_metres, 1);
   EXPECT_GE(errors.verified_share, 0.9);
+}
+
+TEST(RealLog, CsailAlignsFromRawOdometry) {
+  WARPMAP_REQUIRE_DATA(log, "carmen/csail-raw.clf.bz2");
+  WARPMAP_REQUIRE_DATA(relations, "carmen/csail.relations");
+  const RelationErrors errors = AlignAndScore(log, relations);
+  EXPECT_GT(errors.relations, 100);
+  EXPECT_LE(errors.metres, 0.0319);
+  EXPECT_LE(errors.degrees, 0.37);
+  EXPECT_LT(errors.worst_metres, 1);
+}
+
+TEST(RealLog, KilliansLongLoopsClose) {
+  WARPMAP_REQUIRE_DATA(log, "carmen/killian-raw.clf.bz2");
+  WARPMAP_REQUIRE_DATA(relations, "carmen/killian.relations");
+  const RelationErrors errors = AlignAndScore(log, relations);
+  EXPECT_EQ(errors.relations, 718);
+  EXPECT_LE(errors.metres, 0.12);
+  EXPECT_LT(errors.worst_metres, 1);
+  EXPECT_LE(errors.left_out_share, 0.01);
+}
+
+TEST(RealLog, TheHospitalsRampsCostFewScansAndItsLoopCloses) {
+  WARPMAP_REQUIRE_DATA(log, "carmen/clinic-raw.clf.bz2");
+  const Server server;
+  ASSERT_EQ(server.Cli({"replay", log}).code, 0);
+  Must(server.Connect().Align());
+  std::vector<Scan> scans;
+  Must(server.Connect().VisitPoses(
+      [&](const Scan& scan) { return scans.push_back(scan), Status(); }));
+  EXPECT_LT(
+      20 * std::ranges::count_if(scans, [](const Scan& scan) { return scan.covariance[0] > 1; }),
+      scans.size());
+  EXPECT_LT(Apart(scans.front().pose, scans.back().pose), 4) << "it ends where it began";
 }
 
 /// These scans as a robot reports them that was switched on at the first.

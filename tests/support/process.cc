@@ -5,7 +5,10 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <cmath>
 #include <csignal>
+#include <ctime>
+#include <fstream>
 #include <stdexcept>
 #include <thread>
 
@@ -54,6 +57,22 @@ Finished Process::Wait() {
 Finished Process::Stop(int signal) {
   if (Running()) kill(pid_, signal);
   return Wait();
+}
+
+double Process::Memory(std::string_view field) const {
+  std::ifstream status("/proc/" + std::to_string(pid_) + "/status");
+  double kilobytes = 0;
+  for (std::string word; status >> word;) {
+    if (word == field) status >> kilobytes;
+  }
+  return 1024 * kilobytes;
+}
+
+double Process::ProcessorSeconds() const {
+  clockid_t clock = 0;
+  timespec spent{};
+  if (clock_getcpuclockid(pid_, &clock) != 0 || clock_gettime(clock, &spent) != 0) return NAN;
+  return static_cast<double>(spent.tv_sec) + 1e-9 * static_cast<double>(spent.tv_nsec);
 }
 
 Finished Execute(const Words& command) { return Process(command).Wait(); }

@@ -33,6 +33,10 @@ class Process {
   bool Running();
 
   pid_t pid() const { return pid_; }
+  /// A line of /proc/PID/status, such as "VmRSS:", in bytes.
+  double Memory(std::string_view field) const;
+  /// Of all its threads so far.
+  double ProcessorSeconds() const;
   std::string out() const { return Slurp(files_ / "out"); }
   std::string err() const { return Slurp(files_ / "err"); }
 

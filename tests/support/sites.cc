@@ -9,6 +9,8 @@ namespace {
 
 constexpr double kTurn = 2 * std::numbers::pi;
 
+constexpr double kPersonRadius = 0.2;
+
 /// A person who sways about one place beside the robot.
 struct Escort {
   Point offset;
@@ -17,13 +19,12 @@ struct Escort {
 
 /// Shortens the beams that meet a person at `at`, in the robot's frame.
 void Occlude(Scan& scan, const Point& at, double noise, Random& random) {
-  constexpr double kRadius = 0.2;
   for (size_t beam = 0; beam < scan.ranges.size(); ++beam) {
     const double bearing = scan.angle_min + static_cast<double>(beam) * scan.angle_increment;
     const double along = at.x * std::cos(bearing) + at.y * std::sin(bearing);
     const double across = at.y * std::cos(bearing) - at.x * std::sin(bearing);
-    if (along < kRadius || std::abs(across) > kRadius) continue;
-    const double range = along - std::sqrt(kRadius * kRadius - across * across);
+    if (along < kPersonRadius || std::abs(across) > kPersonRadius) continue;
+    const double range = along - std::sqrt(kPersonRadius * kPersonRadius - across * across);
     scan.ranges[beam] =
         std::min(scan.ranges[beam], static_cast<float>(range + random.Normal(noise)));
   }
@@ -103,9 +104,12 @@ std::vector<sim::SimulatedScan> DriveAround(const sim::World& world, const Drive
       const double sway = 0.3 * static_cast<double>(i) * plan.run.step + phase;
       const Pose person = {truth.x + offset.x + 0.2 * std::sin(sway),
                            truth.y + offset.y + 0.2 * std::cos(1.3 * sway), 0};
+      if (world.SurfaceDistance({person.x, person.y}) < kPersonRadius) continue;
       const Pose seen = Between(truth, person);
       Occlude(scan, {seen.x, seen.y}, plan.run.lidar.noise, random);
     }
+    scan.angle_min /= 1 + plan.bearing_error;
+    scan.angle_increment /= 1 + plan.bearing_error;
   }
   return route;
 }

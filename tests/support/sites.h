@@ -29,6 +29,8 @@ struct DrivePlan {
   /// Steady errors of odometry: a share of each distance, and radians for each metre.
   double scale_error = 0;
   double veer = 0;
+  double bearing_error =
+      0;            ///< A share of each beam's bearing, so that matches misjudge every turn.
   int escorts = 0;  ///< People who keep pace with the robot, 0.7 to 2.5 m from it.
 };
 

@@ -57,6 +57,22 @@ TEST(PoseSolver, ClosesARingThatStartsFarOpen) {
   for (size_t i = 0; i < kSides; ++i) EXPECT_TRUE(Within(poses[i], truth[i], 0.01, 0.002)) << i;
 }
 
+TEST(PoseSolver, AnErrorThatAllStepsShareGrowsWithTheirNumberAndNotItsRoot) {
+  constexpr size_t kSteps = 100;
+  std::vector<Pose> poses(kSteps + 1);
+  std::vector<Factor> factors = {{Factor::kFrame, 0, {}, FromDeviations(1e4, 1e4)}};
+  for (size_t i = 1; i <= kSteps; ++i) {
+    poses[i].x = static_cast<double>(i);
+    factors.push_back({i - 1, i, {1, 0, 0}, FromDeviations(1e4, 1e4)});
+  }
+  const SharedError scale = [](const Factor& factor) {
+    return Vector3(0.01 * factor.step.x, 0, 0);
+  };
+  const auto marginals = SampleMarginals(poses, FirstFew(kSteps + 1), factors, std::array{scale});
+  ASSERT_TRUE(marginals);
+  EXPECT_NEAR(std::sqrt(marginals->back()(0, 0)), 0.01 * kSteps, 0.001);
+}
+
 TEST(PoseSolver, SaysThatItFailedOnInformationThatIsNegativeOrNotANumber) {
   for (const double information : {-1.0, double{NAN}}) {
     std::vector<Pose> poses(1);

@@ -47,6 +47,21 @@ inline double RightShare(std::span<const AlignedScan> scans, const Route& route,
   return static_cast<double>(right) / static_cast<double>(scans.size());
 }
 
+/// The share of scans whose true pose lies within their 95% ellipse, and their yaw's interval.
+inline double CoveredShare(std::span<const AlignedScan> scans, const Route& route) {
+  double covered = 0;
+  for (const AlignedScan& scan : scans) {
+    const match::Vector3 off = match::Difference(scan.pose, route[scan.index].true_pose);
+    const match::Matrix3 covariance = match::ToMatrix(scan.frame_covariance);
+    const Eigen::Matrix2d information = covariance.topLeftCorner<2, 2>().inverse();
+    if (off.head<2>().dot(information * off.head<2>()) <= 5.991 &&
+        std::abs(off.z()) <= 3 * std::sqrt(covariance(2, 2))) {
+      ++covered;
+    }
+  }
+  return covered / static_cast<double>(scans.size());
+}
+
 /// An alignment, beside the truth.
 struct Trial {
   explicit Trial(Route scans, const AlignOptions& options = {}) : route(std::move(scans)) {
@@ -80,20 +95,7 @@ struct Trial {
 
   double RightShare(double metres) const { return test::RightShare(result.scans, route, metres); }
 
-  /// The share of scans whose true pose lies within their 95% ellipse, and their yaw's interval.
-  double Covered() const {
-    double covered = 0;
-    for (const AlignedScan& scan : result.scans) {
-      const match::Vector3 off = match::Difference(scan.pose, route[scan.index].true_pose);
-      const match::Matrix3 covariance = match::ToMatrix(scan.frame_covariance);
-      const Eigen::Matrix2d information = covariance.topLeftCorner<2, 2>().inverse();
-      if (off.head<2>().dot(information * off.head<2>()) <= 5.991 &&
-          std::abs(off.z()) <= 3 * std::sqrt(covariance(2, 2))) {
-        ++covered;
-      }
-    }
-    return covered / static_cast<double>(route.size());
-  }
+  double Covered() const { return CoveredShare(result.scans, route); }
 
   /// The deviation by which the map blurs a scan, in its worst direction.
   double Blur(size_t i) const {
