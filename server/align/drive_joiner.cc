@@ -180,7 +180,8 @@ bool DriveJoiner::Join(const Stray& stray, const Hypothesis& place, bool is_as_c
   const std::vector<RunLink> links = LinksAt(graph_, stray, place, kMapSpace, [&](size_t other) {
     return !graph_.IsLost(other) && graph_.PieceOf(other) != graph_.PieceOf(stray[0]);
   });
-  if (links.empty()) return false;
+  // A claim is borne out by little, so outlines must confirm it.
+  if (links.empty() || (is_as_claimed && !links[0].is_matched())) return false;
   if (graph_.IsLost(stray[0]) && CloseLongLoop(graph_, links)) return true;
 
   const Pose move =

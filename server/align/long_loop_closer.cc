@@ -36,7 +36,7 @@ void CopyCells(const match::CellGrid& from, const Pose& middle, match::CellGrid&
 }  // namespace
 
 bool CloseLongLoop(PoseGraph& graph, std::span<const RunLink> links) {
-  if (links.size() < kLongLoop.least_links) return false;
+  if (links.size() < kLongLoop.least_links || !links[0].is_matched()) return false;
   const RunLink& middle = links[links.size() / 2];
   if (graph.SpaceOf(middle.partner) != graph.SpaceOf(middle.keyframe)) return false;
   const double surprise = graph.SurpriseOf(middle.partner, middle.keyframe, middle.searched);

@@ -190,7 +190,7 @@ struct JoinParams {
 
   size_t most_links = 40;
   Spread search_doubt = {0.08, 0.02};  ///< All links of one search share the errors of its grid.
-  double partner_radius = 4;
+  double partner_radius = 12;          ///< In a hall, the same walls are seen from far apart.
   size_t partners_tried = 6;
 };
 inline constexpr JoinParams kJoin;
@@ -216,7 +216,7 @@ struct GraphParams {
   Spread retired_drift = {2, 0.05};
   /// A keyframe's links share the faults of its scan, so the solver takes each for this much less
   /// sure.
-  Spread link_doubt = {0, 0.003};
+  Spread link_doubt = {0.035, 0.005};
   /// Searches are sized as if a step's variance were this many times the modelled one.
   double unchecked_step_variance = 4;
   /// A break may have been a crowd, so searches start from where the reports say.

@@ -32,7 +32,8 @@ std::optional<RunLink> LinkAt(const PoseGraph& graph, size_t keyframe,
       Turned(stop.covariance, -graph.pose(partner).yaw) + CovarianceOf(kJoin.search_doubt);
   const Belief searched = {start, covariance.inverse()};
   const Belief fit = Fit(target, moving, start, searched, kLoop.tight_tolerance);
-  if (!IsLinkable(Compare(target, moving, fit.pose))) return std::nullopt;
+  if (!IsLinkable(Compare(target, moving, fit.pose)))
+    return RunLink{partner, keyframe, {start}, searched};
   return RunLink{partner, keyframe, fit, {fit.pose, searched.information}};
 }
 
@@ -69,6 +70,8 @@ std::vector<RunLink> LinksAt(const PoseGraph& graph, std::span<const size_t> key
   for (const std::optional<RunLink>& link : found) {
     if (link) links.push_back(*link);
   }
+  if (std::ranges::any_of(links, &RunLink::is_matched))
+    std::erase_if(links, std::not_fn(&RunLink::is_matched));
   return links;
 }
 

@@ -21,11 +21,14 @@ struct RunLink {
   size_t keyframe;
   Belief belief;
   Belief searched;
+
+  bool is_matched() const { return belief.information.trace() > 0; }
 };
 
 using IsPartner = std::function<bool(size_t keyframe)>;
 
-/// `place` is in `space`, and has a stop for each of the keyframes.
+/// `place` is in `space`, and has a stop for each of the keyframes. If the outlines of any match
+/// there, it gives only those links. Else they hold what the search has found alone.
 std::vector<RunLink> LinksAt(const PoseGraph& graph, std::span<const size_t> keyframes,
                              const match::Hypothesis& place, size_t space,
                              const IsPartner& is_partner);
