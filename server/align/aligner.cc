@@ -319,7 +319,9 @@ Result<std::vector<AlignedScan>> Aligner::Update() {
   state.SettleRestored();
   if (std::exchange(state.is_reviewed, false)) {
     align::AddPartners(graph);
-    for (const double tolerance : kAligner.update_tolerances) align::RefineAll(graph, tolerance);
+    align::SharedFactorisation shared;
+    for (const double tolerance : kAligner.update_tolerances)
+      align::RefineAll(graph, tolerance, shared);
   }
   const size_t keyframes_updated = state.last_updates.size();
   align::RelieveStrain(graph, keyframes_updated);
@@ -370,14 +372,16 @@ Result<Alignment> Aligner::Finish(const Progress& progress) {
   });
   WARPMAP_TRY(SearchForDrives(progress));
   rediagnose();
-  graph.Solve(graph.AllKeyframes(), kAligner.settling_steps);
+  align::SharedFactorisation shared;
+  graph.Solve(graph.AllKeyframes(), kAligner.settling_steps, &shared);
   for (size_t round = 0; round < kAligner.rounds.size(); ++round) {
     WARPMAP_TRY(progress(static_cast<double>(round) / (kAligner.rounds.size() + 1)));
     if (kAligner.rounds[round].adds_partners) align::AddPartners(graph);
     if (kAligner.rounds[round].diagnoses) rediagnose();
-    align::RefineAll(graph, kAligner.rounds[round].tolerance);
+    align::RefineAll(graph, kAligner.rounds[round].tolerance, shared);
   }
 
+  shared.cholesky.reset();
   const auto frames = graph.FrameCovariances();
   if (graph.HasFailedSolve() || !frames) return align::SolveFailed();
   std::vector<align::Summary> summaries(graph.size());

@@ -252,6 +252,9 @@ struct SolverParams {
   double converged_step = 0.03;    ///< Metres or radians, of the pose that moves most.
   double damping = 1e-4;           ///< As a multiple of the information of ignorance.
   int marginal_draws = 128;
+  ptrdiff_t dear_entries_a_row = 100;  ///< Of a factorisation that is worth sharing.
+  int most_conjugate_steps = 40;
+  double conjugate_tolerance = 0.01;  ///< Of the first residual.
 };
 inline constexpr SolverParams kSolver;
 

@@ -326,9 +326,10 @@ std::vector<Factor> PoseGraph::FactorsOn(std::span<const size_t> free) const {
   return factors;
 }
 
-void PoseGraph::Solve(std::span<const size_t> keyframes, int most_steps) {
+void PoseGraph::Solve(std::span<const size_t> keyframes, int most_steps,
+                      SharedFactorisation* shared) {
   const std::vector<size_t> free = Movable(keyframes);
-  if (SolvePoses(poses_, free, FactorsOn(free), most_steps) == SolveOutcome::kFailed) {
+  if (SolvePoses(poses_, free, FactorsOn(free), most_steps, shared) == SolveOutcome::kFailed) {
     unsolved_.insert(free.begin(), free.end());
     return;
   }

@@ -171,7 +171,8 @@ class PoseGraph {
 
   /// Running out of steps is no failure: later solves go on, and a link that is still at odds with
   /// the poses confirms nothing meanwhile.
-  void Solve(std::span<const size_t> keyframes, int most_steps);
+  void Solve(std::span<const size_t> keyframes, int most_steps,
+             SharedFactorisation* shared = nullptr);
   /// Whether the last solve for some keyframe failed. No pose may be given out then.
   bool HasFailedSolve() const { return !unsolved_.empty(); }
   /// Nothing where a solve would fail.

@@ -7,7 +7,12 @@
 #include "common/support/random.h"
 
 namespace warpmap::align {
+
+struct SharedFactorisation::Cholesky : Eigen::SimplicialLLT<Eigen::SparseMatrix<double>> {};
+
 namespace {
+
+using Cholesky = SharedFactorisation::Cholesky;
 
 double WeightOf(Factor::Loss loss, double chi_square) {
   if (loss == Factor::Loss::kCauchy)
@@ -18,7 +23,7 @@ double WeightOf(Factor::Loss loss, double chi_square) {
 }
 
 /// A factor's error, and its information as its loss weighs it.
-std::pair<StepError, Matrix3> Linearise(std::span<const Pose> poses, const Factor& factor) {
+std::pair<StepError, Matrix3> Weighed(std::span<const Pose> poses, const Factor& factor) {
   const StepError step(factor.from == Factor::kFrame ? Pose{} : poses[factor.from],
                        poses[factor.to], factor.step);
   return {step, factor.information *
@@ -36,8 +41,7 @@ class NormalEquations {
     for (const Factor& factor : factors) rows_.emplace_back(row_of(factor.from), row_of(factor.to));
   }
 
-  /// False if the numbers have overflowed.
-  bool Factorise(std::span<const Pose> poses) {
+  void Linearise(std::span<const Pose> poses) {
     gradient_.setZero(size_);
     std::vector<Matrix3> diagonal(size_ / 3, kSolver.damping * Ignorance());
     std::vector<Eigen::Triplet<double>> entries;
@@ -46,7 +50,7 @@ class NormalEquations {
       for (int i = 0; i < 9; ++i) entries.emplace_back(row + i % 3, column + i / 3, block(i));
     };
     for (size_t i = 0; i < factors_.size(); ++i) {
-      const auto [step, information] = Linearise(poses, factors_[i]);
+      const auto [step, information] = Weighed(poses, factors_[i]);
       const auto [from, to] = rows_[i];
       for (const auto& [row, slope] :
            {std::pair(from, &step.by_from), std::pair(to, &step.by_to)}) {
@@ -60,30 +64,67 @@ class NormalEquations {
     }
     for (int row = 0; row < size_; row += 3) add(row, row, diagonal[row / 3]);
 
-    Eigen::SparseMatrix<double> matrix(size_, size_);
-    matrix.setFromTriplets(entries.begin(), entries.end());
-    if (!std::exchange(analysed_, true)) cholesky_.analyzePattern(matrix);
-    cholesky_.factorize(matrix);
-    return cholesky_.info() == Eigen::Success;
+    matrix_.resize(size_, size_);
+    matrix_.setFromTriplets(entries.begin(), entries.end());
   }
 
-  Eigen::VectorXd Step() const { return cholesky_.solve(-gradient_); }
+  /// False if the numbers have overflowed.
+  bool Factorise() {
+    if (!cholesky_) {
+      cholesky_ = std::make_unique<Cholesky>();
+      cholesky_->analyzePattern(matrix_);
+    }
+    cholesky_->factorize(matrix_);
+    return cholesky_->info() == Eigen::Success;
+  }
+
+  Eigen::VectorXd Step() const { return cholesky_->solve(-gradient_); }
+
+  /// The factorisation, or null if another would cost less than conjugate gradients.
+  std::unique_ptr<Cholesky> TakeIfDear() {
+    const bool is_dear =
+        cholesky_->matrixL().nestedExpression().nonZeros() > kSolver.dear_entries_a_row * size_;
+    return is_dear ? std::move(cholesky_) : nullptr;
+  }
+
+  /// By conjugate gradients, with the factorisation of like equations. False if they do not
+  /// converge.
+  bool StepFrom(const Cholesky& like, Eigen::VectorXd& step) const {
+    if (like.rows() != size_) return false;
+    step.setZero(size_);
+    Eigen::VectorXd residual = -gradient_;
+    Eigen::VectorXd direction = like.solve(residual);
+    const double first_size = residual.dot(direction);
+    double size = first_size;
+    for (int i = 0; i < kSolver.most_conjugate_steps; ++i) {
+      const Eigen::VectorXd force = matrix_.selfadjointView<Eigen::Lower>() * direction;
+      const double length = size / direction.dot(force);
+      if (!(length > 0)) return false;
+      step += length * direction;
+      residual -= length * force;
+      const Eigen::VectorXd eased = like.solve(residual);
+      const double before = std::exchange(size, residual.dot(eased));
+      if (size < Square(kSolver.conjugate_tolerance) * first_size) return true;
+      direction = eased + size / before * direction;
+    }
+    return false;
+  }
 
   /// How the poses would move if every step erred so.
   Eigen::VectorXd ResponseTo(std::span<const Pose> poses, const SharedError& error) const {
     Eigen::VectorXd pull = Eigen::VectorXd::Zero(size_);
     for (size_t i = 0; i < factors_.size(); ++i) {
-      const auto [step, information] = Linearise(poses, factors_[i]);
+      const auto [step, information] = Weighed(poses, factors_[i]);
       const Vector3 force = information * error(factors_[i]);
       if (rows_[i].first >= 0) pull.segment<3>(rows_[i].first) += step.by_from.transpose() * force;
       if (rows_[i].second >= 0) pull.segment<3>(rows_[i].second) += step.by_to.transpose() * force;
     }
-    return cholesky_.solve(pull);
+    return cholesky_->solve(pull);
   }
 
   /// Turns independent unit errors into errors of the poses.
   Eigen::VectorXd Colour(const Eigen::VectorXd& noise) const {
-    return cholesky_.permutationPinv() * cholesky_.matrixU().solve(noise).eval();
+    return cholesky_->permutationPinv() * cholesky_->matrixU().solve(noise).eval();
   }
 
  private:
@@ -91,8 +132,8 @@ class NormalEquations {
   int size_;
   std::vector<std::pair<int, int>> rows_;  ///< Of each factor's two poses; -1 for a fixed one.
   Eigen::VectorXd gradient_;
-  Eigen::SimplicialLLT<Eigen::SparseMatrix<double>> cholesky_;
-  bool analysed_ = false;
+  Eigen::SparseMatrix<double> matrix_;  ///< Its lower half counts.
+  std::unique_ptr<Cholesky> cholesky_;
 };
 
 }  // namespace
@@ -108,12 +149,18 @@ StepError::StepError(const Pose& from, const Pose& to, const Pose& step) {
 }
 
 SolveOutcome SolvePoses(std::span<Pose> poses, std::span<const size_t> free,
-                        std::span<const Factor> factors, int most_steps) {
+                        std::span<const Factor> factors, int most_steps,
+                        SharedFactorisation* shared) {
   if (free.empty()) return SolveOutcome::kConverged;
   NormalEquations equations(free, factors);
   for (int i = 0; i < most_steps; ++i) {
-    if (!equations.Factorise(poses)) return SolveOutcome::kFailed;
-    const Eigen::VectorXd step = equations.Step();
+    equations.Linearise(poses);
+    Eigen::VectorXd step;
+    if (shared == nullptr || !shared->cholesky || !equations.StepFrom(*shared->cholesky, step)) {
+      if (!equations.Factorise()) return SolveOutcome::kFailed;
+      step = equations.Step();
+      if (shared != nullptr) shared->cholesky = equations.TakeIfDear();
+    }
     if (!step.allFinite()) return SolveOutcome::kFailed;
     for (size_t k = 0; k < free.size(); ++k) {
       poses[free[k]] = Shifted(poses[free[k]], step.segment<3>(3 * static_cast<Eigen::Index>(k)));
@@ -130,7 +177,8 @@ std::optional<std::vector<Matrix3>> SampleMarginals(std::span<const Pose> poses,
   std::vector<Matrix3> marginals(free.size(), Matrix3::Zero());
   if (free.empty()) return marginals;
   NormalEquations equations(free, factors);
-  if (!equations.Factorise(poses)) return std::nullopt;
+  equations.Linearise(poses);
+  if (!equations.Factorise()) return std::nullopt;
   Random random(1);
   Eigen::VectorXd noise(3 * free.size());
   for (int draw = 0; draw < kSolver.marginal_draws; ++draw) {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 #include <vector>
@@ -41,9 +43,17 @@ enum class SolveOutcome {
   kFailed,      ///< The equations could not be factorised, or overflowed. The poses mean nothing.
 };
 
+/// Lets a series of solves for the same poses share one factorisation, where those are dear. The
+/// later ones then use conjugate gradients, with it as the preconditioner.
+struct SharedFactorisation {
+  struct Cholesky;
+  std::shared_ptr<Cholesky> cholesky;
+};
+
 /// Moves the `free` poses towards the least cost, by at most so many Gauss-Newton steps.
 [[nodiscard]] SolveOutcome SolvePoses(std::span<Pose> poses, std::span<const size_t> free,
-                                      std::span<const Factor> factors, int most_steps);
+                                      std::span<const Factor> factors, int most_steps,
+                                      SharedFactorisation* shared = nullptr);
 
 /// One deviation of an error that all steps share, such as a wrong scale: what it adds to a step.
 using SharedError = std::function<Vector3(const Factor&)>;

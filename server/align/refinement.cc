@@ -115,7 +115,7 @@ void RelieveStrain(PoseGraph& graph, size_t first) {
   }
 }
 
-void RefineAll(PoseGraph& graph, double tolerance) {
+void RefineAll(PoseGraph& graph, double tolerance, SharedFactorisation& shared) {
   std::vector<Belief> beliefs(graph.links().size());
   ParallelFor(beliefs.size(), [&](size_t i) {
     const Link& link = graph.links()[i];
@@ -130,7 +130,7 @@ void RefineAll(PoseGraph& graph, double tolerance) {
   for (size_t i = 0; i < beliefs.size(); ++i) {
     graph.SetLink(graph.links()[i].from, graph.links()[i].to, beliefs[i]);
   }
-  graph.Solve(graph.AllKeyframes(), 1);
+  graph.Solve(graph.AllKeyframes(), 1, &shared);
 }
 
 }  // namespace warpmap::align

@@ -24,6 +24,6 @@ void RelieveStrain(PoseGraph& graph, size_t first);
 
 /// Matches every link's surfaces anew where the keyframes now stand, and solves for all poses. The
 /// two together are one Gauss-Newton step on the distances between all matched surfaces.
-void RefineAll(PoseGraph& graph, double tolerance);
+void RefineAll(PoseGraph& graph, double tolerance, SharedFactorisation& shared);
 
 }  // namespace warpmap::align

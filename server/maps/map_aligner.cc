@@ -3,6 +3,7 @@
 #include <absl/cleanup/cleanup.h>
 
 #include "common/support/errors.h"
+#include "common/support/free_memory.h"
 #include "common/support/text.h"
 
 namespace warpmap {
@@ -112,7 +113,10 @@ Status MapAligner::Step(const EditTurn& turn, const Aligner::Progress& progress)
   // Taken out, so that an exception leaves no run behind that is half way through a change.
   std::unique_ptr<AlignmentRun> run = std::move(run_);
   if (!turn.view->settings.align_live) return {};
-  if (run && (revision_ != journal.mark.revision || run->Outlived(journal))) run.reset();
+  if (run && (revision_ != journal.mark.revision || run->Outlived(journal))) {
+    run.reset();
+    ReturnFreeMemory();
+  }
   const bool arrived = HasUnseenScans(journal);
   if (arrived) last_arrival_ = Clock::now();
   if (!run && arrived) {

@@ -1,21 +1,10 @@
 #include "server/maps/map_thread.h"
 
-#include <malloc.h>
-
 #include "common/support/catching.h"
+#include "common/support/free_memory.h"
 #include "server/maps/admission.h"
 
 namespace warpmap {
-namespace {
-
-/// A burst of scans leaves freed buffers all over the heap, which glibc would keep for good.
-void ReturnFreeMemory() {
-#ifdef __GLIBC__
-  malloc_trim(0);
-#endif
-}
-
-}  // namespace
 
 void MapThread::Start(std::unique_ptr<MapWriter> writer) {
   writer_ = std::move(writer);

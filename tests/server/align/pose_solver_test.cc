@@ -73,6 +73,36 @@ TEST(PoseSolver, AnErrorThatAllStepsShareGrowsWithTheirNumberAndNotItsRoot) {
   EXPECT_NEAR(std::sqrt(marginals->back()(0, 0)), 0.01 * kSteps, 0.001);
 }
 
+TEST(PoseSolver, ASharedFactorisationGivesTheSamePoses) {
+  constexpr size_t kPoses = 150;
+  Random random(1);
+  std::vector<Pose> truth(kPoses);
+  for (Pose& pose : truth)
+    pose = {random.Uniform(-9, 9), random.Uniform(-9, 9), random.Uniform(-3, 3)};
+  const auto measure = [&] {
+    std::vector<Factor> factors = {{Factor::kFrame, 0, truth[0], FromDeviations(100, 100)}};
+    for (size_t to = 1; to < kPoses; ++to) {
+      for (size_t from = to % 3; from < to; from += 3) {
+        const Pose step = Shifted(Between(truth[from], truth[to]), {random.Normal(0.05), 0, 0});
+        factors.push_back({from / 2, to, Compose(Between(truth[from / 2], truth[from]), step),
+                           FromDeviations(random.Uniform(5, 20), 50)});
+      }
+    }
+    return factors;
+  };
+  SharedFactorisation shared;
+  std::vector<Pose> poses = truth;
+  ASSERT_NE(SolvePoses(poses, FirstFew(kPoses), measure(), 1, &shared), SolveOutcome::kFailed);
+  const auto* first = shared.cholesky.get();
+  ASSERT_NE(first, nullptr);
+  const std::vector<Factor> others = measure();
+  std::vector<Pose> direct = poses = truth;
+  ASSERT_NE(SolvePoses(direct, FirstFew(kPoses), others, 1), SolveOutcome::kFailed);
+  ASSERT_NE(SolvePoses(poses, FirstFew(kPoses), others, 1, &shared), SolveOutcome::kFailed);
+  EXPECT_EQ(shared.cholesky.get(), first) << "it has not factorised again";
+  for (size_t i = 0; i < kPoses; ++i) EXPECT_TRUE(Within(poses[i], direct[i], 5e-4, 1e-4)) << i;
+}
+
 TEST(PoseSolver, SaysThatItFailedOnInformationThatIsNegativeOrNotANumber) {
   for (const double information : {-1.0, double{NAN}}) {
     std::vector<Pose> poses(1);
