@@ -65,7 +65,10 @@ void MapAligner::Follow() {
     pause = std::max(pause, std::exchange(last_edit_, {}));
     return stepped;
   };
+  const Clock::time_point began = Clock::now();
   const Status status = lock_.TakeTurn(Uninterrupted, step);
+  // A long step has resumed, searched or moved many scans.
+  if (Clock::now() - began > 2 * kShortestPause) ReturnFreeMemory();
   const bool was_cut_short = overtaken || !thread_.CheckOpen();
   if (!was_cut_short) health_.Report(MapTask::kAlignment, status);
   next_step_ = Clock::now() + (status || was_cut_short ? pause : kPauseAfterFailure);
@@ -113,10 +116,7 @@ Status MapAligner::Step(const EditTurn& turn, const Aligner::Progress& progress)
   // Taken out, so that an exception leaves no run behind that is half way through a change.
   std::unique_ptr<AlignmentRun> run = std::move(run_);
   if (!turn.view->settings.align_live) return {};
-  if (run && (revision_ != journal.mark.revision || run->Outlived(journal))) {
-    run.reset();
-    ReturnFreeMemory();
-  }
+  if (run && (revision_ != journal.mark.revision || run->Outlived(journal))) run.reset();
   const bool arrived = HasUnseenScans(journal);
   if (arrived) last_arrival_ = Clock::now();
   if (!run && arrived) {
