@@ -98,7 +98,7 @@ struct SieveParams {
   float same_place = 0.08F;
   int seen_per_seen_through = 2;  ///< A small thing needs 1 vote, and so many for each against it.
   size_t person_surfels = 2;      ///< If fewer have moved in the two newest keyframes,
-  size_t quiet_keyframes = 4;     ///< so many times in a row, it needs none.
+  size_t quiet_keyframes = 2;     ///< so many times in a row, it needs none.
   size_t crowd_surfels = 6;       ///< If so many have moved,
   int seen_in_crowd = 2;          ///< those of the newest need this in place of 1.
 };

@@ -88,21 +88,23 @@ TEST(LargeSite, ALateLoopBendsOnlyWhatIsNotFrozen) {
   EXPECT_LT(Gap(live.scans, route, route.size() - 1 - lap, route.size() - 1), 0.2);
 }
 
-/// The first 36 m of the tour have a twin, which ends just before them. Until there, the ring is
-/// bare, so that nothing says how far the robot has come.
+/// The first 23 m of the tour have a twin just before them. Most of the ring is bare,
+/// so that nothing says how far the robot has come.
 sim::World RingWithATwin() {
   sim::World ring = RingCorridor(200, 60, 1, 1000);
   ring.solids.resize(2);
   ring.tour = {{100, 0}, {200, 0}, {200, 60}, {0, 60}, {0, 0}};
   Random random(4);
-  for (double x = 0; x < 70; x += random.Uniform(2, 3.5)) {
+  double x = 0;
+  while (x < 70) {
     const double wall = random.Uniform() < 0.5 ? -1.5 : 1.5;
     const Point half = {random.Uniform(0.3, 0.7), random.Uniform(0.5, 0.9)};
-    for (const double start : {100.0, 85.0}) {
-      if (start == 85 && x > 14) continue;
+    for (const double start : {100.0, 76.0}) {
+      if (start == 76 && x > 23) continue;
       ring.solids.push_back(
           sim::Box({start + x - half.x, wall - half.y}, {start + x + half.x, wall + half.y}));
     }
+    x += random.Uniform(2, 3.5);
   }
   return ring;
 }
@@ -115,7 +117,7 @@ TEST(LargeSite, ALoopToALookAlikeIsDroppedOnceTheRobotSeesMore) {
   const size_t lap = DriveAround(RingWithATwin(), {.run = plan.run}).size();
   LiveRun live;
   live.Add(std::span(route).first(lap - 4));
-  ASSERT_NEAR(Gap(live.scans, route, 0, lap - 5), 15, 0.5) << "it has taken the twin for the start";
+  ASSERT_NEAR(Gap(live.scans, route, 0, lap - 5), 24, 0.5) << "it has taken the twin for the start";
   live.Add(std::span(route).subspan(lap - 4));
   for (size_t i = lap; i < lap + 130; ++i) ASSERT_LT(Gap(live.scans, route, i - lap, i), 0.15) << i;
 }
