@@ -34,7 +34,8 @@ Outcome MapAndScore(const MapSettings& settings, std::span<const Scan> scans, co
   TileMap tiles;
   const double seconds = Time([&] { FoldScans(settings, scans, tiles); });
   if (!picture.empty()) Draw(tiles, settings, region, picture);
-  return {Evaluate(Probabilities(QueryPoints(tiles, settings, truth.points)), truth).auc, seconds};
+  return {Evaluate(Probabilities(QueryPoints(tiles, settings, truth.points)), truth.occupied).auc,
+          seconds};
 }
 
 /// As the paper does, on the first scans.

@@ -6,6 +6,23 @@
 #include "common/support/random.h"
 
 namespace warpmap::experiments {
+namespace {
+
+/// Metres along a held-out beam, from its end.
+constexpr std::array<double, 4> kAroundAnEnd = {0, -0.05, 0.05, 0.1};
+
+/// One answer for each test, from those at its probes.
+std::vector<Occupancy> BestOfEachTest(std::span<const Occupancy> answers, const Truth& truth) {
+  std::vector<Occupancy> best;
+  for (const bool occupied : truth.occupied) {
+    const size_t count = occupied ? kAroundAnEnd.size() : 1;
+    best.push_back(std::ranges::max(answers.first(count), {}, &Occupancy::probability));
+    answers = answers.subspan(count);
+  }
+  return best;
+}
+
+}  // namespace
 
 double AreaUnderCurve(std::span<const float> scores, const std::vector<bool>& positive) {
   std::map<float, std::array<double, 2>> counts;  // Negatives and positives at each score.
@@ -21,17 +38,16 @@ double AreaUnderCurve(std::span<const float> scores, const std::vector<bool>& po
   return wins / (negatives * positives);
 }
 
-Score Evaluate(std::span<const float> probabilities, const Truth& truth) {
+Score Evaluate(std::span<const float> probabilities, const std::vector<bool>& occupied) {
   constexpr float kCalledFree = 0.2F;
   const auto all = static_cast<double>(probabilities.size());
-  const auto walls =
-      static_cast<double>(std::count(truth.occupied.begin(), truth.occupied.end(), true));
-  Score score = {AreaUnderCurve(probabilities, truth.occupied)};
+  const auto walls = static_cast<double>(std::count(occupied.begin(), occupied.end(), true));
+  Score score = {AreaUnderCurve(probabilities, occupied)};
   for (size_t i = 0; i < probabilities.size(); ++i) {
     const double p = probabilities[i];
-    score.nll -= std::log(std::clamp(truth.occupied[i] ? p : 1 - p, 1e-3, 1 - 1e-3)) / all;
+    score.nll -= std::log(std::clamp(occupied[i] ? p : 1 - p, 1e-3, 1 - 1e-3)) / all;
     if (p >= kCalledFree) continue;
-    if (truth.occupied[i]) {
+    if (occupied[i]) {
       score.walls_missed += 1 / walls;
     } else {
       score.free_found += 1 / (all - walls);
@@ -47,7 +63,12 @@ std::vector<float> Probabilities(std::span<const Occupancy> values) {
   return probabilities;
 }
 
-double ErrorRanking(std::span<const Occupancy> values, const Truth& truth) {
+Score HeldOutCase::Evaluate(std::span<const Occupancy> answers) const {
+  return experiments::Evaluate(Probabilities(BestOfEachTest(answers, truth)), truth.occupied);
+}
+
+double HeldOutCase::ErrorRanking(std::span<const Occupancy> answers) const {
+  const std::vector<Occupancy> values = BestOfEachTest(answers, truth);
   std::vector<float> variances;
   std::vector<bool> wrong;
   for (size_t i = 0; i < values.size(); ++i) {
@@ -92,6 +113,9 @@ HeldOutCase HoldOut(std::span<const Scan> log, const NoiseProfile& noise, uint64
       if (!(range > 0.3F && range < scan.range_max)) continue;
       result.truth.Add(BeamEnd(scan, beam, range), true);
       result.truth.Add(BeamEnd(scan, beam, random.Uniform(0, range - 0.1)), false);
+      for (const double along : kAroundAnEnd)
+        result.probes.push_back(BeamEnd(scan, beam, range + along));
+      result.probes.push_back(result.truth.points.back());
     }
   }
   return result;

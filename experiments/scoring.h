@@ -30,13 +30,9 @@ struct Score {
   double free_found = 0;    ///< The share of free points below 0.2.
 };
 
-Score Evaluate(std::span<const float> probabilities, const Truth& truth);
+Score Evaluate(std::span<const float> probabilities, const std::vector<bool>& occupied);
 
 std::vector<float> Probabilities(std::span<const Occupancy> values);
-
-/// How well variance tells the points that the map gets wrong from those that it gets right: an
-/// AUC.
-double ErrorRanking(std::span<const Occupancy> values, const Truth& truth);
 
 /// Where a beam that went this far would end.
 Point BeamEnd(const Scan& scan, size_t beam, double range);
@@ -50,11 +46,21 @@ struct NoiseProfile {
 /// clean, mild, severe and mixed.
 const std::vector<NoiseProfile>& NoiseProfiles();
 
-/// Nine scans in ten, with noisy poses and honest covariances, and test points from the tenth:
-/// each beam's end, and a free point drawn along it.
+/// Nine scans in ten, with noisy poses and honest covariances, and two tests from each beam of the
+/// tenth: its end is occupied, and a point drawn along it is free.
+///
+/// The log's own poses err by centimetres. So an end takes the most probably occupied of the points
+/// from 0.05 m before it to 0.1 m behind, or a thick wall would score better than a true one.
 struct HeldOutCase {
   std::vector<Scan> scans;
-  Truth truth;
+  Truth truth;                ///< Of the tests.
+  std::vector<Point> probes;  ///< Where a map is asked.
+
+  /// The arguments are a map's answers at the probes.
+  Score Evaluate(std::span<const Occupancy> answers) const;
+  /// How well variance tells the tests that the map gets wrong from those that it gets right: an
+  /// AUC.
+  double ErrorRanking(std::span<const Occupancy> answers) const;
 };
 
 HeldOutCase HoldOut(std::span<const Scan> log, const NoiseProfile& noise, uint64_t seed = 1);

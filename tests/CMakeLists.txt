@@ -7,8 +7,9 @@ set(WARPMAP_DATA_DIR ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH
 set(WARPMAP_PYTHON /usr/bin/python3 CACHE FILEPATH "The Python that the system's packages are for")
 
 warpmap_library(test_support
-  SOURCES support/outings.cc support/process.cc support/scenes.cc support/sites.cc support/scratch.cc support/server.cc
-  LINKS warpmap_client warpmap_formats warpmap_map warpmap_sim GTest::gmock)
+  SOURCES support/outings.cc support/process.cc support/rooms.cc support/scenes.cc support/sites.cc
+          support/scratch.cc support/server.cc
+  LINKS warpmap_client warpmap_formats warpmap_map warpmap_scoring warpmap_sim GTest::gmock)
 target_compile_definitions(warpmap_test_support PUBLIC
   WARPMAP_BIN_DIR="${CMAKE_RUNTIME_OUTPUT_DIRECTORY}"
   WARPMAP_DATA_DIR="${WARPMAP_DATA_DIR}"
@@ -42,7 +43,7 @@ warpmap_test(map
           server/mapping/paper/sampling_test.cc server/mapping/robust/changing_world_test.cc
           server/mapping/robust/obstacle_test.cc server/mapping/robust/tile_cover_test.cc
           server/plan/plan_test.cc
-  LINKS warpmap_plan warpmap_scoring)
+  LINKS warpmap_plan)
 
 warpmap_test(align
   SOURCES server/align/aligner_test.cc server/align/hard_scenes_test.cc
@@ -61,7 +62,7 @@ warpmap_test(client
 warpmap_test(files
   SOURCES client/formats/bags/bag_test.cc client/formats/bags/field_test.cc
           client/formats/export_test.cc
-  LINKS warpmap_scoring nlohmann_json::nlohmann_json)
+  LINKS nlohmann_json::nlohmann_json)
 
 warpmap_test(end_to_end
   SOURCES end_to_end/command_test.cc end_to_end/ingest_test.cc end_to_end/protocol_test.cc
@@ -71,9 +72,9 @@ warpmap_test(end_to_end
 warpmap_test(planner SOURCES end_to_end/fleet_test.cc end_to_end/planner_test.cc)
 
 warpmap_test(aligning
-  SOURCES end_to_end/align_test.cc end_to_end/live_align_test.cc end_to_end/real_logs_test.cc
-          server/maps/base_surfaces_test.cc
-  LINKS warpmap_maps nlohmann_json::nlohmann_json)
+  SOURCES end_to_end/align_test.cc end_to_end/live_align_test.cc
+          end_to_end/real_logs_test.cc server/maps/base_surfaces_test.cc
+  LINKS warpmap_map_import warpmap_maps nlohmann_json::nlohmann_json)
 
 warpmap_test(drives
   SOURCES end_to_end/drive_crash_test.cc end_to_end/holding_test.cc end_to_end/locate_test.cc

@@ -61,8 +61,7 @@ double AucAfter(const AlignRun& run, experiments::HeldOutCase held) {
   const MapSettings settings;
   TileMap tiles;
   FoldScans(settings, held.scans, tiles);
-  const auto answers = QueryPoints(tiles, settings, held.truth.points);
-  return Evaluate(experiments::Probabilities(answers), held.truth).auc;
+  return held.Evaluate(QueryPoints(tiles, settings, held.probes)).auc;
 }
 
 /// Up and down the aisles of a square hall of crates, so that each aisle closes loops on the last.

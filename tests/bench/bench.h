@@ -8,6 +8,8 @@
 
 #include "experiments/report.h"
 #include "experiments/scoring.h"
+#include "server/grid/tile_map.h"
+#include "server/mapping/map_settings.h"
 
 namespace warpmap::bench {
 
@@ -24,13 +26,20 @@ inline double Quantile(std::vector<double> values, double share) {
 /// Each measurement's median, taken in turns, as a shared machine's speed drifts within a second.
 std::vector<double> MediansInTurns(int turns, const std::vector<std::function<double()>>& measures);
 
-/// The ratios that have targets, for one table at the end.
+/// The median seconds that the engine takes to fold the scans into `tiles`, which start empty.
+double TimeFolding(const MapSettings& settings, std::span<const Scan> scans, size_t threads,
+                   int repetitions, TileMap& tiles);
+
+/// The ratios, most of which have targets, for one table at the end.
 class Targets {
  public:
   void AtMost(const std::string& measure, const std::string& detail, double value, double most);
   void AtLeast(const std::string& measure, const std::string& detail, double value, double least);
   /// For a ratio of two times.
   void AtMost(const std::string& measure, double seconds, double compared_to, double most);
+  /// For a ratio that has no target.
+  void Note(const std::string& measure, const std::string& detail, double value);
+  void Note(const std::string& measure, double seconds, double compared_to);
   void Print() const;
 
  private:

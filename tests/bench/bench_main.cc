@@ -25,6 +25,12 @@ class TimeCollector final : public benchmark::BenchmarkReporter {
   std::vector<double> seconds;
 };
 
+std::string Ratio(double value) { return fmt::format("{:.{}f}", value, value < 0.1 ? 3 : 2); }
+
+std::string TwoTimes(double seconds, double compared_to) {
+  return Milliseconds(seconds) + " / " + Milliseconds(compared_to);
+}
+
 Workload LoadWorkload() {
   Workload workload;
   const std::string intel = test::RealData("carmen/intel.log.gz");
@@ -98,19 +104,26 @@ std::string Milliseconds(double seconds) {
 
 void Targets::AtMost(const std::string& measure, const std::string& detail, double value,
                      double most) {
-  rows_.push_back({measure, detail, fmt::format("{:.{}f}", value, value < 0.05 ? 3 : 2),
-                   fmt::format("at most {}", most), value <= most ? "met" : "**missed**"});
+  rows_.push_back({measure, detail, Ratio(value), fmt::format("at most {}", most),
+                   value <= most ? "met" : "**missed**"});
 }
 
 void Targets::AtMost(const std::string& measure, double seconds, double compared_to, double most) {
-  AtMost(measure, Milliseconds(seconds) + " / " + Milliseconds(compared_to), seconds / compared_to,
-         most);
+  AtMost(measure, TwoTimes(seconds, compared_to), seconds / compared_to, most);
 }
 
 void Targets::AtLeast(const std::string& measure, const std::string& detail, double value,
                       double least) {
-  rows_.push_back({measure, detail, fmt::format("{:.2f}", value), fmt::format("at least {}", least),
+  rows_.push_back({measure, detail, Ratio(value), fmt::format("at least {}", least),
                    value >= least ? "met" : "**missed**"});
+}
+
+void Targets::Note(const std::string& measure, const std::string& detail, double value) {
+  rows_.push_back({measure, detail, Ratio(value), "", ""});
+}
+
+void Targets::Note(const std::string& measure, double seconds, double compared_to) {
+  Note(measure, TwoTimes(seconds, compared_to), seconds / compared_to);
 }
 
 void Targets::Print() const {

@@ -2,7 +2,6 @@
 #include <hwy/targets.h>
 
 #include "common/support/parallel.h"
-#include "experiments/log_odds_grid.h"
 #include "server/grid/point_query.h"
 #include "server/mapping/fold.h"
 #include "tests/bench/bench.h"
@@ -10,51 +9,6 @@
 
 namespace warpmap::bench {
 namespace {
-
-using experiments::HeldOutCase;
-using experiments::Need;
-using experiments::PrintRow;
-
-double TimeFolding(const MapSettings& settings, std::span<const Scan> scans, size_t threads,
-                   int repetitions, TileMap& tiles) {
-  SetThreadCount(threads);
-  return MedianSeconds([&] { FoldScans(settings, scans, tiles); }, repetitions,
-                       [&] { tiles = {}; });
-}
-
-void PrintScore(const std::string& name, const std::string& mapper, double seconds,
-                std::span<const float> probabilities, const experiments::Truth& truth) {
-  const experiments::Score score = Evaluate(probabilities, truth);
-  PrintRow({name, mapper, Milliseconds(seconds), fmt::format("{:.4f}", score.auc),
-            fmt::format("{:.3f}", score.nll), fmt::format("{:.1f}%", 100 * score.walls_missed),
-            fmt::format("{:.1f}%", 100 * score.free_found)});
-}
-
-template <typename Peer>
-std::vector<float> Ask(const Peer& peer, std::span<const Point> points) {
-  std::vector<float> probabilities;
-  for (const Point& point : points) probabilities.push_back(peer.Probability(point));
-  return probabilities;
-}
-
-/// Prints a row for each of the three mappers, all on one thread.
-void CompareMappers(const std::string& name, const HeldOutCase& held, double resolution,
-                    int repetitions) {
-  const MapSettings settings = {{.resolution = resolution}};
-  const std::vector<Point>& points = held.truth.points;
-  TileMap tiles;
-  const double ours = TimeFolding(settings, held.scans, 1, repetitions, tiles);
-  PrintScore(name, "warpmap", ours,
-             experiments::Probabilities(QueryPoints(tiles, settings, points)), held.truth);
-  OctomapPeer octomap(held.scans, resolution);
-  const double theirs = octomap.TimeInsertion(repetitions);
-  PrintScore("", "OctoMap", theirs, Ask(octomap, points), held.truth);
-  experiments::LogOddsGrid grid(held.scans, resolution, true);
-  const double seconds = experiments::Time([&] {
-    for (const Scan& scan : held.scans) grid.Add(scan);
-  });
-  PrintScore("", "2D grid", seconds, Ask(grid, points), held.truth);
-}
 
 /// Against OctoMap, with the SIMD instructions that are now allowed.
 void CompareEngines(Workload& workload) {
@@ -74,9 +28,9 @@ void CompareEngines(Workload& workload) {
   const auto row = [&](const char* what) {
     return fmt::format("{}, {} / OctoMap", what, wide ? "AVX-512" : hwy::TargetName(best));
   };
-  workload.targets.AtMost(row("engine, one thread"), seconds[1], seconds[0], wide ? 0.18 : 0.24);
-  workload.targets.AtMost(row("engine, two threads"), seconds[2], seconds[0], wide ? 0.10 : 0.13);
-  workload.targets.AtMost(row("0.05 m, one thread"), seconds[4], seconds[3], 0.18);
+  workload.targets.AtMost(row("engine, one thread"), seconds[1], seconds[0], 0.095);
+  workload.targets.AtMost(row("engine, two threads"), seconds[2], seconds[0], 0.055);
+  workload.targets.AtMost(row("0.05 m, one thread"), seconds[4], seconds[3], 0.09);
 }
 
 void CompareLookups(Workload& workload, const TileMap& tiles) {
@@ -107,21 +61,13 @@ void CompareLookups(Workload& workload, const TileMap& tiles) {
       theirs / ours, 3);
 }
 
-const std::vector<std::string> kScoreColumns = {
-    "case", "mapper", "time", "AUC", "NLL", "walls called free", "free space found"};
-
 }  // namespace
 
-void RunAccuracy(const Workload& workload) {
-  experiments::PrintTableHead("Accuracy and time on one thread", kScoreColumns);
-  for (const experiments::NoiseProfile& noise : experiments::NoiseProfiles()) {
-    CompareMappers(std::string(noise.name), HoldOut(workload.log, noise), 0.1, 5);
-  }
-  CompareMappers("clean, 0.05 m", workload.clean, 0.05, 1);
-  if (!workload.outdoor_log.empty()) {
-    CompareMappers("campus, clean", HoldOut(workload.outdoor_log, experiments::NoiseProfiles()[0]),
-                   0.1, 1);
-  }
+double TimeFolding(const MapSettings& settings, std::span<const Scan> scans, size_t threads,
+                   int repetitions, TileMap& tiles) {
+  SetThreadCount(threads);
+  return MedianSeconds([&] { FoldScans(settings, scans, tiles); }, repetitions,
+                       [&] { tiles = {}; });
 }
 
 void RunEngine(Workload& workload) {
@@ -139,7 +85,7 @@ void RunEngine(Workload& workload) {
       tenfold.push_back(std::move(scan));
     }
   }
-  const HeldOutCase severe = HoldOut(workload.log, experiments::NoiseProfiles()[2]);
+  const auto severe = HoldOut(workload.log, experiments::NoiseProfiles()[2]);
   TileMap tiles;
   const std::vector<double> seconds =
       MediansInTurns(5, {[&] { return TimeFolding({}, tenfold, 1, 1, tiles) / 10; },
@@ -149,22 +95,6 @@ void RunEngine(Workload& workload) {
                           seconds[2], 1.3);
   workload.targets.AtMost("`severe` / `clean`", seconds[1], seconds[2], 2);
   CompareLookups(workload, tiles);
-}
-
-void RunPaperMethods(const Workload& workload) {
-  experiments::PrintTableHead("The paper's methods on two threads", kScoreColumns);
-  const HeldOutCase mild = HoldOut(workload.log, experiments::NoiseProfiles()[1]);
-  for (const char* resolution : {"0.2", "0.1"}) {
-    for (const char* method : {"robust", "gpom", "wgpom", "gek", "wek", "gesm", "wesm"}) {
-      const MapSettings settings =
-          Need(ResolveSettings({{"method", method}, {"resolution", resolution}}));
-      TileMap tiles;
-      const double seconds = TimeFolding(settings, mild.scans, 2, 1, tiles);
-      PrintScore(fmt::format("mild, {} m", resolution), method, seconds,
-                 experiments::Probabilities(QueryPoints(tiles, settings, mild.truth.points)),
-                 mild.truth);
-    }
-  }
 }
 
 }  // namespace warpmap::bench

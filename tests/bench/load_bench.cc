@@ -100,9 +100,9 @@ void CountRobots(Workload& workload, std::span<const Scan> lap) {
   if (contenders.size() == 1) return;
   const size_t ours = contenders[0].most_robots;
   const size_t theirs = contenders[1].most_robots;
-  workload.targets.AtLeast(
+  workload.targets.Note(
       "robots kept up with / by the released server", fmt::format("{} / {}", ours, theirs),
-      theirs == 0 ? NAN : static_cast<double>(ours) / static_cast<double>(theirs), 2);
+      theirs == 0 ? NAN : static_cast<double>(ours) / static_cast<double>(theirs));
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <span>
 
 #include "server/grid/point_query.h"
+#include "server/grid/region_query.h"
 #include "server/mapping/fold.h"
 #include "tests/support/results.h"
 
@@ -22,6 +23,13 @@ struct LocalMap {
     return QueryPoints(tiles, settings, points);
   }
   Occupancy At(double x, double y) const { return At(std::array{Point{x, y}})[0]; }
+
+  /// All that was observed.
+  Grid Cells() const {
+    const RegionQuery query =
+        Must(RegionQuery::Create(settings, ObservedBounds(tiles, settings.resolution), 1));
+    return query.Read(tiles, query.frame());
+  }
 
   MapSettings settings;
   TileMap tiles;

@@ -181,27 +181,26 @@ std::vector<Scan> ReferenceLog() {
 TEST(HeldOut, EachOfThePapersMethodsMapsMildNoiseWell) {
   const auto mild = experiments::HoldOut(ReferenceLog(), experiments::NoiseProfiles()[1]);
   for (const char* method : {"gpom", "wgpom", "gek", "gesm", "wek", "wesm"}) {
-    const auto values =
-        PaperMap(method, {{"resolution", "0.2"}}).Add(mild.scans).At(mild.truth.points);
-    EXPECT_GT(Evaluate(experiments::Probabilities(values), mild.truth).auc, 0.85) << method;
+    const auto values = PaperMap(method, {{"resolution", "0.2"}}).Add(mild.scans).At(mild.probes);
+    EXPECT_GT(mild.Evaluate(values).auc, 0.95) << method;
   }
 }
 
 TEST(HeldOut, RobustMeetsItsTargetsAndItsVarianceRanksItsErrors) {
   WARPMAP_REQUIRE_DATA(intel, "carmen/intel.log.gz");
-  const std::array<experiments::Score, 4> targets = {{{0.992, 0.12, 0.012, 0.92},
-                                                      {0.982, 0.20, 0.015, 0.85},
-                                                      {0.930, 0.45, 0.025, 0.62},
-                                                      {0.980, 0.20, 0.025, 0.85}}};
+  const std::array<experiments::Score, 4> targets = {{{0.994, 0.10, 0.012, 0.92},
+                                                      {0.990, 0.14, 0.015, 0.85},
+                                                      {0.945, 0.35, 0.025, 0.62},
+                                                      {0.988, 0.14, 0.025, 0.85}}};
   for (size_t i = 0; i < targets.size(); ++i) {
     const auto held = experiments::HoldOut(ReferenceLog(), experiments::NoiseProfiles()[i]);
-    const std::vector<Occupancy> values = LocalMap().Add(held.scans).At(held.truth.points);
-    const experiments::Score score = Evaluate(experiments::Probabilities(values), held.truth);
+    const std::vector<Occupancy> values = LocalMap().Add(held.scans).At(held.probes);
+    const experiments::Score score = held.Evaluate(values);
     EXPECT_GE(score.auc, targets[i].auc);
     EXPECT_LE(score.nll, targets[i].nll);
     EXPECT_LE(score.walls_missed, targets[i].walls_missed);
     EXPECT_GE(score.free_found, targets[i].free_found);
-    const double ranking = experiments::ErrorRanking(values, held.truth);
+    const double ranking = held.ErrorRanking(values);
     std::printf("variance ranks the errors with an AUC of %.3f\n", ranking);
     EXPECT_GT(ranking, 0.65);
   }
