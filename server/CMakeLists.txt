@@ -6,9 +6,13 @@ warpmap_library(gp
 # Highway compiles each of these once for each SIMD target, by having it include itself. They keep
 # clear of Eigen, whose templates would then break the one-definition rule.
 warpmap_library(simd
-  SOURCES gp/chain_regression.cc grid/squash.cc mapping/robust/robust_fusion.cc
+  SOURCES gp/chain_regression.cc grid/squash.cc mapping/robust/hit_marks.cc
+          mapping/robust/robust_fusion.cc
   LINKS warpmap_common PkgConfig::hwy)
 set_target_properties(warpmap_simd PROPERTIES UNITY_BUILD OFF)
+# Vectors of no fixed size have no operators. Arm's processors run NEON instead.
+target_compile_definitions(warpmap_simd PRIVATE
+  "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 
 warpmap_library(grid
   SOURCES grid/height_layers.cc grid/point_query.cc grid/region_query.cc grid/resampling.cc
@@ -18,9 +22,10 @@ warpmap_library(grid
 warpmap_library(map
   SOURCES mapping/evidence.cc mapping/fold.cc mapping/map_settings.cc mapping/paper/learning.cc
           mapping/paper/paper_mapper.cc mapping/paper/paper_model.cc mapping/paper/pose_error.cc
-          mapping/paper/sampling.cc mapping/robust/beam_fan.cc mapping/robust/robust_mapper.cc
+          mapping/paper/sampling.cc mapping/paper/tiled_samples.cc mapping/robust/beam_fan.cc
+          mapping/robust/hit_inset.cc mapping/robust/robust_mapper.cc
           mapping/robust/scan_hits.cc mapping/robust/tile_cover.cc mapping/sensor_pose.cc
-          mapping/settings_check.cc mapping/tiled_samples.cc
+          mapping/settings_check.cc mapping/tile_members.cc
   LINKS warpmap_gp warpmap_grid warpmap_parallel warpmap_settings nanoflann::nanoflann)
 
 warpmap_library(match

@@ -42,7 +42,7 @@ warpmap_test(map
   SOURCES server/grid/query_test.cc server/mapping/map_test.cc server/mapping/paper/paper_test.cc
           server/mapping/paper/sampling_test.cc server/mapping/robust/changing_world_test.cc
           server/mapping/robust/obstacle_test.cc server/mapping/robust/tile_cover_test.cc
-          server/plan/plan_test.cc
+          server/mapping/robust/wall_test.cc server/plan/plan_test.cc
   LINKS warpmap_plan)
 
 warpmap_test(align

@@ -19,7 +19,7 @@ constexpr int kWeightSteps = 6;
 constexpr float kLeastExponent = -23;
 
 HWY_INLINE Vector Bell(Vector exponent) {
-  return Exp2(hn::Max(exponent, hn::Set(Floats(), kLeastExponent)));
+  return Exp2</*kRough=*/true>(hn::Max(exponent, All(kLeastExponent)));
 }
 
 /// A value for each sample in each of several rows, with zeros before and after every row.
@@ -38,8 +38,6 @@ class ChainTable {
   size_t stride_;
   std::vector<float> values_;
 };
-
-Vector At(const float* values) { return hn::LoadU(Floats(), values); }
 
 Vector Sum(const float* row, size_t i, size_t j) { return hn::Add(At(row + i), At(row + j)); }
 
@@ -127,37 +125,39 @@ void RegressChainOnTarget(std::span<const gp::Sample> samples, float length_scal
                 weights[i] * length_squared * std::sqrt(inverse),
                 -kLog2E / 2 * inverse * yy,
                 kLog2E * inverse * sample.spread.xy,
-                -kLog2E / 2 * inverse * xx};
+                -kLog2E / 2 * inverse * xx,
+                gp::kBumpReach * std::sqrt(yy)};
   }
 }
 
 void EvaluatePatchOnTarget(std::span<const gp::Bump> bumps, std::span<const uint32_t> chosen,
                            float shift_x, float shift_y, gp::Patch& patch) {
-  const Floats d;
-  const hn::RebindToSigned<Floats> integers;
-  for (size_t i = 0; i < gp::kPatchPoints; i += hn::Lanes(d)) {
-    const Vector x = hn::Sub(hn::Load(d, &kCoordinates.column[i]), hn::Set(d, shift_x));
-    const Vector y = hn::Sub(hn::Load(d, &kCoordinates.row[i]), hn::Set(d, shift_y));
-    Vector mean = hn::Zero(d);
-    Vector least = hn::Set(d, 1e12F);
-    auto nearest = hn::Zero(integers);
-    for (const uint32_t index : chosen) {
-      const gp::Bump& bump = bumps[index];
-      const Vector dx = hn::Sub(x, hn::Set(d, bump.x));
-      const Vector dy = hn::Sub(y, hn::Set(d, bump.y));
-      const Vector dy_squared = hn::Mul(dy, dy);
-      const Vector exponent =
-          hn::MulAdd(dx, hn::MulAdd(hn::Set(d, bump.xx), dx, hn::Mul(hn::Set(d, bump.xy), dy)),
-                     hn::Mul(hn::Set(d, bump.yy), dy_squared));
-      mean = hn::MulAdd(hn::Set(d, bump.height), Bell(exponent), mean);
-      const Vector squared = hn::MulAdd(dx, dx, dy_squared);
-      nearest = hn::IfThenElse(hn::RebindMask(integers, hn::Lt(squared, least)),
-                               hn::Set(integers, static_cast<int32_t>(index)), nearest);
-      least = hn::Min(squared, least);
+  // A narrow bump lies within half of the rows. Counting them exactly would cost more in branches.
+  constexpr int kHalf = gp::kPatchSide / 2;
+  for (size_t i = 0; i < gp::kPatchPoints; i += kLanes) Put(All(0), &patch[i]);
+  for (const uint32_t index : chosen) {
+    const gp::Bump bump = bumps[index];
+    const float x = bump.x + shift_x;
+    const float y = bump.y + shift_y;
+    const auto add_rows = [&](int first_row) HWY_ATTR {
+      float* values = &patch[static_cast<size_t>(first_row) * gp::kPatchSide];
+      const float y_in_rows = y - static_cast<float>(first_row);
+      for (size_t i = 0; i < gp::kPatchPoints / 2; i += kLanes) {
+        const Vector dx =
+            At(&kCoordinates.column[i % std::max<size_t>(kLanes, gp::kPatchSide)]) - x;
+        const Vector dy = At(&kCoordinates.row[i]) - y_in_rows;
+        const Vector exponent = bump.xx * dx * dx + (bump.xy * dx + bump.yy * dy) * dy;
+        Put(At(values + i) + bump.height * Bell(exponent), values + i);
+      }
+    };
+    const int first = static_cast<int>(std::max(y - bump.reach_y + 1, 0.0F));
+    const float end = std::min(y + bump.reach_y, gp::kPatchSide - 0.5F);
+    if (end < static_cast<float>(first + kHalf)) {
+      add_rows(std::min(first, kHalf));
+    } else {
+      add_rows(0);
+      add_rows(kHalf);
     }
-    hn::Store(mean, d, &patch.mean[i]);
-    hn::Store(least, d, &patch.squared_distance[i]);
-    hn::Store(nearest, integers, &patch.nearest[i]);
   }
 }
 

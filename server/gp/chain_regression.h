@@ -17,7 +17,11 @@ struct Bump {
   float xx = 0;
   float xy = 0;
   float yy = 0;
+  float reach_y = 0;  ///< kBumpReach of its deviations along y.
 };
+
+/// At so many deviations, a bump has fallen to 2% of its height.
+inline constexpr float kBumpReach = 2.8F;
 
 /// GP regression on samples with positive labels that lie in order along curves, as a scan's hits
 /// do. Each observes the field's average over its uncertain position, so the kernel is the
@@ -32,14 +36,10 @@ std::vector<Bump> RegressChain(std::span<const Sample> samples, float length_sca
 inline constexpr int kPatchSide = 8;
 inline constexpr size_t kPatchPoints = size_t{kPatchSide} * kPatchSide;
 
-struct alignas(64) Patch {
-  std::array<float, kPatchPoints> mean;
-  std::array<float, kPatchPoints> squared_distance;  ///< To the nearest sample.
-  std::array<int32_t, kPatchPoints> nearest;         ///< Its place among the bumps.
-};
+using Patch = std::array<float, kPatchPoints>;
 
-/// The sum of some of the bumps, each moved by (`dx`, `dy`). Both functions run on the widest SIMD
-/// that the processor has.
+/// The sum of some of the bumps, each moved by (`dx`, `dy`). A bump may count as 0 beyond its
+/// reach. Both functions run on the widest SIMD that the processor has.
 void EvaluatePatch(std::span<const Bump> bumps, std::span<const uint32_t> chosen, float dx,
                    float dy, Patch& patch);
 

@@ -16,27 +16,28 @@ const HeightLayer* LayerAt(std::optional<float> height, std::span<const HeightLa
   return nearest;
 }
 
-void FoldIntoLayers(std::optional<float> height, absl::FunctionRef<bool(HeightLayer&)> fold,
+bool FoldIntoLayers(std::optional<float> height, absl::FunctionRef<bool(HeightLayer&)> fold,
                     Tile& tile) {
   const HeightLayer* own = LayerAt(height, tile.Layers());
-  if (own == &tile) {
-    fold(tile);
-    return;
-  }
+  if (own == &tile) return fold(tile);
   if (!tile.Observed()) {
-    if (fold(tile)) tile.height = height;
-    return;
+    if (!fold(tile)) return false;
+    tile.height = height;
+    return true;
   }
   const auto own_index = own == nullptr ? SIZE_MAX : static_cast<size_t>(own - tile.layers.data());
   std::vector<HeightLayer> layers = std::move(tile.layers);
   if (layers.empty()) layers.push_back(tile);
+  bool changed = false;
   for (size_t i = 0; i < layers.size(); ++i) {
-    if (i == own_index || !height || !layers[i].height) fold(layers[i]);
+    if (i == own_index || !height || !layers[i].height) changed |= fold(layers[i]);
   }
   if (HeightLayer added = {.height = height}; own == nullptr && fold(added)) {
     layers.push_back(added);
+    changed = true;
   }
   tile = CombineLayers(std::move(layers));
+  return changed;
 }
 
 Tile CombineLayers(std::vector<HeightLayer> layers) {

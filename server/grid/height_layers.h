@@ -15,8 +15,9 @@ inline constexpr size_t kMostLayers = 8;
 const HeightLayer* LayerAt(std::optional<float> height, std::span<const HeightLayer> layers);
 
 /// Calls `fold` on each layer that a sensor at `height` speaks for: its own, and the one without a
-/// height. A sensor without a height speaks for all. `fold` returns whether it changed the layer.
-void FoldIntoLayers(std::optional<float> height, absl::FunctionRef<bool(HeightLayer&)> fold,
+/// height. A sensor without a height speaks for all. `fold` returns whether it changed the layer,
+/// and this whether any call did.
+bool FoldIntoLayers(std::optional<float> height, absl::FunctionRef<bool(HeightLayer&)> fold,
                     Tile& tile);
 
 /// The tile of one or more layers. In each cell the most occupied wins, if any holds it occupied,

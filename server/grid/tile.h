@@ -85,9 +85,9 @@ struct HeightLayer {
   std::optional<float> height{};
 
   bool Observed() const {
-    bool observed = false;
-    for (const float cell : weight) observed |= cell > 0;
-    return observed;
+    int observed = 0;  // A count vectorises, and a flag does not.
+    for (const float cell : weight) observed += cell > 0 ? 1 : 0;
+    return observed > 0;
   }
 };
 
@@ -102,6 +102,9 @@ struct Tile : HeightLayer {
     if (!layers.empty()) return layers;
     return {static_cast<const HeightLayer*>(this), 1};
   }
+
+  /// Whether the default method drew its walls, and not a picture or one of the paper's methods.
+  bool HasInsetWalls() const { return Layers().back().viewpoint_count > 0; }
 };
 
 }  // namespace warpmap

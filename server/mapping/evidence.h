@@ -14,7 +14,7 @@ namespace warpmap {
 
 /// Raise this whenever the same scans and settings would give other tiles, so that stored
 /// snapshots are folded again.
-inline constexpr uint64_t kFoldVersion = 2;
+inline constexpr uint64_t kFoldVersion = 3;
 
 /// What one scan has to say under one method, ready to be folded into each tile that it touches.
 class Evidence {
@@ -26,7 +26,8 @@ class Evidence {
 
   /// Folds the scan into `tile`, which lies at tiles()[index]. The result depends on nothing but
   /// the scan, the settings and that tile, so tiles can be folded in any order and on any thread.
-  virtual void FoldInto(size_t index, Tile& tile) const = 0;
+  /// Returns false if the tile is as it was.
+  virtual bool FoldInto(size_t index, Tile& tile) const = 0;
 
   /// Whether the pose is too uncertain for the scan to add much.
   virtual bool too_uncertain() const = 0;

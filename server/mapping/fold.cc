@@ -38,6 +38,9 @@ void FoldEvidence(std::span<const std::unique_ptr<const Evidence>> evidence, Til
   std::vector<uint32_t> first_visits;
   std::vector<TileChange> changes;
   absl::flat_hash_map<TileKey, uint32_t> last_visits;
+  size_t most_visits = 0;
+  for (const auto& scan : evidence) most_visits += scan ? scan->tiles().size() : 0;
+  visits.reserve(most_visits);
   for (const auto& scan : evidence) {
     if (!scan) continue;
     const std::span<const TileKey> tiles = scan->tiles();
@@ -57,18 +60,24 @@ void FoldEvidence(std::span<const std::unique_ptr<const Evidence>> evidence, Til
 
   ParallelFor(changes.size(), [&](size_t i) {
     const Tile* old = map.Find(changes[i].key);
-    Tile tile = old == nullptr ? Tile() : *old;
+    alignas(64) Tile tile = old == nullptr ? Tile() : *old;
     std::optional<uint64_t> first_drive;
     if (old != nullptr) first_drive = old->first_drive;
-    uint32_t visit = first_visits[i];
+    bool changed = false;
+    uint32_t next = first_visits[i];
     do {
-      visits[visit].evidence->FoldInto(visits[visit].index, tile);
-      if (!first_drive && tile.Observed()) first_drive = visits[visit].evidence->drive;
-      visit = visits[visit].next;
-    } while (visit != 0);
+      const Visit& visit = visits[next];
+      if (visit.evidence->FoldInto(visit.index, tile)) {
+        changed = true;
+        first_drive = first_drive.value_or(visit.evidence->drive);
+      }
+      next = visit.next;
+    } while (next != 0);
     tile.first_drive = first_drive.value_or(0);
-    if (tile.Observed()) changes[i].tile = std::make_shared<const Tile>(std::move(tile));
+    if (changed) changes[i].tile = std::make_shared<const Tile>(std::move(tile));
   });
+  // The others stay shared with earlier versions.
+  std::erase_if(changes, [](const TileChange& change) { return change.tile == nullptr; });
   map.Apply(changes);
 }
 

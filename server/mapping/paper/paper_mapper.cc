@@ -7,7 +7,7 @@
 #include "server/mapping/paper/paper_model.h"
 #include "server/mapping/paper/pose_error.h"
 #include "server/mapping/paper/sampling.h"
-#include "server/mapping/tiled_samples.h"
+#include "server/mapping/paper/tiled_samples.h"
 
 namespace warpmap {
 namespace {
@@ -96,11 +96,12 @@ class PaperEvidence final : public Evidence {
   std::span<const TileKey> tiles() const override { return tiles_; }
 
   /// Fuses each sub-map with the map by itself, and mixes the outcomes (Proposition 2).
-  void FoldInto(size_t index, Tile& tile) const override {
+  bool FoldInto(size_t index, Tile& tile) const override {
     std::vector<Testimonies> all;
     all.reserve(submaps_.size());
     for (const TiledSamples& submap : submaps_) all.push_back(model_.Infer(submap, tiles_[index]));
     std::vector<gp::Gaussian> outcomes(all.size());
+    bool changed = false;
     for (size_t cell = 0; cell < kTileCells; ++cell) {
       const gp::Gaussian belief = {tile.mean[cell], tile.variance[cell]};
       bool observed = false;
@@ -114,7 +115,9 @@ class PaperEvidence final : public Evidence {
       tile.mean[cell] = static_cast<float>(fused.mean);
       tile.variance[cell] = static_cast<float>(fused.variance);
       tile.weight[cell] += 1;
+      changed = true;
     }
+    return changed;
   }
 
   bool too_uncertain() const override { return too_uncertain_; }

@@ -7,7 +7,7 @@
 #include <numbers>
 
 #include "server/mapping/robust/tile_cover.h"
-#include "server/mapping/tiled_samples.h"
+#include "server/mapping/tile_members.h"
 
 namespace warpmap {
 namespace {
@@ -39,6 +39,7 @@ BeamFan::BeamFan(const Scan& scan, const SensorPose& sensor, const MapSettings& 
       static_cast<float>(count == 1 ? kLoneBeamWidth
                                     : std::copysign(std::max(std::abs(scan.angle_increment), 1e-9),
                                                     scan.angle_increment));
+  entries_per_radian = 2 / step;
   // Nothing fits into the cell that the sensor itself stands in.
   blind = scan.range_min * per_metre > DetailInCells(settings.resolution) * 1.001F
               ? scan.range_min * per_metre

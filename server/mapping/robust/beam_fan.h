@@ -24,7 +24,8 @@ struct BeamFan {
   std::vector<float> passed;
   float middle_cos;  ///< Of the bearing halfway through `passed`, along the map's axes.
   float middle_sin;
-  float step;   ///< Radians from one beam to the next.
+  float step;  ///< Radians from one beam to the next.
+  float entries_per_radian;
   float blind;  ///< The sensor cannot see what is nearer.
 };
 

@@ -1,16 +1,15 @@
 #include "server/mapping/robust/robust_fusion.h"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 #include <numbers>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "server/mapping/robust/robust_fusion.cc"
 #include <hwy/foreach_target.h>  // Must come before highway.h.
-#include <hwy/highway.h>
 
-// The loops here are plain and free of branches, for the compiler to vectorise on each target.
+#include "server/mapping/robust/passage-inl.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace warpmap::HWY_NAMESPACE {
 namespace {
@@ -22,35 +21,18 @@ static_assert(kTileCells == gp::kPatchPoints);
 
 /// The GP's field counts from this value up, so that the end of a hit's reach shows no seam.
 constexpr float kFaintestField = 0.02F;
-/// A vote rises from -1 with the field: by `robust.caution` times this, and from the field's knee
-/// on by the gain as well.
-constexpr float kCautionGain = 2.6F;
+/// A vote rises from -1 with the field: by the caution, and from the field's knee on by the gain as
+/// well.
 constexpr float kFieldKnee = 0.35F;
 constexpr float kFieldGain = 5;
 /// A free vote weighs nothing where the field is this strong.
 constexpr float kSparingField = 0.7F;
-/// The squared distance from a hit within which a cell that no beam reached gets a vote, and its
-/// growth with the doubt. Further behind a wall, space stays unknown.
-constexpr float kTouchingSquared = 0.7F;
-constexpr float kTouchingGrowth = 0.5F;
 /// Between beams this far apart, a free vote weighs half, and each detail adds this to its
-/// variance.
+/// variance. A pose's doubt already blurs away what could hide between them, and so widens the gap.
 constexpr float kHalvingGap = 0.5F;
 constexpr float kGapVariance = 0.02F;
 constexpr float kWidestGap = 5;
 constexpr float kGapBlur = 0.3F;
-/// No vote reaches further to the side of a beam.
-constexpr float kFurthestAside = 3;
-/// A beam would have hit a thin obstacle if it passed within this share of its width of its middle.
-/// The allowance grows with the doubt, as a poor pose cannot place the obstacle.
-constexpr float kSureHitShare = 0.25F;
-constexpr float kSureHitGrowth = 0.03F;
-/// A wide obstacle clears where beams pass this share of `sampling.shadow_margin` to either side of
-/// its cell, unless a hit is near enough to speak for itself.
-constexpr float kShadowShare = 0.33F;
-constexpr float kSpeakingField = 0.1F;
-/// The deviation at which trust is a half, in units of `robust.pose_tolerance`.
-constexpr float kToleranceUnit = 1.5F;
 /// From a poor pose, an occupied vote has this share of its weight, and any vote half of it at this
 /// range.
 constexpr float kPoorPoseHitShare = 0.57F;
@@ -61,276 +43,214 @@ constexpr float kPoorPoseVariance = 0.02F;
 constexpr float kLostDoubt = 100;
 /// The share of its weight that a vote of 0 has.
 constexpr float kUndecidedShare = 0.5F;
+/// Where poses that claim to be exact disagree, that scatter is all that is known of their errors.
+/// It then counts so many times `robust.disagreement` on top.
+constexpr float kUnexplainedScatter = 2;
 /// Viewpoints closer than this many deviations of the pose share their error.
 constexpr float kRepeatDistance = 0.5F;
+/// What a hit finds in a cell with a mean below this is new.
+constexpr float kClearedMean = -0.5F;
+/// A cell has settled once it is this near to where more of the same free votes would take it.
+constexpr float kSettledMean = -0.99F;
+constexpr float kSettledWeightShare = 0.95F;
+constexpr float kSettledVariance = 0.005F;
+
+/// The middle of a tile, from the sensor.
+struct Middle {
+  explicit Middle(const TileSighting& sighting)
+      : x((kTileSide - 1) / 2.0F - sighting.origin.x),
+        y((kTileSide - 1) / 2.0F - sighting.origin.y),
+        squared_range(x * x + y * y),
+        variance(sighting.sensor.VarianceAt(x, y)) {}
+
+  float x;
+  float y;
+  float squared_range;
+  float variance;
+};
 
 /// Whether the tile was lately seen from nearly here.
-bool IsRepeat(const HeightLayer& tile, const Viewpoint& here, const SensorPose& sensor) {
-  constexpr float kMiddle = (kTileSide - 1) / 2.0F;
-  const float dx = kMiddle - here.x;
-  const float dy = kMiddle - here.y;
-  const float limit = kRepeatDistance * kRepeatDistance * sensor.VarianceAt(dx, dy);
-  const auto is_near = [&](const Viewpoint& old) {
+bool IsRepeat(const HeightLayer& tile, const Viewpoint& here, const Middle& middle) {
+  const float limit = kRepeatDistance * kRepeatDistance * middle.variance;
+  bool repeats = false;
+  for (uint32_t i = 0; i < HeightLayer::kViewpoints; ++i) {
+    const Viewpoint& old = tile.viewpoints[i];
     const float apart = std::abs(old.yaw - here.yaw);
     const float turn = std::min(apart, 2 * std::numbers::pi_v<float> - apart);
-    return (old.x - here.x) * (old.x - here.x) + (old.y - here.y) * (old.y - here.y) +
-               turn * turn * (dx * dx + dy * dy) <
-           limit;
-  };
-  return std::any_of(tile.viewpoints.begin(), tile.viewpoints.begin() + tile.viewpoint_count,
-                     is_near);
+    const float moved = (old.x - here.x) * (old.x - here.x) + (old.y - here.y) * (old.y - here.y) +
+                        turn * turn * middle.squared_range;
+    repeats |= moved < limit && i < tile.viewpoint_count;
+  }
+  return repeats;
 }
 
 void Remember(const Viewpoint& here, HeightLayer& tile) {
-  std::shift_right(tile.viewpoints.begin(), tile.viewpoints.end(), 1);
-  tile.viewpoints[0] = here;
+  const auto& [first, second, third, fourth] = tile.viewpoints;
+  tile.viewpoints = {here, first, second, third};
   tile.viewpoint_count = std::min<uint32_t>(tile.viewpoint_count + 1, HeightLayer::kViewpoints);
 }
 
+/// Whether all of a tile is already as surely free as this scan could make it. On a floor that
+/// robots cross all day, that is most of what they see.
+bool IsSettledFloor(const HeightLayer& tile, const Middle& middle, float beam_step,
+                    const FusionParams& params) {
+  if (std::max(tile.mean.front(), tile.mean.back()) > kSettledMean) return false;
+  const float doubt = middle.variance * params.per_cell * params.per_cell;
+  const float trust = params.halving_doubt / (params.halving_doubt + doubt);
+  const float gap = std::sqrt(middle.squared_range) * params.per_cell * std::abs(beam_step);
+  const float least_weight = kSettledWeightShare * params.memory * std::sqrt(trust);
+  const float most_variance = params.least_variance + kPoorPoseVariance * (1 - trust) +
+                              kGapVariance * std::min(gap, kWidestGap) * trust + kSettledVariance;
+  Vector shortfall = All(0);
+  for (size_t i = 0; i < kTileCells; i += kLanes) {
+    shortfall =
+        hn::Max(hn::Max(shortfall, At(&tile.mean[i]) - kSettledMean),
+                hn::Max(least_weight - At(&tile.weight[i]), At(&tile.variance[i]) - most_variance));
+  }
+  return hn::AllFalse(Floats(), shortfall > All(0));
+}
+
+/// Those of one vector of cells.
 struct Votes {
-  CellValues value;     ///< From -1 to 1.
-  CellValues weight;    ///< 0 where the scan says nothing.
-  CellValues variance;  ///< Of the vote itself.
-  CellValues trust;     ///< 1 for an exact pose, falling towards 0.
+  Vector value;     ///< From -1 to 1.
+  Vector weight;    ///< 0 where the scan says nothing.
+  Vector variance;  ///< Of the vote itself.
+  Vector trust;     ///< 1 for an exact pose, falling towards 0.
 };
 
-float ColumnOf(int cell) { return static_cast<float>(cell % kTileSide); }
-float RowOf(int cell) { return static_cast<float>(cell >> kTileShift); }
-float Between(float value, float low, float high) { return std::min(std::max(value, low), high); }
-
-/// 0 up to 0, and soon 1. Not at once, so that rounding cannot turn a whole vote.
-float Step(float value) { return Between(8 * value, 0, 1); }
-
-/// Calls `visit` for the cells that pass `test`. A branch for each cell would often be
-/// mispredicted.
-template <typename Test, typename Visit>
-HWY_INLINE void ForCellsWhere(Test test, Visit visit) {
-  std::array<uint8_t, kTileCells> passes;
-  for (size_t i = 0; i < kTileCells; ++i) passes[i] = test(i) ? 1 : 0;
-  constexpr uint64_t kBytesToBits = 0x0102040810204080;
-  uint64_t cells = 0;
-  for (const uint64_t row : std::bit_cast<std::array<uint64_t, kTileSide>>(passes)) {
-    cells = cells >> 8U | (row * kBytesToBits & uint64_t{0xFF} << 56U);
+/// For the cells from `i` on. Without `kAnyHits`, the field is 0.
+template <bool kAnyHits>
+HWY_INLINE Votes CastVotes(const TileSighting& sighting, const Passage& passage, size_t i,
+                           const FusionParams& params) {
+  const Vector doubt = At(&passage.doubt[i]);
+  const Vector range = At(&passage.range[i]);
+  // One division serves two quotients, here and in the weight.
+  const Vector for_trust = params.halving_doubt + doubt;
+  const Vector for_lost = kLostDoubt + doubt;
+  const Vector inverse = All(1) / (for_trust * for_lost);
+  const Vector distrust = doubt * for_lost * inverse;
+  const Vector trust = 1 - distrust;
+  const Vector halving_gap = kHalvingGap + kHalvingGap * kGapBlur * doubt;
+  const Vector with_gap = halving_gap + At(&passage.unseen[i]);
+  Vector value = All(-1);
+  Vector unseen = hn::Min(std::abs(sighting.fan.step) * range, All(kWidestGap));
+  Vector weight = At(&passage.witness[i]) * halving_gap;
+  if constexpr (kAnyHits) {
+    const Vector field = hn::Max(At(&(*sighting.field)[i]) - kFaintestField, All(0));
+    value = hn::Min(params.caution * field - 1 + kFieldGain * hn::Max(field - kFieldKnee, All(0)),
+                    All(1));
+    const Vector occupied = Step(value);
+    const Vector for_free = weight * hn::Max(1 - 1 / kSparingField * field, All(0));
+    const Vector for_hit = with_gap * (trust + kPoorPoseHitShare * distrust);
+    weight = (for_free + occupied * (for_hit - for_free)) *
+             ((params.hit_weight + params.free_weight) / 2 +
+              (params.hit_weight - params.free_weight) / 2 * value) *
+             (kUndecidedShare + (1 - kUndecidedShare) * hn::Abs(value));
+    unseen = unseen - occupied * unseen;
+  } else {
+    weight = params.free_weight * weight;
   }
-  for (; cells != 0; cells &= cells - 1) visit(std::countr_zero(cells));
+  const Vector far = 1 / kPoorPoseRange * range * distrust;
+  weight = trust * weight / ((1 + far * far) * with_gap);
+  // Once the doubt is as wide as a room, all of a scan is walls or floor by chance. The vote is
+  // then mixed with the prior, so that no number of such votes makes a cell sure.
+  const Vector ratio = doubt * for_trust * inverse;
+  const Vector lost = ratio * ratio;
+  return {
+      value - lost * value, hn::IfThenElseZero(doubt < All(kHopelessVariance), weight),
+      params.least_variance + kPoorPoseVariance * distrust + lost + kGapVariance * unseen * trust,
+      trust};
 }
 
-/// atan2(), to 1e-5, by Abramowitz and Stegun 1964, eq. 4.4.47.
-HWY_INLINE float Bearing(float y, float x) {
-  constexpr float kPi = std::numbers::pi_v<float>;
-  const float t =
-      std::min(std::abs(x), std::abs(y)) / std::max(std::max(std::abs(x), std::abs(y)), 1e-9F);
-  const float s = t * t;
-  float angle =
-      t * (0.9998660F + s * (-0.3302995F + s * (0.1801410F + s * (-0.0851330F + s * 0.0208351F))));
-  angle = std::abs(y) > std::abs(x) ? kPi / 2 - angle : angle;
-  return std::copysign(x < 0 ? kPi - angle : angle, y);
-}
-
-const gp::Patch& FieldOf(const TileSighting& sighting) {
-  static constexpr gp::Patch kNoHits = {Filled(0), Filled(1e12F), {}};
-  return sighting.field == nullptr ? kNoHits : *sighting.field;
-}
-
-/// What the beams did at each cell.
-struct Passage {
-  CellValues open;     ///< 1 where they passed, and 0 where they did not.
-  CellValues witness;  ///< How surely one would have hit what may stand there.
-  CellValues range;
-  CellValues doubt;
-};
-
-/// Looks at each cell's centre, or at the thin obstacle that it holds.
-Passage TraceBeams(const TileSighting& sighting, const HitMarks& marks,
-                   const MapSettings& settings) {
-  const double resolution = settings.resolution;
-  const BeamFan& fan = sighting.fan;
-  const float detail = DetailInCells(resolution);
-  const float per_cell = 1 / detail;
-  const float mark_step = detail / HitMarks::kStepsPerDetail;
-  const auto centimetre = static_cast<float>(0.01 / resolution) * per_cell;
-  const auto entries = static_cast<float>(fan.passed.size());
-  const float per_radian = 2 / fan.step;
-  const float step = std::abs(fan.step);
-  const float blind = fan.blind * per_cell;
-  Passage passage;
-  CellValues aside;  // From the nearest beam.
-  CellValues places;
-  std::array<int32_t, kTileCells> entry;
-  for (int i = 0; i < static_cast<int>(kTileCells); ++i) {
-    const float centre_x = ColumnOf(i) - sighting.origin.x;
-    const float centre_y = RowOf(i) - sighting.origin.y;
-    const float x = centre_x + mark_step * static_cast<float>(marks.dx[i]);
-    const float y = centre_y + mark_step * static_cast<float>(marks.dy[i]);
-    const float bearing =
-        Bearing(y * fan.middle_cos - x * fan.middle_sin, x * fan.middle_cos + y * fan.middle_sin);
-    const float place = Between(entries / 2 + bearing * per_radian, 0, entries - 0.5F);
-    places[i] = place;
-    entry[i] = static_cast<int32_t>(place);
-    passage.range[i] = std::sqrt(x * x + y * y) * per_cell;
-    passage.doubt[i] = sighting.sensor.VarianceAt(centre_x, centre_y) * per_cell * per_cell;
-    aside[i] =
-        std::abs(place - static_cast<float>((entry[i] + 1) & ~1)) * passage.range[i] * step / 2;
-  }
-  CellValues passed;
-  for (size_t i = 0; i < kTileCells; ++i) passed[i] = fan.passed[entry[i]];
-  for (size_t i = 0; i < kTileCells; ++i) {
-    const float range = passage.range[i];
-    const float length = marks.width[i] == HitMarks::kNone ? std::abs(passed[i]) : passed[i];
-    const float reached = range >= blind ? Step(length * per_cell - range) : 0;
-    const float gap = range * step;
-    const float width = centimetre * static_cast<float>(marks.width[i]);
-    const float allowance = width * kSureHitShare + passage.doubt[i] * kSureHitGrowth;
-    // A pose's doubt already blurs away what could hide between the beams.
-    const float unseen = gap / (1 + passage.doubt[i] * kGapBlur);
-    const float would_hit = gap <= width || aside[i] <= allowance ? 1 : 0;
-    passage.open[i] = reached * Between(kFurthestAside - aside[i], 0, 1);
-    passage.witness[i] =
-        passage.open[i] * (width > 0 ? would_hit : kHalvingGap / (kHalvingGap + unseen));
-  }
-  // A beam that grazes a wall has not looked where the wall stands.
-  const float margin = static_cast<float>(settings.sampling.shadow_margin) * kShadowShare;
-  const CellValues& field = FieldOf(sighting).mean;
-  const auto may_graze = [&](size_t i) {
-    const float witness = marks.width[i] == HitMarks::kWide ? passage.witness[i] : 0;
-    return (field[i] > kSpeakingField ? 0 : witness) != 0;
-  };
-  ForCellsWhere(may_graze, [&](int i) {
-    const float across = margin * per_radian / std::max(passage.range[i], 1.0F);
-    float clear = 1;
-    for (const float side : {places[i] - across, places[i] + across}) {
-      const float beside = fan.passed[static_cast<size_t>(Between(side, 1, entries - 1.5F))];
-      if (beside > 0) clear *= Step(beside * per_cell - passage.range[i]);
-    }
-    passage.witness[i] *= clear;
-  });
-  return passage;
-}
-
-Votes CastVotes(const TileSighting& sighting, const Passage& passage, const MapSettings& settings) {
-  const gp::Patch& hits = FieldOf(sighting);
-  const RobustParams& params = settings.robust;
-  const float detail = DetailInCells(settings.resolution);
-  const float per_area = 1 / (detail * detail);
-  const float step = std::abs(sighting.fan.step);
-  const auto tolerance = static_cast<float>(params.pose_tolerance) * kToleranceUnit;
-  const auto middle_weight = static_cast<float>(params.hit_weight + params.free_weight) / 2;
-  const auto weight_slope = static_cast<float>(params.hit_weight - params.free_weight) / 2;
-  const auto least_variance = static_cast<float>(1 / (1 + params.memory));
-  const auto caution = static_cast<float>(params.caution) * kCautionGain;
-  Votes votes;
-  for (size_t i = 0; i < kTileCells; ++i) {
-    const float doubt = passage.doubt[i];
-    const float trust = tolerance * tolerance / (tolerance * tolerance + doubt);
-    const float field = std::max(hits.mean[i] - kFaintestField, 0.0F);
-    const float value =
-        std::min(-1 + caution * field + kFieldGain * std::max(field - kFieldKnee, 0.0F), 1.0F);
-    const float touched =
-        Step(kTouchingSquared + kTouchingGrowth * doubt - hits.squared_distance[i] * per_area);
-    const float for_hit =
-        std::max(touched, passage.open[i]) * (trust + kPoorPoseHitShare * (1 - trust));
-    const float for_free = passage.witness[i] * std::max(1 - field / kSparingField, 0.0F);
-    const float far = passage.range[i] / kPoorPoseRange;
-    const float weight = trust * (value > 0 ? for_hit : for_free) /
-                         (1 + far * far * (1 - trust) * (1 - trust)) *
-                         (middle_weight + weight_slope * value) *
-                         (kUndecidedShare + (1 - kUndecidedShare) * std::abs(value));
-    // Once the doubt is as wide as a room, all of a scan is walls or floor by chance. The vote is
-    // then mixed with the prior, so that no number of such votes makes a cell sure.
-    const float ratio = doubt / (doubt + kLostDoubt);
-    const float lost = ratio * ratio;
-    const float unseen = value < 0 ? std::min(passage.range[i] * step, kWidestGap) : 0;
-    votes.value[i] = (1 - lost) * value;
-    votes.weight[i] = doubt < kHopelessVariance ? weight : 0;
-    votes.variance[i] =
-        least_variance + kPoorPoseVariance * (1 - trust) + lost + kGapVariance * unseen * trust;
-    votes.trust[i] = trust;
-  }
-  return votes;
-}
-
-/// Notes what was hit in each cell that gets an occupied vote.
-void MarkHits(const TileSighting& sighting, const Votes& votes, double resolution,
-              HeightLayer& layer) {
-  const float steps = HitMarks::kStepsPerDetail / DetailInCells(resolution);
-  const auto offset = [steps](float cells) {
-    return static_cast<int8_t>(Between(cells * steps + std::copysign(0.5F, cells), -127, 127));
-  };
-  HitMarks& marks = layer.hits;
-  const auto is_hit = [&](size_t i) { return std::min(votes.value[i], votes.weight[i]) > 0; };
-  ForCellsWhere(is_hit, [&](int i) {
-    const Hit& hit = sighting.hits[sighting.field->nearest[i]];
-    uint8_t& width = marks.width[i];
-    if (width == HitMarks::kNone || layer.mean[i] < -0.5F) {
-      width = hit.thin() ? hit.least_width : HitMarks::kWide;
-    } else {
-      width = std::clamp(width, hit.least_width, hit.most_width);
-    }
-    if (hit.thin()) {
-      marks.dx[i] = offset(hit.middle_x + sighting.origin.x - ColumnOf(i));
-      marks.dy[i] = offset(hit.middle_y + sighting.origin.y - RowOf(i));
-    } else if (width == HitMarks::kWide) {
-      marks.dx[i] = marks.dy[i] = 0;
-    }
-  });
-}
-
-/// Fuses the votes as a weighted mean, in which the prior weighs 1.
+/// Fuses the votes for the cells from `i` on as a weighted mean, in which the prior weighs 1.
 ///
 /// Scans from one place share their pose's error, so all of them together are worth only so much:
 /// one scan for a poor pose, and no limit for an exact one. Beyond that a repeat adds no certainty.
 /// It only draws a cell that disagrees towards what that place alone would give.
-template <bool kRepeat>
-void AddVotes(const Votes& votes, const RobustParams& params, HeightLayer& tile) {
-  const auto disagreement = static_cast<float>(params.disagreement);
-  const auto memory = static_cast<float>(params.memory);
-  for (size_t i = 0; i < kTileCells; ++i) {
-    const float held = tile.weight[i];
-    const float weight = votes.weight[i];
-    float mean = votes.value[i];
-    float variance = votes.variance[i];
-    float rate = weight / (1 + held + weight);
-    // Poor votes are light, so under one cap for all they would be slow to show a change.
-    float total = std::min(held + weight, std::max(held, memory * std::sqrt(votes.trust[i])));
-    if constexpr (kRepeat) {
-      const float odds = votes.trust[i] / std::max(1 - votes.trust[i], 1e-4F);
-      const float worth = weight * (1 + odds * odds * odds * odds);
-      const float share = worth / (1 + worth);
-      const bool spent = held + weight > worth;
-      const float pull = mean * tile.mean[i] < mean * mean * share ? rate : 0;
-      const float spent_rate = pull * std::min(worth / (held + 1e-9F), 1.0F);
-      const float alone = (1 - share) * (1 + disagreement * share * mean * mean) + share * variance;
-      rate = spent ? spent_rate : rate;
-      total = spent ? std::min(held + spent_rate * (worth - held), total) : total;
-      variance = spent ? alone : variance;
-      mean = spent ? mean * share : mean;
-    }
-    // As the moments of a mixture move when a component joins it.
-    const float gap = mean - tile.mean[i];
-    tile.mean[i] += rate * gap;
-    tile.variance[i] = std::min(
-        (1 - rate) * (tile.variance[i] + disagreement * rate * gap * gap) + rate * variance, 1.0F);
-    tile.weight[i] = total;
+HWY_INLINE void AddVotes(const Votes& votes, bool is_repeat, size_t i, const FusionParams& params,
+                         HeightLayer& tile) {
+  const Vector held = At(&tile.weight[i]);
+  const Vector old_mean = At(&tile.mean[i]);
+  const Vector old_variance = At(&tile.variance[i]);
+  const Vector trust_squared = votes.trust * votes.trust;
+  const Vector disagreement = params.disagreement + params.disagreement * kUnexplainedScatter *
+                                                        (trust_squared * trust_squared);
+  const Vector sum = held + votes.weight;
+  Vector mean = votes.value;
+  Vector variance = votes.variance;
+  Vector rate = votes.weight / (1 + sum);
+  // Poor votes are light, so under one cap for all they would be slow to show a change.
+  Vector total = hn::Min(sum, hn::Max(held, params.memory * hn::Sqrt(votes.trust)));
+  if (is_repeat) {
+    const Vector odds = votes.trust / hn::Max(1 - votes.trust, All(1e-4F));
+    const Vector worth = votes.weight * (1 + odds * odds * odds * odds);
+    const Vector share = worth / (1 + worth);
+    const auto spent = sum > worth;
+    const Vector pull = hn::IfThenElseZero(mean * old_mean < mean * mean * share, rate);
+    const Vector spent_rate = pull * hn::Min(worth / (held + 1e-9F), All(1));
+    const Vector alone = (1 - share) * (1 + disagreement * share * mean * mean) + share * variance;
+    rate = hn::IfThenElse(spent, spent_rate, rate);
+    total = hn::IfThenElse(spent, hn::Min(held + spent_rate * (worth - held), total), total);
+    variance = hn::IfThenElse(spent, alone, variance);
+    mean = hn::IfThenElse(spent, mean * share, mean);
   }
+  // As the moments of a mixture move when a component joins it.
+  const Vector gap = mean - old_mean;
+  const Vector move = rate * gap;
+  Put(old_mean + move, &tile.mean[i]);
+  Put(hn::Min((1 - rate) * (old_variance + disagreement * move * gap) + rate * variance,
+              hn::Max(old_variance, All(1))),
+      &tile.variance[i]);
+  Put(total, &tile.weight[i]);
+}
+
+/// Returns whether any cell got a vote. One that gets none stays exactly as it was.
+template <bool kAnyHits>
+HWY_INLINE bool Vote(const TileSighting& sighting, bool is_repeat, const FusionParams& params,
+                     Passage& passage, HeightLayer& layer) {
+  CellSet spoken = passage.reached;
+  if constexpr (kAnyHits) {
+    const float occupied_from = kFaintestField + std::min(kFieldKnee, 1 / params.caution);
+    for (size_t i = 0; i < kTileCells; i += kLanes) {
+      spoken |= BitsOf(Floats(), At(&(*sighting.field)[i]) > All(occupied_from)) << i;
+    }
+  }
+  Vector heaviest = All(0);
+  CellSet occupied = 0;
+  CellSet were_free = 0;
+  ForVectorsWith(spoken, [&](size_t i) HWY_ATTR {
+    const Votes votes = CastVotes<kAnyHits>(sighting, passage, i, params);
+    heaviest = hn::Max(heaviest, votes.weight);
+    if constexpr (kAnyHits) {
+      occupied |= BitsOf(Floats(), hn::Min(votes.value, votes.weight) > All(0)) << i;
+      were_free |= BitsOf(Floats(), At(&layer.mean[i]) < All(kClearedMean)) << i;
+    }
+    AddVotes(votes, is_repeat, i, params, layer);
+  });
+  passage.marked.occupied = occupied;
+  passage.marked.were_free = were_free;
+  return !hn::AllFalse(Floats(), heaviest > All(0));
 }
 
 }  // namespace
 
-bool FuseOnTarget(const TileSighting& sighting, const MapSettings& settings, HeightLayer& layer) {
-  const Votes votes = CastVotes(sighting, TraceBeams(sighting, layer.hits, settings), settings);
-  // A tile that gets no vote must stay exactly as it was: it may not exist.
-  uint32_t voters = 0;
-  for (const float weight : votes.weight) voters += weight > 0 ? 1 : 0;
-  if (voters == 0) return false;
-  if (sighting.field != nullptr) MarkHits(sighting, votes, settings.resolution, layer);
+bool FuseOnTarget(const TileSighting& sighting, const FusionParams& shared, HeightLayer& layer) {
+  const FusionParams params =
+      shared;  // The compiler cannot tell that the layer is not the original.
+  const Middle middle(sighting);
+  const bool any_hits = sighting.field != nullptr;
+  if (!any_hits && IsSettledFloor(layer, middle, sighting.fan.step, params)) return false;
+  Passage passage;
+  TraceBeams(sighting, layer.hits, params, passage);
   const Viewpoint here = {sighting.origin.x, sighting.origin.y,
                           static_cast<float>(sighting.sensor.yaw)};
-  if (IsRepeat(layer, here, sighting.sensor)) {
-    AddVotes<true>(votes, settings.robust, layer);
-  } else {
-    AddVotes<false>(votes, settings.robust, layer);
-    Remember(here, layer);
+  const bool is_repeat = IsRepeat(layer, here, middle);
+  if (!(any_hits ? Vote<true>(sighting, is_repeat, params, passage, layer)
+                 : Vote<false>(sighting, is_repeat, params, passage, layer))) {
+    return false;
   }
+  if (any_hits) MarkHits(sighting, passage.marked, params.detail, layer.hits);
+  if (!is_repeat) Remember(here, layer);
   return true;
 }
 
@@ -339,11 +259,35 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace warpmap {
+namespace {
+
+/// The units of `robust.caution`, `robust.pose_tolerance` and `sampling.shadow_margin`, whose
+/// values stored maps hold.
+constexpr float kCautionUnit = 2.6F;
+constexpr float kToleranceUnit = 1.5F;
+constexpr float kShadowUnit = 0.33F;
+
+}  // namespace
+
+FusionParams::FusionParams(const MapSettings& settings)
+    : detail(DetailInCells(settings.resolution)),
+      per_cell(1 / detail),
+      centimetre(static_cast<float>(0.01 / settings.resolution) * per_cell),
+      shadow_margin(static_cast<float>(settings.sampling.shadow_margin) * kShadowUnit *
+                    SharpnessInCells(settings.resolution) * per_cell),
+      halving_doubt(
+          static_cast<float>(std::pow(settings.robust.pose_tolerance * kToleranceUnit, 2))),
+      caution(static_cast<float>(settings.robust.caution) * kCautionUnit),
+      least_variance(static_cast<float>(1 / (1 + settings.robust.memory))),
+      hit_weight(static_cast<float>(settings.robust.hit_weight)),
+      free_weight(static_cast<float>(settings.robust.free_weight)),
+      disagreement(static_cast<float>(settings.robust.disagreement)),
+      memory(static_cast<float>(settings.robust.memory)) {}
 
 HWY_EXPORT(FuseOnTarget);
 
-bool FuseRobustly(const TileSighting& sighting, const MapSettings& settings, HeightLayer& layer) {
-  return HWY_DYNAMIC_DISPATCH(FuseOnTarget)(sighting, settings, layer);
+bool FuseRobustly(const TileSighting& sighting, const FusionParams& params, HeightLayer& layer) {
+  return HWY_DYNAMIC_DISPATCH(FuseOnTarget)(sighting, params, layer);
 }
 
 }  // namespace warpmap

@@ -10,11 +10,16 @@
 namespace warpmap {
 namespace {
 
-/// In blurred length scales. Less reach shows as tile seams.
-constexpr float kRobustReach = 3;
+/// Of `robust.length_scale`, whose value stored maps hold. By default, the votes around a line of
+/// training points are then occupied as far as HalfWallInCells().
+constexpr float kLengthShare = 0.575F;
 
-/// Of `robust.length_scale`, whose value stored maps hold.
-constexpr float kLengthShare = 0.4F;
+/// A leg has no depth in which errors of pose could cancel, so one that is drawn sharply wears
+/// away. Its kernel is at least this many details long, and grows as if the yaw erred by this many
+/// radians, up to so many details.
+constexpr float kSlenderLength = 0.7F;
+constexpr float kSlenderYaw = 0.0075F;
+constexpr float kMostByYaw = 3;
 
 /// The label of a hit on something small fades by up to this share, and by half of it at this
 /// doubt.
@@ -38,38 +43,34 @@ class HitKernel {
 
   gp::Sample ToSample(const Hit& hit, const SensorPose& sensor) const {
     const gp::Spread spread = sensor.SpreadAt(hit.x, hit.y);
-    const float unstated = UnstatedVariance(hit.x * hit.x + hit.y * hit.y);
+    const float allowance = hit.slenderness * SlenderVariance(hit.x * hit.x + hit.y * hit.y);
     // A poor pose would blow a small thing up into a blob as wide as its doubt.
     const float doubt = spread.Mean() / (detail_ * detail_);
     const float label =
         hit.least_width == HitMarks::kWide ? 1 : 1 - kSmallFade * doubt / (doubt + kSmallDoubt);
-    return {hit.x,
-            hit.y,
+    return {hit.x + hit.inset_x,
+            hit.y + hit.inset_y,
             label,
             noise_,
-            {blur_ * spread.xx + unstated, blur_ * spread.xy, blur_ * spread.yy + unstated}};
+            {blur_ * spread.xx + allowance, blur_ * spread.xy, blur_ * spread.yy + allowance}};
   }
 
   Reach ReachOf(const gp::Spread& spread) const {
-    return {kRobustReach * std::sqrt(length_ * length_ + spread.xx),
-            kRobustReach * std::sqrt(length_ * length_ + spread.yy)};
+    return {gp::kBumpReach * std::sqrt(length_ * length_ + spread.xx),
+            gp::kBumpReach * std::sqrt(length_ * length_ + spread.yy)};
   }
 
   /// For any hit within `range` whose position has at most this variance.
   float LongestReach(float range, float variance) const {
     const float along_one_axis = 2 * std::min(variance, hopeless());
-    return ReachOf({blur_ * along_one_axis + UnstatedVariance(range * range)}).x;
+    return ReachOf({blur_ * along_one_axis + SlenderVariance(range * range)}).x;
   }
 
  private:
-  /// No pose is as exact as it claims.
-  float UnstatedVariance(float squared_range) const {
-    constexpr float kPosition = 0.36F;  // Details.
-    constexpr float kYaw = 0.0075F;     // Radians.
-    constexpr float kMostByYaw = 3;     // Details.
+  float SlenderVariance(float squared_range) const {
     const float area = detail_ * detail_;
-    return area * kPosition * kPosition +
-           std::min(squared_range * kYaw * kYaw, area * kMostByYaw * kMostByYaw);
+    return std::max(area * kSlenderLength * kSlenderLength - length_ * length_, 0.0F) +
+           std::min(squared_range * kSlenderYaw * kSlenderYaw, area * kMostByYaw * kMostByYaw);
   }
 
   float detail_;
@@ -81,53 +82,44 @@ class HitKernel {
 class RobustEvidence final : public Evidence {
  public:
   RobustEvidence(const Scan& scan, const SensorPose& sensor, const MapSettings& settings,
-                 const HitKernel& kernel)
-      : settings_(settings),
+                 const HitKernel& kernel, const FusionParams& fusion)
+      : fusion_(fusion),
         kernel_(kernel),
         sensor_(sensor),
         height_(scan.height),
         fan_(scan, sensor, settings),
         hits_(FindHits(scan, sensor, settings)),
-        too_uncertain_(TooUncertain()),
-        samples_(Sample()) {
-    // Each tile once, with its place among those of the samples.
-    const std::vector<TileKey> open = Hopeless() ? std::vector<TileKey>() : fan_.Tiles(sensor);
-    const std::span<const TileKey> sampled = samples_.tiles();
-    tiles_.reserve(open.size() + sampled.size());
-    std::set_union(open.begin(), open.end(), sampled.begin(), sampled.end(),
-                   std::back_inserter(tiles_));
-    sampled_.resize(tiles_.size(), kNoSamples);
-    for (uint32_t i = 0, next = 0; next < sampled.size(); ++i) {
-      if (tiles_[i] == sampled[next]) sampled_[i] = next++;
-    }
-  }
+        too_uncertain_(DropHopelessHits()),
+        members_(Regress()) {}
 
-  std::span<const TileKey> tiles() const override { return tiles_; }
+  std::span<const TileKey> tiles() const override { return members_.tiles(); }
 
-  void FoldInto(size_t index, Tile& tile) const override {
-    TileSighting sighting = {sensor_, OffsetIn(tiles_[index], sensor_.x, sensor_.y), fan_, hits_};
-    gp::Patch field;
-    if (const uint32_t sampled = sampled_[index]; sampled != kNoSamples) {
-      gp::EvaluatePatch(bumps_, samples_.Members(sampled), sighting.origin.x, sighting.origin.y,
-                        field);
+  bool FoldInto(size_t index, Tile& tile) const override {
+    TileSighting sighting = {sensor_, OffsetIn(tiles()[index], sensor_.x, sensor_.y), fan_, hits_,
+                             members_.Members(index)};
+    alignas(64) gp::Patch field;
+    if (!sighting.near.empty()) {
+      gp::EvaluatePatch(bumps_, sighting.near, sighting.origin.x, sighting.origin.y, field);
       sighting.field = &field;
     }
-    FoldIntoLayers(
-        height_, [&](HeightLayer& layer) { return FuseRobustly(sighting, settings_, layer); },
-        tile);
+    return FoldIntoLayers(
+        height_, [&](HeightLayer& layer) { return FuseRobustly(sighting, fusion_, layer); }, tile);
   }
 
   bool too_uncertain() const override { return too_uncertain_; }
 
  private:
-  static constexpr uint32_t kNoSamples = UINT32_MAX;
-
-  /// Whether the pose leaves nearly all of the hits more than ten details in doubt.
-  bool TooUncertain() const {
-    const auto usable = std::count_if(hits_.begin(), hits_.end(), [&](const Hit& hit) {
+  /// Returns whether the pose leaves nearly all of the hits more than ten details in doubt.
+  bool DropHopelessHits() {
+    const size_t found = hits_.size();
+    const auto usable = static_cast<size_t>(std::ranges::count_if(hits_, [&](const Hit& hit) {
       return sensor_.VarianceAt(hit.x, hit.y) < kernel_.hopeless() / 9;
+    }));
+    if (usable == found) return false;
+    std::erase_if(hits_, [&](const Hit& hit) {
+      return sensor_.VarianceAt(hit.x, hit.y) > kernel_.hopeless();
     });
-    return 10 * static_cast<size_t>(usable) < hits_.size();
+    return 10 * usable < found;
   }
 
   /// Whether no place gets a vote, so that a huge covariance costs next to no time.
@@ -137,10 +129,8 @@ class RobustEvidence final : public Evidence {
     return (sensor_.xx + sensor_.yy - explained) / 2 > kernel_.hopeless();
   }
 
-  TiledSamples Sample() {
-    std::erase_if(hits_, [&](const Hit& hit) {
-      return sensor_.VarianceAt(hit.x, hit.y) > kernel_.hopeless();
-    });
+  /// Fits the GP, and finds the tiles that it or the beams reach.
+  TileMembers Regress() {
     std::vector<gp::Sample> samples(hits_.size());
     std::vector<Reach> reaches(hits_.size());
     for (size_t i = 0; i < hits_.size(); ++i) {
@@ -148,10 +138,11 @@ class RobustEvidence final : public Evidence {
       reaches[i] = kernel_.ReachOf(samples[i].spread);
     }
     bumps_ = gp::RegressChain(samples, kernel_.length());
-    return {sensor_.x, sensor_.y, std::move(samples), reaches};
+    return {sensor_.x, sensor_.y, samples, reaches,
+            Hopeless() ? std::vector<TileKey>() : fan_.Tiles(sensor_)};
   }
 
-  const MapSettings& settings_;
+  const FusionParams& fusion_;
   const HitKernel& kernel_;
   SensorPose sensor_;
   std::optional<float> height_;
@@ -159,22 +150,22 @@ class RobustEvidence final : public Evidence {
   std::vector<Hit> hits_;
   bool too_uncertain_;
   std::vector<gp::Bump> bumps_;
-  TiledSamples samples_;
-  std::vector<TileKey> tiles_;
-  std::vector<uint32_t> sampled_;
+  TileMembers members_;
 };
 
 class RobustMapper final : public Mapper {
  public:
-  explicit RobustMapper(const MapSettings& settings) : settings_(settings), kernel_(settings) {}
+  explicit RobustMapper(const MapSettings& settings)
+      : settings_(settings), kernel_(settings), fusion_(settings) {}
 
   std::unique_ptr<Evidence> ExamineStill(const Scan& scan) const override {
     return std::make_unique<RobustEvidence>(scan, LocateSensor(scan, settings_.resolution),
-                                            settings_, kernel_);
+                                            settings_, kernel_, fusion_);
   }
 
   bool MayTouch(const Scan& scan, const TileProximity& tiles) const override {
-    constexpr float kMarkReach = 3;  // Details from a cell to the obstacle that it holds.
+    // Details from a cell to the obstacle that it holds, or from a hit to its training point.
+    constexpr float kMarkReach = 3;
     float longest = 0;
     for (const float range : scan.ranges) {
       longest = std::max(longest, range < scan.range_max ? range : 0);
@@ -199,6 +190,7 @@ class RobustMapper final : public Mapper {
  private:
   MapSettings settings_;
   HitKernel kernel_;
+  FusionParams fusion_;
 };
 
 }  // namespace

@@ -2,7 +2,6 @@
 
 #include <warpmap/scan.h>
 
-#include <algorithm>
 #include <vector>
 
 #include "server/grid/tile.h"
@@ -15,6 +14,11 @@ namespace warpmap {
 struct Hit {
   float x = 0;
   float y = 0;
+  /// From there to its training point, which lies inside the obstacle.
+  float inset_x = 0;
+  float inset_y = 0;
+  /// 1 for a leg or a post, which has no inside. It falls to 0 for anything 1.5 details wide.
+  float slenderness = 0;
   /// Bounds on the width of what was hit, as HitMarks counts it. The upper one is known only for
   /// an obstacle that beams passed on both sides.
   uint8_t least_width = HitMarks::kWide;
@@ -25,11 +29,6 @@ struct Hit {
 
   bool thin() const { return most_width != HitMarks::kWide; }
 };
-
-/// The unit of the kernel's length and of the hits' spacing: a cell, down to half a detail.
-inline float SharpnessInCells(double resolution) {
-  return std::max(1.0F, DetailInCells(resolution) / 2);
-}
 
 /// A scan's hits at even spacings: thinned where they crowd, and filled in along a surface.
 std::vector<Hit> FindHits(const Scan& scan, const SensorPose& sensor, const MapSettings& settings);

@@ -20,11 +20,17 @@ class TileCover {
       low = {std::min(low.x, corner.x), std::min(low.y, corner.y)};
       high = {std::max(high.x, corner.x), std::max(high.y, corner.y)};
     }
-    first_ = {Floor(low.x), Floor(low.y) - 1};
-    height_ = Floor(high.y) - first_.y + 3;
-    rises_.resize(static_cast<size_t>(Floor(high.x) - first_.x + 1) * height_);
+    first_ = {static_cast<int32_t>(FloorToInteger(low.x)),
+              static_cast<int32_t>(FloorToInteger(low.y)) - 1};
+    height_ = Floor(InBox(high).y) + 3;
+    rises_.resize(static_cast<size_t>(Floor(InBox(high).x) + 1) * height_);
   }
 
+  TilePoint InBox(TilePoint point) const {
+    return {point.x - static_cast<float>(first_.x), point.y - static_cast<float>(first_.y)};
+  }
+
+  /// Of two points that are InBox().
   void AddEdge(TilePoint from, TilePoint to) {
     const int32_t winding = from.x < to.x ? 1 : -1;
     const TilePoint left = from.x < to.x ? from : to;
@@ -44,25 +50,25 @@ class TileCover {
   }
 
   std::vector<TileKey> Keys(TileKey home) const {
-    std::vector<TileKey> keys;
-    std::vector<TileKey> column(height_);
+    std::vector<TileKey> keys(rises_.size());
+    size_t covered = 0;
     int32_t x = home.x + first_.x;
     for (size_t bottom = 0; bottom < rises_.size(); bottom += height_, ++x) {
-      ptrdiff_t covered = 0;
       for (int32_t y = 0, count = 0; y < height_; ++y) {
         count += rises_[bottom + y];
-        column[covered] = {x, home.y + first_.y + y};
+        keys[covered] = {x, home.y + first_.y + y};
         covered += count != 0 ? 1 : 0;
       }
-      keys.insert(keys.end(), column.begin(), column.begin() + covered);
     }
+    keys.resize(covered);
     return keys;
   }
 
  private:
-  static int32_t Floor(float value) { return static_cast<int32_t>(FloorToInteger(value)); }
+  /// Nothing in the box is negative.
+  static int32_t Floor(float value) { return static_cast<int32_t>(value); }
 
-  int32_t& Rise(int32_t x, int32_t y) { return rises_[(x - first_.x) * height_ + y - first_.y]; }
+  int32_t& Rise(int32_t x, int32_t y) { return rises_[x * height_ + y]; }
 
   TileKey first_;
   int32_t height_;
@@ -74,8 +80,11 @@ class TileCover {
 std::vector<TileKey> TilesUnder(std::span<const TilePoint> polygon, TileKey home) {
   if (polygon.empty()) return {};
   TileCover cover(polygon);
-  TilePoint from = polygon.back();
-  for (const TilePoint& to : polygon) cover.AddEdge(std::exchange(from, to), to);
+  TilePoint from = cover.InBox(polygon.back());
+  for (const TilePoint& corner : polygon) {
+    const TilePoint to = cover.InBox(corner);
+    cover.AddEdge(std::exchange(from, to), to);
+  }
   return cover.Keys(home);
 }
 

@@ -76,19 +76,30 @@ TEST(ChainRegression, OnEverySimdTargetIsNearAnInvertedMatrixOfIntegratedKernels
     for (int point = 0; point < 64; ++point) {
       const auto [row, column] = std::div(point, 8);
       double mean = 0;
-      std::vector<double> distances;
       for (int i = 0; i < count; ++i) {
-        const Point offset = {column - 1.0 - samples[i].x, row + 0.5 - samples[i].y};
-        mean += weights(i) * IntegrateKernel(offset.x, offset.y, samples[i].spread);
-        distances.push_back(offset.x * offset.x + offset.y * offset.y);
+        mean += weights(i) * IntegrateKernel(column - 1.0 - samples[i].x, row + 0.5 - samples[i].y,
+                                             samples[i].spread);
       }
-      const auto nearest = std::min_element(distances.begin(), distances.end());
       for (const gp::Patch& patch : patches) {
-        ASSERT_NEAR(patch.mean[point], mean, count == 1 ? 1e-3 : 0.15) << count;
-        ASSERT_NEAR(patch.mean[point], patches[0].mean[point], 1e-4);
-        ASSERT_NEAR(patch.squared_distance[point], *nearest, 1e-3);
-        ASSERT_EQ(patch.nearest[point], nearest - distances.begin());
+        ASSERT_NEAR(patch[point], mean, count == 1 ? 1e-3 : 0.15) << count;
+        ASSERT_NEAR(patch[point], patches[0][point], 1e-4);
       }
+    }
+  }
+}
+
+TEST(ChainRegression, ANarrowBumpIsWholeWithinItsReachInAnyRow) {
+  constexpr float kLength = 0.66F;
+  for (int tenths = -30; tenths < 100; ++tenths) {
+    const gp::Sample sample = {3.2F, 0.1F * static_cast<float>(tenths), 1, 0};
+    gp::Patch patch;
+    gp::EvaluatePatch(gp::RegressChain({&sample, 1}, kLength), std::array{0U}, 0, 0, patch);
+    for (int point = 0; point < 64; ++point) {
+      const auto [row, column] = std::div(point, 8);
+      const double dx = (column - 1.0 * sample.x) / kLength;
+      const double dy = (row - 1.0 * sample.y) / kLength;
+      ASSERT_NEAR(patch[point], std::exp(-(dx * dx + dy * dy) / 2),
+                  std::abs(dy) < gp::kBumpReach ? 1e-3 : 0.02);
     }
   }
 }

@@ -55,7 +55,7 @@ TEST(Map, OneScanMarksTheFloorFreeWithoutHoles) {
 
 TEST(Map, VarianceRisesWithThePoseCovariance) {
   for (const size_t scans : {1, 20, 200}) {
-    for (const Point& point : {Point{1, 1}, Point{4, 0.5}}) {
+    for (const Point& point : {Point{1, 1}, Point{4.05, 0.5}}) {  // The floor, and a wall.
       float previous = 0;
       for (const double deviation : {0.0, 0.1, 0.3, 1.0, 2.0}) {
         const Covariance covariance =

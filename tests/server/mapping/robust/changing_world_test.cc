@@ -68,6 +68,26 @@ TEST(ChangingWorld, MemorySetsTheRate) {
   EXPECT_GT(scans("1000"), 5 * scans("100"));
 }
 
+TEST(ChangingWorld, ASettledFloorIsLeftAloneUntilAScanCanTellMore) {
+  LocalMap map;
+  const auto watch = [&](const sim::World& world, const Pose& from, int scans) {
+    const TileMap before = map.tiles;
+    for (int i = 0; i < scans; ++i) map.Add(Look(world, from, i));
+    const TileKey floor = TileOf(20, 4);  // Around (2, 0.4).
+    return map.tiles.Find(floor) != before.Find(floor);
+  };
+  EXPECT_TRUE(watch(Room(), {-3.5, 0, 0}, 300));
+  EXPECT_FALSE(watch(Room(), {-3.5, 0, 0}, 1));
+  const float from_afar = map.At(2, 0.4).variance;
+  EXPECT_TRUE(watch(Room(), {1, 0, 0}, 300));
+  EXPECT_LT(map.At(2, 0.4).variance, 0.7 * from_afar);
+  EXPECT_FALSE(watch(Room(), {1, 0, 0}, 1));
+  sim::World with_leg = Room();
+  with_leg.solids.push_back(sim::Box({2, 0.4}, {2.04, 0.44}));
+  EXPECT_TRUE(watch(with_leg, {1, 0, 0}, 25));
+  EXPECT_GT(map.At(2.02, 0.42).probability, 0.6);
+}
+
 TEST(ChangingWorld, AThinWallSurvivesBothSidesAndGrazingBeams) {
   for (const double y : {0.0, 0.025, 0.05, 0.075}) {  // Wherever it lies among the cells.
     sim::World world = Room();

@@ -141,7 +141,7 @@ TEST(Obstacle, OneThatLeavesClearsOnceBeamsPassWhereItStood) {
     // A thin one is looked for from near by, and a wide one from afar.
     const bool thin = seed % 4 < 2;
     const double width = thin ? trial.random.Uniform(0.03, 0.1) : trial.random.Uniform(0.3, 0.6);
-    const Point face = {place.x, place.y - width / 2};
+    const Point face = {place.x, place.y - width / 2 + (thin ? 0 : 0.02)};
     trial.Drive(With(Hall(), Post(place, width)), {-1.5, 0}, {1.5, 0}, 60);
     ASSERT_GT(trial.Peak(face), 0.9) << seed;
     const double y = thin ? 0 : -3.8;

@@ -26,29 +26,23 @@ inline TileOffset OffsetIn(TileKey tile, double x, double y) {
           static_cast<float>(y - (static_cast<double>(tile.y) * kTileSide + 0.5))};
 }
 
-/// One scan's samples, sorted into the tiles that they reach.
-class TiledSamples {
+/// Which of one scan's samples reach each tile.
+class TileMembers {
  public:
   /// The samples' positions are in cells from (`origin_x`, `origin_y`). One reach for each.
-  TiledSamples(double origin_x, double origin_y, std::vector<gp::Sample> samples,
-               std::span<const Reach> reaches);
+  /// `others` are further tiles to list, ascending, which no sample need reach.
+  TileMembers(double origin_x, double origin_y, std::span<const gp::Sample> samples,
+              std::span<const Reach> reaches, std::span<const TileKey> others = {});
 
   /// Ascending.
   std::span<const TileKey> tiles() const { return tiles_; }
 
   /// The places among the samples of those that reach tiles()[index].
   std::span<const uint32_t> Members(size_t index) const {
-    return {&members_[starts_[index]], starts_[index + 1] - starts_[index]};
+    return std::span(members_).subspan(starts_[index], starts_[index + 1] - starts_[index]);
   }
 
-  /// Copies those samples into `buffer`, placed relative to that tile. When they do not all fit,
-  /// the nearest are taken.
-  std::span<gp::Sample> Gather(size_t index, std::span<gp::Sample> buffer) const;
-
  private:
-  double origin_x_;
-  double origin_y_;
-  std::vector<gp::Sample> samples_;
   std::vector<TileKey> tiles_;
   std::vector<uint32_t> members_;  ///< Indices of samples, tile after tile.
   std::vector<uint32_t> starts_;   ///< Where each tile begins in `members_`, and then the end.

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <span>
+
+#include "server/gp/chain_regression.h"
+#include "server/mapping/robust/beam_fan.h"
+#include "server/mapping/robust/scan_hits.h"
+#include "server/mapping/sensor_pose.h"
+#include "server/mapping/tile_members.h"
+
+namespace warpmap {
+
+/// One bit for each cell of a tile.
+using CellSet = uint64_t;
+
+/// What one scan saw of one tile.
+struct TileSighting {
+  const SensorPose& sensor;
+  TileOffset origin;  ///< Where the sensor lies for this tile.
+  const BeamFan& fan;
+  std::span<const Hit> hits;
+  std::span<const uint32_t> near{};  ///< The places among `hits` of those that reach the tile.
+  /// The GP of those hits: about 1 on them, and 0 far from them. Null if there are none.
+  const gp::Patch* field = nullptr;
+};
+
+}  // namespace warpmap
