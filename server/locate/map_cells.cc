@@ -1,7 +1,9 @@
 #include "server/locate/map_cells.h"
 
 #include <algorithm>
+#include <cmath>
 
+#include "server/grid/grid_settings.h"
 #include "server/grid/height_layers.h"
 
 namespace warpmap {
@@ -60,15 +62,20 @@ CellGrid CellsOf(const TileMap& tiles, double resolution, const CellChoice& choi
     return key.x >= first.x && key.x <= last.x && key.y >= first.y && key.y <= last.y;
   };
   const auto height = choice.height ? std::optional<float>(*choice.height) : std::nullopt;
+  int64_t inset_majority = 0;
   for (const auto& [place, sector] : tiles.sectors()) {
     if (!is_within(place, TileMap::SectorOf(low), TileMap::SectorOf(high))) continue;
     for (size_t slot = 0; slot < sector->tiles.size(); ++slot) {
       const Tile* tile = sector->tiles[slot].get();
       const TileKey key = TileMap::TileAt(place, slot);
-      if (tile != nullptr && is_within(key, low, high) && tile->first_drive != choice.without_drive)
-        Draw(Quantised(*tile, height), key, shift, grid);
+      if (tile == nullptr || !is_within(key, low, high) ||
+          tile->first_drive == choice.without_drive)
+        continue;
+      Draw(Quantised(*tile, height), key, shift, grid);
+      inset_majority += tile->HasInsetWalls() ? 1 : -1;
     }
   }
+  if (inset_majority > 0) grid.set_wall_inset(std::ldexp(WallInsetInCells(resolution), -shift));
   return grid;
 }
 

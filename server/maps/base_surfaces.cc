@@ -50,10 +50,20 @@ class WallTracer {
     double slope = 0;
   };
 
-  float Mean(int64_t along, int64_t out) {
+  struct Cell {
+    const Tile& tile;
+    size_t index;
+  };
+
+  Cell CellAt(int64_t along, int64_t out) {
     const int64_t column = faces_x_ ? sign_ * out : along;
     const int64_t row = faces_x_ ? along : sign_ * out;
-    return finder_.At(TileOf(column, row)).mean[CellOf(column, row)];
+    return {finder_.At(TileOf(column, row)), CellOf(column, row)};
+  }
+
+  float Mean(int64_t along, int64_t out) {
+    const Cell cell = CellAt(along, out);
+    return cell.tile.mean[cell.index];
   }
 
   /// How far out of this cell's centre the surface lies, if the cell is a wall's outermost.
@@ -64,12 +74,14 @@ class WallTracer {
       if (mean < -kSureMean) break;
       if (mean > kSureMean || gap > 2 * detail_) return std::nullopt;
     }
-    // A laser leaves a narrow band around its hits. Only a drawn wall is wider, and it is solid.
+    // A laser leaves a narrow band along its hits. Only a drawn wall is wider, and it is solid.
+    const double inset =
+        CellAt(along, out).tile.HasInsetWalls() ? WallInsetInCells(resolution_) : 0;
     double weight = 0;
     double moment = 0;
     for (int64_t in = -1; in <= 4 * detail_; ++in) {
       const float mean = std::max(Mean(along, out - in), 0.0F);
-      if (in > 0 && mean <= kSureMean) return moment / weight;
+      if (in > 0 && mean <= kSureMean) return moment / weight + inset;
       weight += mean;
       moment -= mean * static_cast<double>(in);
     }

@@ -49,6 +49,10 @@ class CellGrid {
     for (const auto& [key, chunk] : chunks_) visit(key, chunk.cells);
   }
 
+  /// In cells, from a wall's face to the middle of its cells.
+  float wall_inset() const { return wall_inset_; }
+  void set_wall_inset(float cells) { wall_inset_ = cells; }
+
   double cell() const { return cell_; }
   bool empty() const { return chunks_.empty(); }
   size_t bytes() const { return chunks_.size() * sizeof(Chunk); }
@@ -59,6 +63,7 @@ class CellGrid {
   };
 
   double cell_;
+  float wall_inset_ = 0;
   absl::node_hash_map<Key, Zeroed> chunks_;
 };
 

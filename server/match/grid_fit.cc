@@ -16,7 +16,8 @@ Surfel InCells(const Placement& turn, const Surfel& own, float per_metre) {
   return surfel;
 }
 
-/// How many cells the hit lies before the nearest wall that faces its way, if one is within reach.
+/// How many cells the hit lies before the middle of the nearest wall that faces its way, if one is
+/// within reach.
 std::optional<float> GapToWall(CellReader& cells, const Surfel& hit, float reach) {
   constexpr float kStep = 0.5F;
   const auto at = [&](float out) {
@@ -53,8 +54,9 @@ Belief ConstrainByGrid(const CellGrid& grid, const Sighting& sighting, const Pos
   for (const Surfel& own : sighting.hits) {
     if (IsClutter(own)) continue;
     const Surfel hit = InCells(turn, own, static_cast<float>(1 / cell));
-    const std::optional<float> gap = GapToWall(cells, hit, static_cast<float>(reach / cell));
+    std::optional<float> gap = GapToWall(cells, hit, static_cast<float>(reach / cell));
     if (!gap) continue;
+    *gap -= grid.wall_inset();
     const double weight = 1 / Square(1 + Square(*gap * cell / reach * 1.5));
     gaps.Add({hit.x * cell, hit.y * cell}, {hit.normal_x, hit.normal_y}, *gap * cell, weight);
   }

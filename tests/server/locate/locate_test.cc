@@ -125,6 +125,30 @@ TEST(Locating, WorksInAnyCellsWithAnyMethod) {
   }
 }
 
+TEST(Locating, IsNotDrawnTowardsTheWallsThatALidarFaces) {
+  for (const char* resolution : {"0.1", "0.025"}) {
+    sim::World office = OfficeFromItsDock();  // Turned, so that its walls cross the cells.
+    for (Point& point : office.tour) point = Transform({0, 0, 0.3}, point);
+    for (sim::Solid& solid : office.solids) {
+      for (Point& corner : solid.corners) corner = Transform({0, 0, 0.3}, corner);
+    }
+    const Site site(office, {{"resolution", resolution}}, 270);
+    Random random(1);
+    double found = 0;
+    double too_far_ahead = 0;
+    for (int start = 0; start < 150; ++start) {
+      const Pose truth = AnyStart(site.world, random);
+      const Scan scan = sim::Sense(site.world, {.field_of_view = 2.5}, truth, random);
+      const Location location = site.Find({&scan, 1}, {truth});
+      if (!IsFoundAt(location, truth)) continue;
+      ++found;
+      too_far_ahead += Between(truth, location.candidates[0].pose).x;
+    }
+    EXPECT_GT(found, 30);
+    EXPECT_NEAR(too_far_ahead / found, 0, 0.015) << resolution;
+  }
+}
+
 TEST(Locating, HonoursTheMountAndLosesNothingInUtmCoordinates) {
   const sim::World world = OfficeFromItsDock();
   const Pose frame = {690000, 5330000, 1};

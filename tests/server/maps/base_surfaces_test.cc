@@ -16,17 +16,21 @@ sim::World TurnedRoom(double yaw) {
 
 /// The walls of Room() are 28 m long.
 void ExpectOnTheWalls(const std::vector<FixedSurface>& surfaces, const sim::World& room,
-                      double tolerance) {
+                      double tolerance, double bias) {
   EXPECT_GT(surfaces.size(), 28 / 0.13);
   EXPECT_LT(surfaces.size(), 28 / 0.07);
   double distance = 0;
+  double too_deep = 0;
   size_t askew = 0;
   for (const auto& [place, normal] : surfaces) {
-    distance += room.SurfaceDistance(place) / static_cast<double>(surfaces.size());
+    const double share = room.SurfaceDistance(place) / static_cast<double>(surfaces.size());
+    distance += share;
+    too_deep += room.IsSolid(place) ? share : -share;
     const Point before = {place.x + 0.2 * normal.x, place.y + 0.2 * normal.y};
     askew += room.IsSolid(before) || room.SurfaceDistance(before) < 0.1 ? 1 : 0;
   }
   EXPECT_LT(distance, tolerance);
+  EXPECT_NEAR(too_deep, 0, bias);
   EXPECT_LT(20 * askew, surfaces.size());
 }
 
@@ -37,7 +41,7 @@ TEST(BaseSurfaces, LieOnTheWallsThatScansHaveLeft) {
       const sim::World room = TurnedRoom(yaw);
       LocalMap map(SettingValues{{"resolution", resolution}});
       for (int i = 0; i < 8; ++i) map.Add(Look(room, {std::cos(i), std::sin(i), 0.1 * i}, i));
-      ExpectOnTheWalls(FindSurfaces(map.tiles, map.settings.resolution), room, 0.025);
+      ExpectOnTheWalls(FindSurfaces(map.tiles, map.settings.resolution), room, 0.025, 0.008);
     }
   }
 }
@@ -49,7 +53,7 @@ TEST(BaseSurfaces, LieOnTheFacesOfAFloorPlansSolidWalls) {
     for (int column = 0; column < 280; ++column)
       plan.cells.push_back(room.IsSolid({0.05 * column - 6.975, 0.05 * row - 6.975}) ? 100 : 0);
   }
-  ExpectOnTheWalls(FindSurfaces(Must(PaintPriorMap(plan, {}, SIZE_MAX)), 0.1), room, 0.025);
+  ExpectOnTheWalls(FindSurfaces(Must(PaintPriorMap(plan, {}, SIZE_MAX)), 0.1), room, 0.025, 0.025);
 }
 
 }  // namespace
