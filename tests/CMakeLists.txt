@@ -72,7 +72,7 @@ warpmap_test(end_to_end
 warpmap_test(planner SOURCES end_to_end/fleet_test.cc end_to_end/planner_test.cc)
 
 warpmap_test(aligning
-  SOURCES end_to_end/align_test.cc end_to_end/live_align_test.cc
+  SOURCES end_to_end/align_test.cc end_to_end/doors_test.cc end_to_end/live_align_test.cc
           end_to_end/real_logs_test.cc server/maps/base_surfaces_test.cc
   LINKS warpmap_map_import warpmap_maps nlohmann_json::nlohmann_json)
 

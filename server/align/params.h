@@ -275,8 +275,10 @@ inline constexpr RefinementParams kRefinement;
 /// How far a solved pose is trusted, and when a whole source is misplaced.
 struct VerdictParams {
   Spread anywhere = {3, 1};  ///< So much blur leaves next to nothing of a scan in the map.
-  /// The error that a keyframe shares with its partners, relative to others that see the place.
-  Spread shared = {0.05, 0.002};
+  /// The error that a keyframe shares with its partners, relative to others that see the place. It
+  /// is the least that scans can show. Any more shows as scatter between them, and blurs the map
+  /// so.
+  Spread shared = {0.01, 0.002};
   double witness_radius = 2;
   size_t most_witnesses = 12;
   /// A keyframe is disputed if so many witnesses, and one in so many, contradict it both ways.
