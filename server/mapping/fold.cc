@@ -1,11 +1,23 @@
 #include "server/mapping/fold.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 #include "common/support/parallel.h"
 
 namespace warpmap {
+namespace {
+
+/// One multiplication, as all other threads wait while the visits are sorted.
+struct QuickHash {
+  size_t operator()(TileKey key) const {
+    const uint64_t mixed = std::bit_cast<uint64_t>(key) * 0x9E3779B97F4A7C15;
+    return mixed ^ mixed >> 32U;
+  }
+};
+
+}  // namespace
 
 void BatchBudget::Add(const Scan& scan) {
   ++scans_;
@@ -37,7 +49,7 @@ void FoldEvidence(std::span<const std::unique_ptr<const Evidence>> evidence, Til
   std::vector<Visit> visits;
   std::vector<uint32_t> first_visits;
   std::vector<TileChange> changes;
-  absl::flat_hash_map<TileKey, uint32_t> last_visits;
+  absl::flat_hash_map<TileKey, uint32_t, QuickHash> last_visits;
   size_t most_visits = 0;
   for (const auto& scan : evidence) most_visits += scan ? scan->tiles().size() : 0;
   visits.reserve(most_visits);
@@ -83,12 +95,13 @@ void FoldEvidence(std::span<const std::unique_ptr<const Evidence>> evidence, Til
 
 void FoldScans(const MapSettings& settings, std::span<const Scan> scans, TileMap& map) {
   const auto mapper = MakeMapper(settings);
+  EvidenceList evidence;  // Each batch frees the one before, on all threads.
   while (!scans.empty()) {
     size_t count = 0;
     for (BatchBudget budget(settings); count < scans.size() && !budget.full();) {
       budget.Add(scans[count++]);
     }
-    EvidenceList evidence(count);
+    evidence.resize(count);
     ParallelFor(count, [&](size_t i) { evidence[i] = mapper->Examine(scans[i]); });
     FoldEvidence(evidence, map);
     scans = scans.subspan(count);

@@ -118,31 +118,57 @@ struct Votes {
   Vector trust;     ///< 1 for an exact pose, falling towards 0.
 };
 
-/// For the cells from `i` on. Without `kAnyHits`, the field is 0.
-template <bool kAnyHits>
-HWY_INLINE Votes CastVotes(const TileSighting& sighting, const Passage& passage, size_t i,
-                           const FusionParams& params) {
+/// What the pose's doubt makes of the votes at one vector of cells.
+struct Doubts {
+  Vector trust;
+  Vector weight;
+  Vector hit_share;
+  Vector fade;  ///< Divides the weight.
+  Vector halving_gap;
+  Vector kept;  ///< Of the value.
+  Vector variance;
+};
+
+/// Many recordings state no covariance, and for those the compiler drops these terms.
+template <bool kAnyDoubt>
+HWY_INLINE Doubts DoubtsAt(const Passage& passage, size_t i, const FusionParams& params) {
+  if constexpr (!kAnyDoubt)
+    return {All(1), All(1), All(1), All(1), All(kHalvingGap), All(1), All(0)};
   const Vector doubt = At(&passage.doubt[i]);
-  const Vector range = At(&passage.range[i]);
-  // One division serves two quotients, here and in the weight.
+  // One division serves two quotients.
   const Vector for_trust = params.halving_doubt + doubt;
   const Vector for_lost = kLostDoubt + doubt;
   const Vector inverse = All(1) / (for_trust * for_lost);
   const Vector distrust = doubt * for_lost * inverse;
+  const Vector far = 1 / kPoorPoseRange * At(&passage.range[i]) * distrust;
+  // Once the doubt is as wide as a room, all of a scan is walls or floor by chance. The vote is
+  // then mixed with the prior, so that no number of such votes makes a cell sure.
+  const Vector lost = (doubt * for_trust * inverse) * (doubt * for_trust * inverse);
   const Vector trust = 1 - distrust;
-  const Vector halving_gap = kHalvingGap + kHalvingGap * kGapBlur * doubt;
-  const Vector with_gap = halving_gap + At(&passage.unseen[i]);
+  return {.trust = trust,
+          .weight = hn::IfThenElseZero(doubt < All(kHopelessVariance), trust),
+          .hit_share = trust + kPoorPoseHitShare * distrust,
+          .fade = 1 + far * far,
+          .halving_gap = kHalvingGap + kHalvingGap * kGapBlur * doubt,
+          .kept = 1 - lost,
+          .variance = kPoorPoseVariance * distrust + lost};
+}
+
+/// For the cells from `i` on. Without `kAnyHits`, the field is 0.
+template <bool kAnyHits>
+HWY_INLINE Votes CastVotes(const TileSighting& sighting, const Passage& passage,
+                           const Doubts& doubts, size_t i, const FusionParams& params) {
+  const Vector with_gap = doubts.halving_gap + At(&passage.unseen[i]);
   Vector value = All(-1);
-  Vector unseen = hn::Min(std::abs(sighting.fan.step) * range, All(kWidestGap));
-  Vector weight = At(&passage.witness[i]) * halving_gap;
+  Vector unseen = hn::Min(std::abs(sighting.fan.step) * At(&passage.range[i]), All(kWidestGap));
+  Vector weight = At(&passage.witness[i]) * doubts.halving_gap;
   if constexpr (kAnyHits) {
     const Vector field = hn::Max(At(&(*sighting.field)[i]) - kFaintestField, All(0));
     value = hn::Min(params.caution * field - 1 + kFieldGain * hn::Max(field - kFieldKnee, All(0)),
                     All(1));
     const Vector occupied = Step(value);
     const Vector for_free = weight * hn::Max(1 - 1 / kSparingField * field, All(0));
-    const Vector for_hit = with_gap * (trust + kPoorPoseHitShare * distrust);
-    weight = (for_free + occupied * (for_hit - for_free)) *
+    weight = (for_free + occupied * (with_gap * doubts.hit_share - for_free)) *
              ((params.hit_weight + params.free_weight) / 2 +
               (params.hit_weight - params.free_weight) / 2 * value) *
              (kUndecidedShare + (1 - kUndecidedShare) * hn::Abs(value));
@@ -150,16 +176,9 @@ HWY_INLINE Votes CastVotes(const TileSighting& sighting, const Passage& passage,
   } else {
     weight = params.free_weight * weight;
   }
-  const Vector far = 1 / kPoorPoseRange * range * distrust;
-  weight = trust * weight / ((1 + far * far) * with_gap);
-  // Once the doubt is as wide as a room, all of a scan is walls or floor by chance. The vote is
-  // then mixed with the prior, so that no number of such votes makes a cell sure.
-  const Vector ratio = doubt * for_trust * inverse;
-  const Vector lost = ratio * ratio;
-  return {
-      value - lost * value, hn::IfThenElseZero(doubt < All(kHopelessVariance), weight),
-      params.least_variance + kPoorPoseVariance * distrust + lost + kGapVariance * unseen * trust,
-      trust};
+  return {doubts.kept * value, doubts.weight * weight / (doubts.fade * with_gap),
+          params.least_variance + doubts.variance + kGapVariance * doubts.trust * unseen,
+          doubts.trust};
 }
 
 /// Fuses the votes for the cells from `i` on as a weighted mean, in which the prior weighs 1.
@@ -205,27 +224,30 @@ HWY_INLINE void AddVotes(const Votes& votes, bool is_repeat, size_t i, const Fus
 }
 
 /// Returns whether any cell got a vote. One that gets none stays exactly as it was.
-template <bool kAnyHits>
-HWY_INLINE bool Vote(const TileSighting& sighting, bool is_repeat, const FusionParams& params,
-                     Passage& passage, HeightLayer& layer) {
+template <bool kAnyHits, bool kAnyDoubt>
+bool Vote(const TileSighting& sighting, bool is_repeat, const FusionParams& shared,
+          Passage& passage, HeightLayer& layer) {
+  // A copy, which the compiler knows that no write to the layer can change.
+  const FusionParams params = shared;
   CellSet spoken = passage.reached;
   if constexpr (kAnyHits) {
-    const float occupied_from = kFaintestField + std::min(kFieldKnee, 1 / params.caution);
+    // No vote is occupied below the knee.
     for (size_t i = 0; i < kTileCells; i += kLanes) {
-      spoken |= BitsOf(Floats(), At(&(*sighting.field)[i]) > All(occupied_from)) << i;
+      spoken |= BitsOf(Floats(), At(&(*sighting.field)[i]) > All(kFaintestField + kFieldKnee)) << i;
     }
   }
   Vector heaviest = All(0);
   CellSet occupied = 0;
   CellSet were_free = 0;
   ForVectorsWith(spoken, [&](size_t i) HWY_ATTR {
-    const Votes votes = CastVotes<kAnyHits>(sighting, passage, i, params);
+    const Votes votes =
+        CastVotes<kAnyHits>(sighting, passage, DoubtsAt<kAnyDoubt>(passage, i, params), i, params);
     heaviest = hn::Max(heaviest, votes.weight);
     if constexpr (kAnyHits) {
       occupied |= BitsOf(Floats(), hn::Min(votes.value, votes.weight) > All(0)) << i;
       were_free |= BitsOf(Floats(), At(&layer.mean[i]) < All(kClearedMean)) << i;
     }
-    AddVotes(votes, is_repeat, i, params, layer);
+    AddVotes(votes, kAnyDoubt && is_repeat, i, params, layer);
   });
   passage.marked.occupied = occupied;
   passage.marked.were_free = were_free;
@@ -234,9 +256,7 @@ HWY_INLINE bool Vote(const TileSighting& sighting, bool is_repeat, const FusionP
 
 }  // namespace
 
-bool FuseOnTarget(const TileSighting& sighting, const FusionParams& shared, HeightLayer& layer) {
-  const FusionParams params =
-      shared;  // The compiler cannot tell that the layer is not the original.
+bool FuseOnTarget(const TileSighting& sighting, const FusionParams& params, HeightLayer& layer) {
   const Middle middle(sighting);
   const bool any_hits = sighting.field != nullptr;
   if (!any_hits && IsSettledFloor(layer, middle, sighting.fan.step, params)) return false;
@@ -244,11 +264,11 @@ bool FuseOnTarget(const TileSighting& sighting, const FusionParams& shared, Heig
   TraceBeams(sighting, layer.hits, params, passage);
   const Viewpoint here = {sighting.origin.x, sighting.origin.y,
                           static_cast<float>(sighting.sensor.yaw)};
-  const bool is_repeat = IsRepeat(layer, here, middle);
-  if (!(any_hits ? Vote<true>(sighting, is_repeat, params, passage, layer)
-                 : Vote<false>(sighting, is_repeat, params, passage, layer))) {
-    return false;
-  }
+  const bool any_doubt = sighting.sensor.VarianceAtRange(1) > 0;
+  const bool is_repeat = any_doubt && IsRepeat(layer, here, middle);
+  const auto vote = any_hits ? (any_doubt ? Vote<true, true> : Vote<true, false>)
+                             : (any_doubt ? Vote<false, true> : Vote<false, false>);
+  if (!vote(sighting, is_repeat, params, passage, layer)) return false;
   if (any_hits) MarkHits(sighting, passage.marked, params.detail, layer.hits);
   if (!is_repeat) Remember(here, layer);
   return true;

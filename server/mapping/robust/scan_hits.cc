@@ -59,8 +59,9 @@ class HitFinder {
     double cos = std::cos(sensor.yaw + scan.angle_min);
     double sin = std::sin(sensor.yaw + scan.angle_min);
     for (size_t beam = 0; beam < ends_.size(); ++beam) {
-      const float range = IsHit(beam) ? scan.ranges[beam] * per_metre_ : 0;
-      ends_[beam] = {range * static_cast<float>(cos), range * static_cast<float>(sin)};
+      const bool is_hit = Classify(scan, scan.ranges[beam]) == Reading::kHit;
+      const float range = is_hit ? scan.ranges[beam] * per_metre_ : 0;
+      ends_[beam] = {range * static_cast<float>(cos), range * static_cast<float>(sin), is_hit};
       const double next_cos = cos * step_cos - sin * step_sin;
       sin = sin * step_cos + cos * step_sin;
       cos = next_cos;
@@ -83,9 +84,10 @@ class HitFinder {
   struct End {
     float x;
     float y;
+    bool is_hit = true;
   };
 
-  bool IsHit(size_t beam) const { return Classify(scan_, scan_.ranges[beam]) == Reading::kHit; }
+  bool IsHit(size_t beam) const { return ends_[beam].is_hit; }
 
   /// By how much a range so many beams from this one may differ, if both lie on one surface.
   float Tolerance(size_t beam, size_t apart) const {
