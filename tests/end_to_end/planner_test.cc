@@ -108,8 +108,8 @@ TEST(Mirror, SaysWhyItCannotStartOrGoOn) {
 
 TEST(PlannerCommands, AnswerAboutARoom) {
   const Server server;
-  Scan scan = Look(Room(), {});
-  scan.pose.x = -0.05;  // So that the east wall lies in the middle of its cells.
+  Scan scan = Look(Room(), {0.05, 0, 0});
+  scan.pose = {};  // So that the east wall lies in the middle of its cells.
   std::fill_n(scan.ranges.begin() + 250, 41, NAN);  // To the north.
   Push(server.Connect(), {&scan, 1});
   const std::string checks = server

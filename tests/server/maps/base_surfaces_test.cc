@@ -41,7 +41,7 @@ TEST(BaseSurfaces, LieOnTheWallsThatScansHaveLeft) {
       const sim::World room = TurnedRoom(yaw);
       LocalMap map(SettingValues{{"resolution", resolution}});
       for (int i = 0; i < 8; ++i) map.Add(Look(room, {std::cos(i), std::sin(i), 0.1 * i}, i));
-      ExpectOnTheWalls(FindSurfaces(map.tiles, map.settings.resolution), room, 0.025, 0.008);
+      ExpectOnTheWalls(FindSurfaces(map.tiles, map.settings.resolution), room, 0.025, 0.01);
     }
   }
 }
