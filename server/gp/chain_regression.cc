@@ -73,19 +73,6 @@ void ImproveWeights(ChainTable& table, size_t count, const float* weights, float
   }
 }
 
-struct alignas(64) Coordinates {
-  constexpr Coordinates() {
-    for (size_t i = 0; i < gp::kPatchPoints; ++i) {
-      column[i] = static_cast<float>(i % gp::kPatchSide);
-      row[i] = static_cast<float>(static_cast<int>(i / gp::kPatchSide));
-    }
-  }
-
-  std::array<float, gp::kPatchPoints> column{};
-  std::array<float, gp::kPatchPoints> row{};
-};
-constexpr Coordinates kCoordinates;
-
 }  // namespace
 
 void RegressChainOnTarget(std::span<const gp::Sample> samples, float length_scale,
@@ -144,8 +131,8 @@ void EvaluatePatchOnTarget(std::span<const gp::Bump> bumps, std::span<const uint
       const float y_in_rows = y - static_cast<float>(first_row);
       for (size_t i = 0; i < gp::kPatchPoints / 2; i += kLanes) {
         const Vector dx =
-            At(&kCoordinates.column[i % std::max<size_t>(kLanes, gp::kPatchSide)]) - x;
-        const Vector dy = At(&kCoordinates.row[i]) - y_in_rows;
+            At(&gp::kPatchPlaces.column[i % std::max<size_t>(kLanes, gp::kPatchSide)]) - x;
+        const Vector dy = At(&gp::kPatchPlaces.row[i]) - y_in_rows;
         const Vector exponent = bump.xx * dx * dx + (bump.xy * dx + bump.yy * dy) * dy;
         Put(At(values + i) + bump.height * Bell(exponent), values + i);
       }

@@ -38,6 +38,20 @@ inline constexpr size_t kPatchPoints = size_t{kPatchSide} * kPatchSide;
 
 using Patch = std::array<float, kPatchPoints>;
 
+/// Where each point lies, for loading several at once.
+struct alignas(64) PatchPlaces {
+  constexpr PatchPlaces() {
+    for (size_t i = 0; i < kPatchPoints; ++i) {
+      column[i] = static_cast<float>(i % kPatchSide);
+      row[i] = static_cast<float>(static_cast<int>(i / kPatchSide));
+    }
+  }
+
+  Patch column{};
+  Patch row{};
+};
+inline constexpr PatchPlaces kPatchPlaces;
+
 /// The sum of some of the bumps, each moved by (`dx`, `dy`). A bump may count as 0 beyond its
 /// reach. Both functions run on the widest SIMD that the processor has.
 void EvaluatePatch(std::span<const Bump> bumps, std::span<const uint32_t> chosen, float dx,

@@ -41,19 +41,6 @@ struct alignas(64) Passage {
   MarkedCells marked;
 };
 
-struct alignas(64) CellPlaces {
-  constexpr CellPlaces() {
-    for (int i = 0; i < static_cast<int>(kTileCells); ++i) {
-      column[i] = static_cast<float>(i % kTileSide);
-      row[i] = static_cast<float>(i >> kTileShift);
-    }
-  }
-
-  CellValues column{};
-  CellValues row{};
-};
-inline constexpr CellPlaces kCellPlaces;
-
 /// 0 up to 0, and soon 1. Not at once, so that rounding cannot turn a whole vote.
 HWY_INLINE Vector Step(Vector value) { return Clamped(8 * value, 0, 1); }
 
@@ -113,8 +100,8 @@ HWY_INLINE void Aim(const TileSighting& sighting, const HitMarks& marks, const F
   alignas(64) CellValues slopes;
   alignas(64) CellValues diagonals;
   for (size_t i = 0; i < kTileCells; i += kLanes) {
-    Vector x = At(&kCellPlaces.column[i]) - sighting.origin.x;
-    Vector y = At(&kCellPlaces.row[i]) - sighting.origin.y;
+    Vector x = At(&gp::kPatchPlaces.column[i]) - sighting.origin.x;
+    Vector y = At(&gp::kPatchPlaces.row[i]) - sighting.origin.y;
     if constexpr (kAnyThin) {
       x = x + mark_step * Widened(&marks.dx[i]);
       y = y + mark_step * Widened(&marks.dy[i]);
