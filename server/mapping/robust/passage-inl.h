@@ -32,12 +32,11 @@ inline constexpr float kSpeakingField = 0.1F;
 struct alignas(64) Passage {
   CellValues range;
   CellValues doubt;
-  CellValues open;      ///< 1 where the beams passed, and 0 where they did not.
-  CellValues witness;   ///< How surely one would have hit what the cell is known to hold.
+  CellValues witness;   ///< How surely a beam would have hit what the cell is known to hold.
   CellValues unseen;    ///< The gap between the beams, in a cell that is known to hold nothing.
   CellValues place;     ///< Among the entries of the fan.
   CellValues passed;    ///< That entry.
-  CellSet reached = 0;  ///< The cells that are open at all.
+  CellSet reached = 0;  ///< The cells that the beams passed at all.
   MarkedCells marked;
 };
 
@@ -172,7 +171,6 @@ HWY_INLINE void Follow(const TileSighting& sighting, const HitMarks& marks,
     const Vector open = hn::IfThenZeroElse(range < All(blind),
                                            Step(beyond) * Clamped(kFurthestAside - aside, 0, 1));
     reached |= BitsOf(Floats(), open > All(0)) << i;
-    Put(open, &passage.open[i]);
     if constexpr (kAnyMarks) {
       const Vector allowance = kSureHitShare * width + kSureHitGrowth * At(&passage.doubt[i]);
       const auto would_hit = hn::Or(is_bare, hn::Or(gap <= width, aside <= allowance));
