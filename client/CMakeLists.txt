@@ -34,10 +34,11 @@ warpmap_library(formats
           formats/json_lines.cc formats/json_record.cc formats/lines.cc formats/map_files.cc
           formats/no_return.cc formats/points_csv.cc formats/pose_graph.cc formats/recording.cc
           formats/table.cc formats/trajectory_file.cc
-  LINKS warpmap_picture warpmap_ros warpmap_sqlite BZip2::BZip2 PkgConfig::lz4 PkgConfig::zstd
+  LINKS warpmap_picture warpmap_ros warpmap_sqlite absl::strings BZip2::BZip2 PkgConfig::lz4 PkgConfig::zstd
         simdjson::simdjson ZLIB::ZLIB)
 
-warpmap_library(map_import SOURCES formats/map_import.cc LINKS warpmap_formats PkgConfig::yaml)
+warpmap_library(map_import SOURCES formats/map_import.cc
+                LINKS warpmap_formats warpmap_picture_reading PkgConfig::yaml)
 
 warpmap_library(sim SOURCES sim/simulation.cc sim/world.cc LINKS warpmap_common)
 

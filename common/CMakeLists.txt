@@ -15,8 +15,9 @@ if(WARPMAP_BUILD_PROGRAMS)
   warpmap_library(sqlite
     SOURCES support/sqlite.cc
     LINKS warpmap_common absl::cleanup SQLite::SQLite3)
-  warpmap_library(picture
-    SOURCES map_picture.cc support/picture.cc support/picture_reading.cc
-    LINKS warpmap_common PNG::PNG)
+  warpmap_library(picture SOURCES map_picture.cc support/picture.cc LINKS warpmap_common PNG::PNG)
+  # Apart, so that the server links no decoder but libpng.
+  warpmap_library(picture_reading SOURCES support/picture_reading.cc
+                  LINKS warpmap_picture PkgConfig::turbojpeg)
   warpmap_library(parallel SOURCES support/parallel.cc LINKS TBB::tbb)
 endif()

@@ -123,6 +123,7 @@ Status RebuildMap(const Client& client, const SettingsFlags& flags);
 struct ImportFlags {
   std::string file;
   double weight = PriorMap().weight;
+  bool ignore_yaw = false;
 };
 Status Import(const Client& client, const ImportFlags& flags);
 

@@ -65,6 +65,8 @@ void AddMapCommands(CommandLine& line) {
       .add_option("--weight", import.weight,
                   "The evidence that it stands for; one clear view weighs about 10 [30]")
       ->check(InRange(0.01, 1e6));
+  importing.add_flag("--ignore-yaw", import.ignore_yaw,
+                     "Take the origin's yaw as 0, as Nav2's AMCL and costmaps do");
   auto& keep = line.NewFlags<uint64_t>();
   line.AddRemote("retire", "Bake old scans into the map for good, and give their space back",
                  "--keep 10000", [&](const Client& c) { return Retire(c, keep); })

@@ -124,6 +124,13 @@ Status Import(const Client& client, const ImportFlags& flags) {
   const auto note = [](const std::string& text) { fmt::print(stderr, "{}\n", text); };
   WARPMAP_ASSIGN(PriorMap prior, formats::ReadRosMap(flags.file, note));
   prior.weight = flags.weight;
+  if (flags.ignore_yaw) prior.origin.yaw = 0;
+  if (prior.origin.yaw != 0) {
+    note(fmt::format(
+        "warning: the origin has a yaw of {} rad, which turns the map. Nav2's AMCL and costmaps "
+        "ignore that, so poses from them fit only if you import it with --ignore-yaw",
+        prior.origin.yaw));
+  }
   const auto count = [&](auto is) {
     return std::count_if(prior.cells.begin(), prior.cells.end(), is);
   };

@@ -55,7 +55,11 @@ Result<MapDescription> Describe(const YAML::Node& root) {
     return Invalid("origin must be a list of x, y and yaw");
   WARPMAP_ASSIGN(map.frame.origin.x, YamlNumber(origin[0], "origin's x"));
   WARPMAP_ASSIGN(map.frame.origin.y, YamlNumber(origin[1], "origin's y"));
-  WARPMAP_ASSIGN(map.frame.origin.yaw, YamlNumber(origin[2], "origin's yaw"));
+  // ROS 1's map_saver writes this for a grid whose quaternion was left at zero.
+  const std::string yaw = Lowercase(Trim(origin[2].Scalar()));
+  if (yaw != "-nan" && yaw != "nan" && yaw != ".nan") {
+    WARPMAP_ASSIGN(map.frame.origin.yaw, YamlNumber(origin[2], "origin's yaw"));
+  }
   if (!keys["mode"].IsNull()) map.mode = Lowercase(keys["mode"].Scalar());
   if (map.mode != "trinary" && map.mode != "scale" && map.mode != "raw") {
     return Invalid("mode is {}, but must be trinary, scale or raw", Quoted(map.mode));
@@ -94,8 +98,10 @@ Result<MapDescription> ReadDescription(std::string text) {
 int8_t Percent(const MapDescription& map, uint8_t grey) {
   if (map.mode == "raw") return static_cast<int8_t>(grey <= 100 ? grey : -1);
   const double darkness = (map.negate ? grey : 255 - grey) / 255.0;
-  if (darkness > map.occupied) return 100;
-  if (darkness < map.free) return 0;
+  // Nothing lies beyond thresholds of 0 and 1, so they mean black, and map_saver's white of 254.
+  constexpr double kShade = 1 / 255.0;
+  if (darkness > std::min(map.occupied, 1 - kShade / 2)) return 100;
+  if (darkness < std::max(map.free, 1.5 * kShade)) return 0;
   return static_cast<int8_t>(
       map.mode == "scale" ? std::lround(100 * (darkness - map.free) / (map.occupied - map.free))
                           : -1);
@@ -111,6 +117,23 @@ Result<GreyPicture> ReadImage(const std::filesystem::path& path) {
   Result<GreyPicture> picture = DecodePicture(bytes, kMostPriorCells);
   if (!picture) return Within(input.name(), picture.error());
   return picture;
+}
+
+/// A map that was copied from another machine often still names its picture's old place.
+std::filesystem::path FindImage(const std::filesystem::path& folder, const std::string& image,
+                                const MapNote& note) {
+  std::string slashed = image;
+  std::ranges::replace(slashed, '\\', '/');
+  std::error_code ignored;
+  if (std::filesystem::exists(folder / image, ignored)) return folder / image;
+  for (const std::filesystem::path& path :
+       {folder / slashed, folder / std::filesystem::path(slashed).filename()}) {
+    if (!std::filesystem::is_regular_file(path, ignored)) continue;
+    note(fmt::format("there is no {}, so {} is read instead", Quoted(image),
+                     Escaped(path.string())));
+    return path;
+  }
+  return folder / image;
 }
 
 /// Nav2 has long saved maps with a threshold under which its own grey for unknown reloads as free.
@@ -151,7 +174,11 @@ Result<PriorMap> ParseRosMap(const std::string& yaml, const PictureSource& pictu
 Result<PriorMap> ReadRosMap(const std::filesystem::path& yaml, const MapNote& note) {
   WARPMAP_ASSIGN(const std::string text, ReadSmallTextFile(yaml));
   Result<PriorMap> prior = ParseRosMap(
-      text, [&](const std::string& image) { return ReadImage(yaml.parent_path() / image); }, note);
+      text,
+      [&](const std::string& image) {
+        return ReadImage(FindImage(yaml.parent_path(), image, note));
+      },
+      note);
   if (!prior) return Within(Escaped(yaml.string()), prior.error());
   return prior;
 }

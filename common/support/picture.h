@@ -34,7 +34,7 @@ struct GreyPicture {
   std::vector<uint8_t> alpha{};  ///< Empty if all are opaque.
 };
 
-/// A PNG or a PGM file. Refuses more than `most_pixels` before it unpacks them.
+/// A PGM, PPM, PNG, BMP or JPEG file. Refuses more than `most_pixels` before it unpacks them.
 Result<GreyPicture> DecodePicture(std::string_view bytes, size_t most_pixels);
 
 /// The bytes of a PNG file.
