@@ -56,6 +56,23 @@ std::pair<std::string, double> ReadHeading(const std::string& cell) {
   return {"", 1};
 }
 
+ros::Rigid WithWFirst(ros::Rigid place) {
+  std::ranges::rotate(place.rotation, place.rotation.begin() + 1);
+  return place;
+}
+
+/// Read the wrong way, an upright robot rolls over where it should turn.
+bool SeemToHaveWFirst(std::span<const ros::Track::Sample> samples) {
+  constexpr double kUpright = 0.7;  // The cosine of its tilt.
+  size_t as_read = 0;
+  size_t otherwise = 0;
+  for (const ros::Track::Sample& sample : samples) {
+    as_read += Uprightness(sample.place) > kUpright ? 1 : 0;
+    otherwise += Uprightness(WithWFirst(sample.place)) > kUpright ? 1 : 0;
+  }
+  return 20 * otherwise >= 19 * samples.size() && 10 * as_read < 9 * otherwise;
+}
+
 class TrajectoryParser {
  public:
   Status Take(const Line& line) {
@@ -71,7 +88,7 @@ class TrajectoryParser {
     return columns_.empty() ? Status() : TakeRow(line);
   }
 
-  Result<ros::Track> Finish(const std::string& file) {
+  Result<ros::Track> Finish(const std::string& file, QuaternionOrder order) {
     if (samples_.empty()) {
       return Invalid(
           "{} holds no poses. It needs rows of time x y z qx qy qz qw, or a header that names "
@@ -79,6 +96,14 @@ class TrajectoryParser {
           file);
     }
     WARPMAP_TRY(style_.Finish(separator_));
+    if (order == QuaternionOrder::kWFirst && HasWLast()) {
+      for (ros::Track::Sample& sample : samples_) sample.place = WithWFirst(sample.place);
+    } else if (order == QuaternionOrder::kUnstated && HasWLast() && SeemToHaveWFirst(samples_)) {
+      return Invalid(
+          "{}: read as qx qy qz qw, its quaternions turn the robot upside down, so they seem to "
+          "have w first. Add --quaternions wxyz, or --quaternions xyzw if they are right",
+          file);
+    }
     std::stable_sort(samples_.begin(), samples_.end(),
                      [](const auto& a, const auto& b) { return a.stamp < b.stamp; });
     ros::Track track;
@@ -90,6 +115,11 @@ class TrajectoryParser {
   }
 
  private:
+  bool HasWLast() const {
+    return columns_.contains("qw") && columns_.contains("qx") &&
+           columns_.at("qw").index > columns_.at("qx").index;
+  }
+
   Result<bool> FindHeader(std::string_view text) {
     for (const char separator : kSeparators) {
       const Cells cells = SplitCells(text, separator);
@@ -185,14 +215,14 @@ class TrajectoryParser {
 
 }  // namespace
 
-Result<ros::Track> ReadTrajectory(Input& input) {
+Result<ros::Track> ReadTrajectory(Input& input, QuaternionOrder order) {
   TrajectoryParser parser;
   const auto take = [&](const Line& line) -> Status {
     const Status taken = parser.Take(line);
     return taken ? taken : Within(line.Place(), taken.error());
   };
   WARPMAP_TRY(ForEachLine(input, take, Comments::kKeep));
-  return parser.Finish(input.name());
+  return parser.Finish(input.name(), order);
 }
 
 std::string FormatTumPose(double stamp, const Pose& pose) {
