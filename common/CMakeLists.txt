@@ -1,6 +1,6 @@
 warpmap_library(common
-  SOURCES cloud.cc motion.cc pose.cc support/files.cc support/text.cc support/tokens.cc
-          support/utf16.cc sweep.cc validation.cc
+  SOURCES cloud.cc cloud_columns.cc column_reading.cc motion.cc pose.cc support/files.cc
+          support/text.cc support/tokens.cc support/utf16.cc sweep.cc validation.cc
   LINKS fmt::fmt)
 target_include_directories(warpmap_common PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>

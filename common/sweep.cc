@@ -6,7 +6,7 @@
 namespace warpmap {
 namespace {
 
-/// A hit as seen from where the sweep began.
+/// A hit as seen from the scan's pose.
 struct MovedHit {
   double beam;  ///< Its bearing, in beams from the first.
   double range;
@@ -15,7 +15,8 @@ struct MovedHit {
 MovedHit Move(const Scan& scan, size_t beam) {
   const double share = static_cast<double>(beam) / static_cast<double>(scan.ranges.size() - 1);
   const double bearing = scan.angle_min + scan.angle_increment * static_cast<double>(beam);
-  const Point shift = Transform({0, 0, -bearing}, {share * scan.sweep.x, share * scan.sweep.y});
+  const Point shift = Transform(
+      {0, 0, -bearing}, Transform(scan.sweep_start, {share * scan.sweep.x, share * scan.sweep.y}));
   const double along = scan.ranges[beam] + shift.x;
   return {static_cast<double>(beam) + std::atan2(shift.y, along) / scan.angle_increment,
           std::hypot(along, shift.y)};
@@ -74,13 +75,16 @@ Pose SweepMotion(const Scan& scan, const Velocity& velocity, double time_increme
 }
 
 Scan UndoMotion(Scan scan) {
-  if (scan.ranges.size() > 1 && scan.sweep != Pose{}) {
+  scan.angle_min += scan.sweep_start.yaw;
+  if (scan.ranges.size() > 1) {
     // A steady turn only spreads the beams, or gathers them.
     scan.angle_increment += scan.sweep.yaw / static_cast<double>(scan.ranges.size() - 1);
-    const bool travels = scan.sweep.x != 0 || scan.sweep.y != 0;
-    if (travels && scan.angle_increment != 0) scan.ranges = UndoTravel(scan);
+    if (SweepTravel(scan) > 0 && scan.angle_increment != 0) {
+      scan.ranges = UndoTravel(scan);
+      scan.cloud.reset();
+    }
   }
-  scan.sweep = {};
+  scan.sweep = scan.sweep_start = {};
   return scan;
 }
 

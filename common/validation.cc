@@ -93,7 +93,40 @@ std::optional<Fault> CheckRanges(const Scan& scan, const ScanLimits& limits) {
   return std::nullopt;
 }
 
+std::optional<Fault> CheckSweep(const std::string& name, const Pose& motion,
+                                const ScanLimits& limits) {
+  if (auto fault = CheckPlacement(name, motion, limits.max_range, "limits.max_range")) return fault;
+  if (std::abs(motion.yaw) <= std::numbers::pi) return std::nullopt;
+  return Wrong(name + ".yaw", motion.yaw, "but must be in radians, within half a turn of 0");
+}
+
+std::optional<Fault> CheckCloud(const Scan& scan) {
+  if (!scan.cloud) return std::nullopt;
+  const CloudProfile& cloud = *scan.cloud;
+  if (!(std::abs(cloud.sensor_height) <= kHighestSensor)) {
+    return Wrong("cloud.sensor_height", cloud.sensor_height,
+                 "but must be in metres, and within 10 km of the floor");
+  }
+  constexpr float kUpright = std::numbers::pi_v<float> / 2;
+  if (!(-kUpright <= cloud.lowest_ray && cloud.lowest_ray <= cloud.highest_ray &&
+        cloud.highest_ray <= kUpright)) {
+    return Wrong("cloud.lowest_ray", cloud.lowest_ray,
+                 fmt::format("and highest_ray {}, but they must rise from -pi/2 to pi/2",
+                             cloud.highest_ray));
+  }
+  if (cloud.columns.size() == scan.ranges.size()) return std::nullopt;
+  return Wrong("cloud.columns", fmt::format("{} whole columns long", cloud.columns.size()),
+               fmt::format("but needs one for each of the {} ranges", scan.ranges.size()));
+}
+
 }  // namespace
+
+std::optional<Fault> CheckTiming(const SweepTiming& timing) {
+  if (std::abs(timing.first_beam) <= kLatestBeam && std::abs(timing.last_beam) <= kLatestBeam)
+    return std::nullopt;
+  return Wrong("timing", fmt::format("{} to {}", timing.first_beam, timing.last_beam),
+               fmt::format("but must be in seconds, within {} of the stamp", kLatestBeam));
+}
 
 std::optional<Fault> CheckScanName(std::string_view source, uint64_t seq) {
   if (source.empty() || source.size() > kLongestSource || !IsPrintable(source)) {
@@ -174,13 +207,11 @@ std::optional<Fault> CheckScan(const Scan& scan, const ScanLimits& limits) {
   if (scan.height && !(std::abs(*scan.height) <= kHighestSensor)) {
     return Wrong("height", *scan.height, "but must be in metres, and within 10 km of the floor");
   }
-  if (auto fault = CheckPlacement("sweep", scan.sweep, limits.max_range, "limits.max_range")) {
-    return fault;
-  }
-  if (std::abs(scan.sweep.yaw) > std::numbers::pi) {
-    return Wrong("sweep.yaw", scan.sweep.yaw, "but must be in radians, within half a turn of 0");
-  }
+  if (auto fault = CheckSweep("sweep", scan.sweep, limits)) return fault;
+  if (auto fault = CheckSweep("sweep_start", scan.sweep_start, limits)) return fault;
+  if (auto fault = CheckTiming(scan.timing.value_or(SweepTiming{}))) return fault;
   if (auto fault = CheckRanges(scan, limits)) return fault;
+  if (auto fault = CheckCloud(scan)) return fault;
   return CheckAngles(scan);
 }
 

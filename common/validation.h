@@ -13,6 +13,7 @@
 namespace warpmap {
 
 inline constexpr size_t kLongestSource = 256;  ///< Bytes.
+inline constexpr double kLatestBeam = 10;      ///< Seconds from a scan's stamp, either way.
 
 /// Bounds on one scan, set above real use.
 struct ScanLimits {
@@ -32,6 +33,7 @@ std::optional<Fault> CheckScanName(std::string_view source, uint64_t seq);
 
 std::optional<Fault> CheckDriveName(std::string_view drive);
 std::optional<Fault> CheckPose(const Pose& pose, const ScanLimits& limits);
+std::optional<Fault> CheckTiming(const SweepTiming& timing);
 
 /// Wants a finite, symmetric, positive semi-definite matrix, as far as three printed digits tell.
 std::optional<Fault> CheckCovariance(const Covariance& covariance);

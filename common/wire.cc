@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/cloud_columns.h"
 #include "common/support/errors.h"
 
 namespace warpmap::wire {
@@ -70,6 +71,33 @@ Covariance DecodeCovariance(const google::protobuf::RepeatedField<double>& numbe
   return covariance;
 }
 
+template <typename Message>
+void EncodeTiming(const std::optional<SweepTiming>& timing, Message* out) {
+  if (!timing) return;
+  out->mutable_timing()->set_first_beam(timing->first_beam);
+  out->mutable_timing()->set_last_beam(timing->last_beam);
+}
+
+template <typename Message>
+std::optional<SweepTiming> DecodeTiming(const Message& message) {
+  if (!message.has_timing()) return std::nullopt;
+  return SweepTiming{message.timing().first_beam(), message.timing().last_beam()};
+}
+
+void EncodeCloud(const CloudProfile& cloud, v1::CloudProfile* out) {
+  out->set_sensor_height(cloud.sensor_height);
+  out->set_lowest_ray(cloud.lowest_ray);
+  out->set_highest_ray(cloud.highest_ray);
+  out->set_columns(PackColumns(cloud.columns));
+}
+
+std::optional<CloudProfile> DecodeCloud(const v1::LaserScan& laser) {
+  if (!laser.has_cloud()) return std::nullopt;
+  const v1::CloudProfile& cloud = laser.cloud();
+  return CloudProfile{cloud.sensor_height(), cloud.lowest_ray(), cloud.highest_ray(),
+                      UnpackColumns(cloud.columns())};
+}
+
 }  // namespace
 
 grpc::Status Encode(const Error& error) {
@@ -115,6 +143,9 @@ void Encode(const Scan& scan, v1::Scan* out) {
   out->set_drive(scan.drive);
   v1::LaserScan* laser = out->mutable_laser();
   if (scan.sweep != Pose{}) Encode(scan.sweep, laser->mutable_sweep());
+  if (scan.sweep_start != Pose{}) Encode(scan.sweep_start, laser->mutable_sweep_start());
+  EncodeTiming(scan.timing, laser);
+  if (scan.cloud) EncodeCloud(*scan.cloud, laser->mutable_cloud());
   laser->set_angle_min(scan.angle_min);
   laser->set_angle_increment(scan.angle_increment);
   laser->set_range_min(scan.range_min);
@@ -142,7 +173,10 @@ Scan Decode(const v1::Scan& scan) {
           .ranges = {laser.ranges().begin(), laser.ranges().end()},
           .height = scan.has_height() ? std::optional(scan.height().metres()) : std::nullopt,
           .sweep = Decode(laser.sweep()),
-          .drive = scan.drive()};
+          .drive = scan.drive(),
+          .sweep_start = Decode(laser.sweep_start()),
+          .timing = DecodeTiming(laser),
+          .cloud = DecodeCloud(laser)};
 }
 
 void Encode(const ScanAck& ack, v1::StreamScansResponse* out) {
@@ -293,6 +327,7 @@ void Encode(const MapInfo& info, v1::MapInfo* out) {
     entry->set_next_seq(source.next_seq);
     if (source.correction) Encode(*source.correction, entry->mutable_correction());
     entry->set_frame_deviation(source.frame_deviation);
+    EncodeTiming(source.timing, entry);
   }
   Encode(info.settings, out->mutable_settings());
   for (const MapTrouble& trouble : info.troubles) {
@@ -318,6 +353,7 @@ MapInfo Decode(const v1::MapInfo& info) {
     result.sources.push_back({source.name(), source.scans(), source.next_seq()});
     if (source.has_correction()) result.sources.back().correction = Decode(source.correction());
     result.sources.back().frame_deviation = source.frame_deviation();
+    result.sources.back().timing = DecodeTiming(source);
   }
   for (const v1::MapTrouble& trouble : info.troubles())
     result.troubles.push_back({trouble.task(), trouble.message()});

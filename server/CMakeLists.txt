@@ -23,17 +23,20 @@ warpmap_library(map
   SOURCES mapping/evidence.cc mapping/fold.cc mapping/map_settings.cc mapping/paper/learning.cc
           mapping/paper/paper_mapper.cc mapping/paper/paper_model.cc mapping/paper/pose_error.cc
           mapping/paper/sampling.cc mapping/paper/tiled_samples.cc mapping/robust/beam_fan.cc
-          mapping/robust/hit_inset.cc mapping/robust/robust_mapper.cc
+          mapping/robust/cloud_heights.cc mapping/robust/hit_inset.cc mapping/robust/robust_mapper.cc
           mapping/robust/scan_hits.cc mapping/robust/tile_cover.cc mapping/sensor_pose.cc
           mapping/settings_check.cc mapping/tile_members.cc
   LINKS warpmap_gp warpmap_grid warpmap_parallel warpmap_settings nanoflann::nanoflann)
 
+# The part that the client's calibration uses too.
+warpmap_library(outline
+  SOURCES match/matching.cc match/outline.cc match/search.cc
+  LINKS warpmap_common warpmap_parallel absl::flat_hash_set Eigen3::Eigen nanoflann::nanoflann)
+
 warpmap_library(match
   SOURCES match/acceptance.cc match/claim.cc match/grid_fit.cc match/grid_search.cc
-          match/matching.cc match/outline.cc match/place_search.cc match/score_pyramid.cc
-          match/search.cc
-  LINKS warpmap_common warpmap_parallel absl::btree absl::flat_hash_map absl::node_hash_map Eigen3::Eigen
-        nanoflann::nanoflann)
+          match/place_search.cc match/score_pyramid.cc
+  LINKS warpmap_outline absl::btree absl::flat_hash_map absl::node_hash_map)
 
 warpmap_library(locate
   SOURCES locate/claim_check.cc locate/locate.cc locate/map_cells.cc
@@ -49,7 +52,8 @@ warpmap_library(align
   LINKS warpmap_match)
 
 # Nothing reads errno or the floating-point flags, and keeping them stops loops from vectorising.
-foreach(target warpmap_align warpmap_gp warpmap_grid warpmap_locate warpmap_map warpmap_match warpmap_simd)
+foreach(target warpmap_align warpmap_gp warpmap_grid warpmap_locate warpmap_map warpmap_match
+               warpmap_outline warpmap_simd)
   target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math
                          $<$<AND:$<CONFIG:Release>,$<BOOL:${WARPMAP_TUNED}>>:-O3>)
 endforeach()

@@ -36,7 +36,9 @@ bool FoldIntoLayers(std::optional<float> height, absl::FunctionRef<bool(HeightLa
     layers.push_back(added);
     changed = true;
   }
+  Boxed<HitHeights> heights = std::move(tile.heights);
   tile = CombineLayers(std::move(layers));
+  tile.heights = std::move(heights);
   return changed;
 }
 

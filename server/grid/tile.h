@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "common/support/boxed.h"
 #include "common/support/floor.h"
 
 namespace warpmap {
@@ -70,6 +71,17 @@ struct HitMarks {
   std::array<int8_t, kTileCells> dy{};
 };
 
+/// Centimetres above the floor, between which a cloud has found something solid.
+struct SolidSpan {
+  static constexpr int16_t kNone = -1;
+
+  int16_t low = kNone;
+  int16_t high = kNone;  ///< 0 for a drop.
+
+  bool operator==(const SolidSpan&) const = default;
+};
+using HitHeights = std::array<SolidSpan, kTileCells>;
+
 /// What the sensors at one height have left behind in one square of the map.
 struct HeightLayer {
   static constexpr size_t kViewpoints = 4;
@@ -97,6 +109,7 @@ struct Tile : HeightLayer {
   std::vector<HeightLayer> layers{};
   /// The drive whose scan first saw this square, or 0. So a drive is not checked against itself.
   uint64_t first_drive = 0;
+  Boxed<HitHeights> heights{};  ///< Only where a cloud has hit something.
 
   std::span<const HeightLayer> Layers() const {
     if (!layers.empty()) return layers;

@@ -14,7 +14,7 @@ namespace warpmap {
 
 /// Raise this whenever the same scans and settings would give other tiles, so that stored
 /// snapshots are folded again.
-inline constexpr uint64_t kFoldVersion = 3;
+inline constexpr uint64_t kFoldVersion = 4;
 
 /// What one scan has to say under one method, ready to be folded into each tile that it touches.
 class Evidence {
@@ -43,7 +43,7 @@ class Mapper {
 
   /// `scan` must have passed CheckScan(). The evidence must not outlive this mapper.
   std::unique_ptr<Evidence> Examine(const Scan& scan) const {
-    return scan.sweep == Pose{} ? ExamineStill(scan) : ExamineStill(UndoMotion(scan));
+    return HasMotion(scan) ? ExamineStill(UndoMotion(scan)) : ExamineStill(scan);
   }
 
   /// False only if the scan would change none of these tiles. It costs far less than Examine().

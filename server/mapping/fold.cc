@@ -4,6 +4,7 @@
 #include <bit>
 #include <cmath>
 
+#include "common/cloud_columns.h"
 #include "common/support/parallel.h"
 
 namespace warpmap {
@@ -23,7 +24,8 @@ void BatchBudget::Add(const Scan& scan) {
   ++scans_;
   const auto per_metre = static_cast<float>(1 / settings_->resolution);
   const auto furthest = static_cast<float>(settings_->sampling.max_free_cells);
-  const auto no_return = static_cast<float>(settings_->no_return_free_range);
+  const float no_return =
+      std::max(static_cast<float>(settings_->no_return_free_range), FurthestFloor(scan));
   float squares = 0;
   for (const float range : scan.ranges) {
     const float free = std::min((range < scan.range_max ? range : no_return) * per_metre, furthest);

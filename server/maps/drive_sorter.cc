@@ -64,6 +64,7 @@ Result<DriveSorter::Sorted> DriveSorter::Sort(StoredScan& stored) {
   if (progress.last)
     progress.usual_step = UsualStep(progress.usual_step, MetresBetween(*progress.last, scan.pose));
   progress.last = scan.pose;
+  if (scan.timing) progress.timing = scan.timing;
   drives_.Set(drive);
   drives_.sources.Set(scan.source, progress);
   return Sorted{std::move(drive), progress};

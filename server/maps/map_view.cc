@@ -17,6 +17,7 @@ MapInfo MapView::Info() const {
                   .retired_scans = journal.base.retired_scans};
   for (const auto& [source_name, source] : journal.sources) {
     info.sources.push_back(source);
+    info.sources.back().timing = journal.drives.sources.Get(source_name).timing;
     if (const Drive* drive = journal.drives.NewestOf(source_name)) {
       const AlignedSource aligned = journal.alignment.sources.Get(source_name);
       info.sources.back().correction = PresentCorrection(aligned, *drive);

@@ -27,7 +27,9 @@ uint64_t LastRetirable(const MapView& view) {
 
 size_t BytesOfEntry(const JournalEntry& entry) {
   const StoredScan* stored = entry.scan();
-  return sizeof(Scan) + (stored == nullptr ? 0 : sizeof(float) * stored->scan.ranges.size());
+  if (stored == nullptr) return sizeof(Scan);
+  const size_t per_beam = sizeof(float) + (stored->scan.cloud ? sizeof(CloudColumn) : 0);
+  return sizeof(Scan) + per_beam * stored->scan.ranges.size();
 }
 
 }  // namespace

@@ -7,6 +7,7 @@
 #include <numbers>
 #include <tuple>
 
+#include "common/cloud_columns.h"
 #include "server/match/evenly_spaced.h"
 #include "server/match/planar.h"
 
@@ -136,6 +137,14 @@ std::vector<Surfel> SurfelsOf(const Scan& scan, std::vector<Spot>& clutter) {
   return surfels;
 }
 
+/// A drop is hit where a ray sinks below the floor, and that place moves with the robot.
+Scan WithoutDrops(Scan scan) {
+  for (size_t beam = 0; scan.cloud && beam < scan.ranges.size(); ++beam) {
+    if (IsDrop(scan.cloud->columns[beam])) scan.ranges[beam] = NAN;
+  }
+  return scan;
+}
+
 /// A beam with no return clears nothing here, as dark walls and glass give none either.
 std::vector<float> ClearRanges(const Scan& scan) {
   constexpr float kUnseen = std::numeric_limits<float>::infinity();
@@ -169,7 +178,7 @@ std::vector<float> ClearRanges(const Scan& scan) {
 }  // namespace
 
 Outline::Outline(const Scan& scan) {
-  const Scan still = UndoMotion(scan);
+  const Scan still = UndoMotion(WithoutDrops(scan));
   std::vector<Spot> clutter;
   std::vector<Surfel> surfels = SurfelsOf(still, clutter);
   surfaces_ = std::make_shared<Surfaces>(std::move(surfels), std::move(clutter));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <warpmap/drive.h>
+#include <warpmap/sweep_timing.h>
 
 #include <map>
 #include <string>
@@ -51,8 +52,9 @@ struct Drive {
 struct SourceProgress {
   uint64_t drive = 0;      ///< Of its newest scan. It may have been removed since.
   uint64_t old_drive = 0;  ///< Of those of its scans that format 1 or 2 stored, which name none.
-  std::optional<Pose> last{};  ///< As reported.
-  double usual_step = 0;       ///< Metres between its scans.
+  std::optional<Pose> last{};           ///< As reported.
+  double usual_step = 0;                ///< Metres between its scans.
+  std::optional<SweepTiming> timing{};  ///< Of its newest scan that had one.
 
   bool operator==(const SourceProgress&) const = default;
 };

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <limits>
 
+#include "common/cloud_columns.h"
 #include "common/support/bytes.h"
 #include "common/support/hash.h"
 
@@ -35,7 +36,9 @@ enum class RecordPart : uint8_t {
   kAligned = 3,
   kDrive = 4,
   kHeld = 5,
-  kUnverified = 6
+  kUnverified = 6,
+  kCloud = 7,
+  kSweepStart = 8
 };
 
 template <typename Value>
@@ -52,6 +55,13 @@ bool ReadParts(ByteReader& reader, StoredScan& stored) {
         break;
       case RecordPart::kSweep:
         stored.scan.sweep = reader.Read<Pose>();
+        break;
+      case RecordPart::kSweepStart:
+        stored.scan.sweep_start = reader.Read<Pose>();
+        break;
+      case RecordPart::kCloud:
+        stored.scan.cloud = {reader.Read<float>(), reader.Read<float>(), reader.Read<float>(),
+                             UnpackColumns(reader.ReadSized())};
         break;
       case RecordPart::kAligned:
         stored.aligned = reader.Read<UncertainPose>();
@@ -130,6 +140,12 @@ std::string EncodeRecord(const StoredScan& stored, bool with_placement) {
   AppendSized(record, BytesOf<float>(scan.ranges));
   if (scan.height) AppendPart(record, RecordPart::kHeight, *scan.height);
   if (scan.sweep != Pose{}) AppendPart(record, RecordPart::kSweep, scan.sweep);
+  if (scan.sweep_start != Pose{}) AppendPart(record, RecordPart::kSweepStart, scan.sweep_start);
+  if (const auto& cloud = scan.cloud) {
+    AppendPart(record, RecordPart::kCloud,
+               std::array{cloud->sensor_height, cloud->lowest_ray, cloud->highest_ray});
+    AppendSized(record, PackColumns(cloud->columns));
+  }
   AppendPart(record, RecordPart::kDrive, stored.drive);
   AppendSized(record, scan.drive);
   if (with_placement && stored.aligned) AppendPart(record, RecordPart::kAligned, *stored.aligned);
@@ -155,6 +171,8 @@ std::optional<StoredScan> DecodeRecord(std::string_view record) {
   }
   stored.scan.ranges.resize(ranges.size() / sizeof(float));
   std::memcpy(stored.scan.ranges.data(), ranges.data(), ranges.size());
+  if (stored.scan.cloud && stored.scan.cloud->columns.size() != stored.scan.ranges.size())
+    return std::nullopt;
   return stored;
 }
 

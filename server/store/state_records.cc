@@ -10,7 +10,8 @@
 namespace warpmap {
 namespace {
 
-static_assert(sizeof(DriveCheck) == 64, "its bytes are part of the format");
+static_assert(sizeof(DriveCheck) == 64 && sizeof(SweepTiming) == 16,
+              "their bytes are part of the format");
 
 /// Far more than a map can have, and few enough for DriveState::KeyOf().
 constexpr uint64_t kLastDriveId = uint64_t{1} << 47U;
@@ -87,6 +88,7 @@ std::string EncodeProgress(std::string_view source, const SourceProgress& progre
   Append(record, std::array{progress.drive, progress.old_drive});
   Append(record, progress.usual_step);
   AppendOptional(record, progress.last);
+  if (progress.timing) Append(record, *progress.timing);
   Seal(record);
   return record;
 }
@@ -96,9 +98,11 @@ bool DecodeProgress(ByteReader& reader, JournalState& state) {
   SourceProgress progress = {reader.Read<uint64_t>(), reader.Read<uint64_t>()};
   progress.usual_step = reader.Read<double>();
   progress.last = ReadOptional<Pose>(reader);
+  if (!reader.rest().empty()) progress.timing = reader.Read<SweepTiming>();
   state.drives.sources.Set(source, progress);
   return state.sources.contains(source) && std::isfinite(progress.usual_step) &&
-         IsPose(progress.last.value_or(Pose{}));
+         IsPose(progress.last.value_or(Pose{})) &&
+         !CheckTiming(progress.timing.value_or(SweepTiming{}));
 }
 
 }  // namespace

@@ -36,7 +36,8 @@ bool IsPossible(const HeightLayer& layer) {
   return faults == 0 && layer.Observed();
 }
 
-std::optional<HeightLayer> ReadLayer(ByteReader& reader, uint64_t& first_drive) {
+std::optional<HeightLayer> ReadLayer(ByteReader& reader, uint64_t& first_drive,
+                                     Boxed<HitHeights>& heights) {
   HeightLayer layer;
   if (const auto height = reader.Read<float>(); !std::isnan(height)) layer.height = height;
   for (CellValues* values : {&layer.mean, &layer.variance, &layer.weight}) {
@@ -45,6 +46,7 @@ std::optional<HeightLayer> ReadLayer(ByteReader& reader, uint64_t& first_drive) 
   if (ByteReader hints(reader.ReadSized()); hints.Read<uint8_t>() == kHintsLayout) {
     ForEachHint(layer, [&]<typename Hint>(Hint& hint) { hint = hints.Read<Hint>(); });
     first_drive = hints.Read<uint64_t>();  // 0 in format 2, which ends before it.
+    if (hints.rest().size() >= sizeof(HitHeights)) heights.Edit() = hints.Read<HitHeights>();
   }
   return reader.ok() && IsPossible(layer) ? std::optional(layer) : std::nullopt;
 }
@@ -64,6 +66,7 @@ void AppendTile(std::string& bytes, TileKey key, const Tile& tile) {
     hints.assign(1, kHintsLayout);
     ForEachHint(layer, [&](const auto& hint) { Append(hints, hint); });
     Append(hints, tile.first_drive);
+    if (tile.heights && &layer == tile.Layers().data()) Append(hints, *tile.heights);
     AppendSized(bytes, hints);
   }
 }
@@ -75,13 +78,15 @@ std::optional<TileChange> ReadTile(ByteReader& reader) {
   if (count == 0 || count > kMostLayers + 1 || furthest >= kFurthestCell) return std::nullopt;
   std::vector<HeightLayer> layers;
   uint64_t first_drive = 0;
+  Boxed<HitHeights> heights;
   while (layers.size() < count) {
-    const std::optional<HeightLayer> layer = ReadLayer(reader, first_drive);
+    const std::optional<HeightLayer> layer = ReadLayer(reader, first_drive, heights);
     if (!layer) return std::nullopt;
     layers.push_back(*layer);
   }
   Tile tile = CombineLayers(std::move(layers));
   tile.first_drive = first_drive;
+  tile.heights = std::move(heights);
   return TileChange{key, std::make_shared<const Tile>(std::move(tile))};
 }
 

@@ -3,6 +3,7 @@
 #include <warpmap/drive.h>
 #include <warpmap/pose.h>
 #include <warpmap/setting_values.h>
+#include <warpmap/sweep_timing.h>
 
 #include <cstdint>
 #include <map>
@@ -25,6 +26,7 @@ struct SourceInfo {
   /// Metres: one standard deviation of where its newest aligned scan lies in the map's frame. 0 if
   /// it has not been aligned.
   double frame_deviation = 0;
+  std::optional<SweepTiming> timing{};  ///< That of its newest scan which had one.
 
   bool operator==(const SourceInfo&) const = default;
 };

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <warpmap/cloud_profile.h>
 #include <warpmap/pose.h>
+#include <warpmap/sweep_timing.h>
 
 #include <cstdint>
 #include <optional>
@@ -28,14 +30,22 @@ struct Scan {
   /// Metres from the floor to the plane of the beams. A sensor does not clear what one at another
   /// height has seen; one without a height clears anything.
   std::optional<double> height{};
-  /// Where the sensor was at its last beam, in its own frame at the first. `pose` is that of the
-  /// first. SweepMotion() in <warpmap/sensors.h> gives it from the robot's speed.
+  /// Where the sensor was at its last beam, in its own frame at the first. SweepMotion() in
+  /// <warpmap/sensors.h> gives it from the robot's speed.
   Pose sweep{};
 
   /// Names the frame of `pose`, in up to 256 bytes. Change it whenever that frame starts anew, as
   /// odometry's does at a reboot. Sensors of one robot share it, and no other robot may use it.
   /// Without it, the server tells a new drive by a jump in the poses.
   std::string drive{};
+
+  /// Where the sensor was at its first beam, in its own frame at `pose`.
+  Pose sweep_start{};
+  /// What the two sweep fields were worked out from, if it was measured or stated. The server keeps
+  /// each source's newest, for SourceInfo.
+  std::optional<SweepTiming> timing{};
+  /// With it, a beam clears an obstacle only through the heights at which that was hit.
+  std::optional<CloudProfile> cloud{};
 };
 
 /// What one range says.

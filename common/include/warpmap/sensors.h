@@ -4,6 +4,7 @@
 #include <warpmap/scan.h>
 
 #include <array>
+#include <cmath>
 #include <optional>
 #include <span>
 
@@ -20,8 +21,19 @@ struct Velocity {
 /// speed. It uses the scan's mount and its count of ranges.
 Pose SweepMotion(const Scan& scan, const Velocity& velocity, double time_increment);
 
+/// Whether the sensor was anywhere but at the scan's pose during the sweep.
+inline bool HasMotion(const Scan& scan) {
+  return scan.sweep != Pose{} || scan.sweep_start != Pose{};
+}
+
+/// Metres. It was never further from there than this.
+inline double SweepTravel(const Scan& scan) {
+  return std::hypot(scan.sweep_start.x, scan.sweep_start.y) +
+         std::hypot(scan.sweep.x, scan.sweep.y);
+}
+
 /// The scan that the sensor would have made standing at its pose, with no `sweep` left. The server
-/// does this itself, so a robot need only set `sweep`.
+/// does this itself, so a robot need only set `sweep`. A cloud that travelled loses its profile.
 Scan UndoMotion(Scan scan);
 
 /// Metres, in the sensor's frame. One that is not finite is no point.
@@ -31,9 +43,9 @@ struct CloudPoint {
   float z = 0;
 };
 
-/// Metres above the floor. The defaults suit a ground robot.
+/// Metres above the floor near by. The defaults suit a ground robot, which a pallet stops.
 struct HeightBand {
-  double min = 0.15;
+  double min = 0.08;
   double max = 1.5;
 };
 
@@ -44,11 +56,14 @@ struct CloudOptions {
   HeightBand band{};
   double range_min = 0.1;  ///< Metres. Nearer points are the robot's own.
   double range_max = 100;
+  /// Passes over points below the floor, for floors so glossy that they mirror the room.
+  bool ignore_drops = false;
 };
 
-/// The nearest point within the band in each direction. Give the scan a name, a pose, and a mount
-/// with a yaw of 0. Its `range_min` covers the ring in which the sensor looks over low obstacles,
-/// and its `height` is the band's top.
+/// The nearest obstacle or drop in each direction, with a profile of the heights. The floor is
+/// followed up and down ramps. Give the scan a name, a pose, and a mount with a yaw of 0. Its
+/// `range_min` covers the ring in which the sensor looks over low obstacles, and its `height` is
+/// the band's top.
 Scan ReduceCloud(std::span<const CloudPoint> points, const CloudOptions& options);
 
 /// How far the floor lies below the sensor, if the cloud shows one. It ignores `sensor_height`.

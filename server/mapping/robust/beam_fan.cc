@@ -6,6 +6,7 @@
 #include <complex>
 #include <numbers>
 
+#include "common/cloud_columns.h"
 #include "server/mapping/robust/tile_cover.h"
 #include "server/mapping/tile_members.h"
 
@@ -57,6 +58,11 @@ BeamFan::BeamFan(const Scan& scan, const SensorPose& sensor, const MapSettings& 
     hits[beam + 1] = reading == Reading::kHit ? range : INFINITY;
     const float if_no_hit = reading == Reading::kNoReturn ? no_return : -1;
     reaches[beam] = reading == Reading::kHit ? range : if_no_hit;
+  }
+  for (size_t beam = 0; scan.cloud && beam < count; ++beam) {
+    if (Classify(scan, scan.ranges[beam]) != Reading::kNoReturn) continue;
+    const auto floor = static_cast<float>(scan.cloud->columns[beam].floor_range * kCentimetre);
+    reaches[beam] = std::max(reaches[beam], std::min(floor, scan.range_max));
   }
   for (size_t beam = 0; beam < count; ++beam) {
     const float own = reaches[beam];

@@ -7,24 +7,6 @@
 namespace warpmap {
 namespace {
 
-/// A cell's centre, from the sensor.
-TileOffset CentreOf(int cell, const TileSighting& sighting) {
-  return {static_cast<float>(cell % kTileSide) - sighting.origin.x,
-          static_cast<float>(cell >> kTileShift) - sighting.origin.y};
-}
-
-const Hit& NearestHit(const TileOffset& place, const TileSighting& sighting) {
-  uint32_t nearest = sighting.near[0];
-  float least = INFINITY;
-  for (const uint32_t index : sighting.near) {
-    const float dx = sighting.hits[index].x - place.x;
-    const float dy = sighting.hits[index].y - place.y;
-    nearest = dx * dx + dy * dy < least ? index : nearest;
-    least = std::min(dx * dx + dy * dy, least);
-  }
-  return sighting.hits[nearest];
-}
-
 void MarkWide(int cell, HitMarks& marks) {
   marks.width[cell] = HitMarks::kWide;
   marks.dx[cell] = marks.dy[cell] = 0;
@@ -46,8 +28,8 @@ void MarkHits(const TileSighting& sighting, const MarkedCells& cells, float deta
   };
   for (CellSet left = maybe_thin; left != 0; left &= left - 1) {
     const int cell = std::countr_zero(left);
-    const TileOffset centre = CentreOf(cell, sighting);
-    const Hit& hit = NearestHit(centre, sighting);
+    const TileOffset centre = sighting.CentreOf(cell);
+    const Hit& hit = sighting.NearestHit(centre);
     uint8_t& width = marks.width[cell];
     if (width == HitMarks::kNone || (cells.were_free >> cell & 1U) != 0) {
       width = hit.thin() ? hit.least_width : HitMarks::kWide;
@@ -65,7 +47,7 @@ void MarkHits(const TileSighting& sighting, const MarkedCells& cells, float deta
   // beside it could never clear, unless the mark goes once that end turns out to be on a wall.
   for (CellSet left = cells.stopped & ~cells.occupied; left != 0; left &= left - 1) {
     const int cell = std::countr_zero(left);
-    if (NearestHit(CentreOf(cell, sighting), sighting).least_width == HitMarks::kWide)
+    if (sighting.NearestHit(sighting.CentreOf(cell)).least_width == HitMarks::kWide)
       MarkWide(cell, marks);
   }
 }

@@ -207,6 +207,8 @@ HWY_INLINE void TraceBeams(const TileSighting& sighting, const HitMarks& marks,
   } else {
     Follow<false>(sighting, marks, params, passage);
   }
+  for (CellSet left = sighting.unproven & passage.reached; left != 0; left &= left - 1)
+    passage.witness[std::countr_zero(left)] = 0;
 }
 
 }  // namespace warpmap::HWY_NAMESPACE

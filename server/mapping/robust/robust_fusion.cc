@@ -19,12 +19,6 @@ static_assert(kTileCells == gp::kPatchPoints);
 // Lengths here are in details, and a doubt is a position's variance. The values were fitted on the
 // logs that docs/method.md names.
 
-/// The GP's field counts from this value up, so that the end of a hit's reach shows no seam.
-constexpr float kFaintestField = 0.02F;
-/// A vote rises from -1 with the field: by the caution, and from the field's knee on by the gain as
-/// well.
-constexpr float kFieldKnee = 0.35F;
-constexpr float kFieldGain = 5;
 /// A free vote weighs nothing where the field is this strong.
 constexpr float kSparingField = 0.7F;
 /// Between beams this far apart, a free vote weighs half, and each detail adds this to its
@@ -48,8 +42,6 @@ constexpr float kUndecidedShare = 0.5F;
 constexpr float kUnexplainedScatter = 2;
 /// Viewpoints closer than this many deviations of the pose share their error.
 constexpr float kRepeatDistance = 0.5F;
-/// What a hit finds in a cell with a mean below this is new.
-constexpr float kClearedMean = -0.5F;
 /// A cell has settled once it is this near to where more of the same free votes would take it.
 constexpr float kSettledMean = -0.99F;
 constexpr float kSettledWeightShare = 0.95F;
@@ -305,6 +297,12 @@ FusionParams::FusionParams(const MapSettings& settings)
       memory(static_cast<float>(settings.robust.memory)) {}
 
 HWY_EXPORT(FuseOnTarget);
+
+float OccupyingField(const FusionParams& params) {
+  const float below_knee = 1 / params.caution;
+  const float above_knee = (1 + kFieldGain * kFieldKnee) / (params.caution + kFieldGain);
+  return kFaintestField + std::min(below_knee, above_knee);
+}
 
 bool FuseRobustly(const TileSighting& sighting, const FusionParams& params, HeightLayer& layer) {
   return HWY_DYNAMIC_DISPATCH(FuseOnTarget)(sighting, params, layer);

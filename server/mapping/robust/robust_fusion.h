@@ -6,6 +6,15 @@
 
 namespace warpmap {
 
+/// The GP's field counts from this value up, so that the end of a hit's reach shows no seam.
+inline constexpr float kFaintestField = 0.02F;
+/// A vote rises from -1 with the field: by the caution, and from the field's knee on by the gain as
+/// well.
+inline constexpr float kFieldKnee = 0.35F;
+inline constexpr float kFieldGain = 5;
+/// What a hit finds in a cell with a mean below this is new.
+inline constexpr float kClearedMean = -0.5F;
+
 /// A map's settings as the fusion reads them for every tile.
 struct FusionParams {
   explicit FusionParams(const MapSettings& settings);
@@ -22,6 +31,9 @@ struct FusionParams {
   float disagreement;
   float memory;
 };
+
+/// The field above which a vote is occupied.
+float OccupyingField(const FusionParams& params);
 
 /// Turns a sighting into a weighted vote for each cell, and fuses the votes into the layer. Returns
 /// whether that changed it.

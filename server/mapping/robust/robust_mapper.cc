@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/cloud_columns.h"
 #include "server/gp/chain_regression.h"
 #include "server/grid/height_layers.h"
+#include "server/mapping/robust/cloud_heights.h"
 #include "server/mapping/robust/robust_fusion.h"
 
 namespace warpmap {
@@ -79,6 +81,24 @@ class HitKernel {
   float noise_;
 };
 
+/// Metres. Cheap lidars give a lone reading far outside the room now and then. So that it cannot
+/// stretch the map, a scan opens new tiles only a little beyond what several beams in a row show.
+double HorizonOf(const Scan& scan, const MapSettings& settings) {
+  constexpr double kAllowance = 2;
+  constexpr float kWidestRatio = 1.5F;  // Of three neighbours' ranges on one surface.
+  float furthest = 0;
+  for (size_t beam = 2; beam < scan.ranges.size(); ++beam) {
+    if (!(scan.ranges[beam] > furthest)) continue;
+    const std::span<const float> run = std::span(scan.ranges).subspan(beam - 2, 3);
+    const auto is_hit = [&](float range) { return Classify(scan, range) == Reading::kHit; };
+    const auto [least, most] = std::ranges::minmax(run);
+    if (std::ranges::all_of(run, is_hit) && most < kWidestRatio * least) furthest = most;
+  }
+  if (furthest == 0) return INFINITY;
+  return kAllowance +
+         std::max<double>(std::max(furthest, FurthestFloor(scan)), settings.no_return_free_range);
+}
+
 class RobustEvidence final : public Evidence {
  public:
   RobustEvidence(const Scan& scan, const SensorPose& sensor, const MapSettings& settings,
@@ -90,18 +110,25 @@ class RobustEvidence final : public Evidence {
         fan_(scan, sensor, settings),
         hits_(FindHits(scan, sensor, settings)),
         too_uncertain_(DropHopelessHits()),
-        members_(Regress()) {}
+        members_(Regress()),
+        horizon_(static_cast<float>(HorizonOf(scan, settings) / settings.resolution) + kTileSide) {
+    if (scan.cloud) cloud_.emplace(scan, sensor, settings);
+  }
 
   std::span<const TileKey> tiles() const override { return members_.tiles(); }
 
   bool FoldInto(size_t index, Tile& tile) const override {
     TileSighting sighting = {sensor_, OffsetIn(tiles()[index], sensor_.x, sensor_.y), fan_, hits_,
                              members_.Members(index)};
+    const TileOffset& origin = sighting.origin;
+    if (origin.x * origin.x + origin.y * origin.y > horizon_ * horizon_ && !tile.Observed())
+      return false;
     alignas(64) gp::Patch field;
     if (!sighting.near.empty()) {
       gp::EvaluatePatch(bumps_, sighting.near, sighting.origin.x, sighting.origin.y, field);
       sighting.field = &field;
     }
+    if (cloud_) return cloud_->Fold(sighting, fusion_, height_, tile);
     return FoldIntoLayers(
         height_, [&](HeightLayer& layer) { return FuseRobustly(sighting, fusion_, layer); }, tile);
   }
@@ -151,6 +178,8 @@ class RobustEvidence final : public Evidence {
   bool too_uncertain_;
   std::vector<gp::Bump> bumps_;
   TileMembers members_;
+  float horizon_;  ///< Cells, to a tile's first.
+  std::optional<CloudHeights> cloud_;
 };
 
 class RobustMapper final : public Mapper {
@@ -166,11 +195,11 @@ class RobustMapper final : public Mapper {
   bool MayTouch(const Scan& scan, const TileProximity& tiles) const override {
     // Details from a cell to the obstacle that it holds, or from a hit to its training point.
     constexpr float kMarkReach = 3;
-    float longest = 0;
+    float longest = FurthestFloor(scan);
     for (const float range : scan.ranges) {
       longest = std::max(longest, range < scan.range_max ? range : 0);
     }
-    const double travel = std::hypot(scan.sweep.x, scan.sweep.y);
+    const double travel = SweepTravel(scan);
     longest =
         static_cast<float>((std::max<double>(longest, settings_.no_return_free_range) + travel) /
                            settings_.resolution);
