@@ -20,16 +20,21 @@ endif()
 warpmap_library(geometry SOURCES formats/marginals.cc ros/rigid.cc
                 LINKS warpmap_common Eigen3::Eigen)
 
+warpmap_library(calibrate
+  SOURCES calibrate/laser_calibrator.cc calibrate/matched_pair.cc calibrate/scan_odometer.cc
+          calibrate/sweep_estimate.cc
+  LINKS warpmap_outline)
+
 warpmap_library(ros
-  SOURCES ros/lift_watch.cc
+  SOURCES ros/cloud_origin.cc ros/cloud_placer.cc ros/laser_study.cc ros/lift_watch.cc
           ros/message_history.cc ros/messages.cc ros/own_topics.cc ros/point_cloud.cc
           ros/range_hints.cc ros/robot_locator.cc ros/scan_maker.cc ros/scan_options.cc
           ros/scan_setup.cc ros/sensor_choice.cc ros/track.cc ros/transform_tree.cc
-  LINKS warpmap_common warpmap_geometry)
+  LINKS warpmap_calibrate warpmap_common warpmap_geometry)
 
 warpmap_library(formats
   SOURCES formats/bags/bag.cc formats/bags/bag_contents.cc formats/bags/bag_scans.cc
-          formats/bags/mcap.cc formats/bags/ros1_bag.cc formats/bags/sqlite_bag.cc
+          formats/bags/laser_sample.cc formats/bags/mcap.cc formats/bags/ros1_bag.cc formats/bags/sqlite_bag.cc
           formats/byte_stream.cc formats/carmen.cc formats/compression.cc formats/input.cc
           formats/json_lines.cc formats/json_record.cc formats/lines.cc formats/map_files.cc
           formats/no_return.cc formats/points_csv.cc formats/pose_graph.cc formats/recording.cc

@@ -72,6 +72,11 @@ class Bridge {
       Review(now);
     }
     const std::shared_ptr<const MapInfo> info = grids_.info();
+    intake_.Recall([&](const Channel& channel) {
+      const auto found =
+          std::ranges::find(info->sources, sender_.SourceOf(channel, *info), &SourceInfo::name);
+      return found == info->sources.end() ? std::nullopt : found->timing;
+    });
     for (PlacedScan& scan : intake_.Release(now)) WARPMAP_TRY(sender_.Send(std::move(scan), *info));
     return Publish(*info, now);
   }

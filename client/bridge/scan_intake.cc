@@ -15,6 +15,8 @@ namespace {
 
 /// From the first scan to the first choice, for the other topics to be found and heard.
 constexpr Seconds kListening{2};
+/// For which a turning scan waits for its laser's timing.
+constexpr Seconds kCalibrating{5};
 constexpr size_t kMostWaitingBytes = size_t{128} << 20U;
 constexpr double kSecondsOfPoses = 30;
 
@@ -101,6 +103,12 @@ Result<ros::SensorChoice> ScanIntake::Choose(const Publications& publications) c
   }
   // What a bag lacks it lacks for good. Here it may yet come, and a guess would spoil the map.
   for (const ros::ScanSetup& setup : choice.setups) {
+    if (setup.has_no_poses && !asked.no_odometry) {
+      return MakeError(ErrorCode::kFailedPrecondition,
+                       "the scans of /{} have no poses: no transform moves {}, and there is no "
+                       "pose topic. If none will come, give --no-odometry or --still",
+                       Escaped(setup.topic), Quoted(history_.sensors().at(setup.topic).frame));
+    }
     if (setup.mount_is_guessed) {
       return MakeError(ErrorCode::kFailedPrecondition,
                        "there is no transform from the robot to {}. Publish it on /tf_static, or "
@@ -170,6 +178,7 @@ ScanIntake::Waiting ScanIntake::Pop(Sensor& sensor) {
   Waiting first = std::move(sensor.waiting.front());
   sensor.waiting.pop_front();
   waiting_bytes_ -= first.bytes;
+  sensor.studied -= std::min<size_t>(sensor.studied, 1);
   return first;
 }
 
@@ -216,15 +225,40 @@ std::optional<Scan> ScanIntake::Make(Sensor& sensor, Waiting waiting) {
   return scan;
 }
 
+void ScanIntake::Recall(const std::function<std::optional<SweepTiming>(const Channel&)>& stored) {
+  for (const std::string& name : chosen_) {
+    const Sensor& sensor = sensors_.at(name);
+    if (sensor.maker->study().settled()) continue;
+    if (const auto timing = stored(ChannelOf(name, sensor.newest)))
+      sensor.maker->study().Assume(*timing);
+  }
+}
+
+void ScanIntake::Study(Sensor& sensor) {
+  for (; sensor.studied < sensor.waiting.size(); ++sensor.studied) {
+    const Waiting& next = sensor.waiting[sensor.studied];
+    if (!sensor.maker->IsPlaced(next.message, next.moment)) break;
+    sensor.maker->Study(next.message, next.moment);
+  }
+  sensor.maker->study().Advance();
+}
+
+bool ScanIntake::MustWait(Sensor& sensor, Clock::time_point now) const {
+  const Waiting& first = sensor.waiting.front();
+  const Seconds waited = now - first.arrival;
+  if (waiting_bytes_ > kMostWaitingBytes) return false;
+  // One that is not chosen may be at the next review.
+  if (!sensor.maker) return waited < Seconds(options_.tf_wait) + kListening;
+  return (waited < Seconds(options_.tf_wait) &&
+          !sensor.maker->CanPlace(first.message, first.moment)) ||
+         (waited < kCalibrating && sensor.maker->AwaitsTiming(first.message, first.moment));
+}
+
 std::vector<PlacedScan> ScanIntake::Release(Clock::time_point now) {
   std::vector<PlacedScan> placed;
   for (auto& [name, sensor] : sensors_) {
-    // One that is not chosen may be at the next review.
-    const Seconds patience = Seconds(options_.tf_wait) + (sensor.maker ? Seconds(0) : kListening);
-    while (!sensor.waiting.empty()) {
-      const Waiting& first = sensor.waiting.front();
-      const bool due = now - first.arrival >= patience || waiting_bytes_ > kMostWaitingBytes;
-      if (!due && !(sensor.maker && sensor.maker->CanPlace(first.message, first.moment))) break;
+    if (sensor.maker) Study(sensor);
+    while (!sensor.waiting.empty() && !MustWait(sensor, now)) {
       Waiting next = Pop(sensor);
       if (!sensor.maker) {
         without_pose_ += chosen_.empty() ? 1 : 0;

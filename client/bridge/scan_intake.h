@@ -42,7 +42,11 @@ class ScanIntake {
   /// Chooses if need be, and forgets old poses. To be called a few times a second.
   void Review(const Publications& publications, Clock::time_point now);
 
-  /// The scans whose poses have come, or that have waited long enough for better ones.
+  /// Gives each laser whose timing is not settled the one that `stored` has for it, if any.
+  void Recall(const std::function<std::optional<SweepTiming>(const Channel&)>& stored);
+
+  /// The scans whose poses have come, or that have waited long enough for better ones. A new
+  /// laser's first turning scans also wait for its timing to be measured.
   std::vector<PlacedScan> Release(Clock::time_point now);
 
   /// False for a sensor that has been heard and passed over.
@@ -67,6 +71,7 @@ class ScanIntake {
   };
   struct Sensor {
     std::deque<Waiting> waiting;
+    size_t studied = 0;                     ///< So many of those have been shown to the maker.
     std::unique_ptr<ros::ScanMaker> maker;  ///< Null unless it is chosen.
     ros::Moment newest;
     formats::NoReturnFinder ranges;
@@ -79,6 +84,8 @@ class ScanIntake {
   Result<ros::SensorChoice> Choose(const Publications& publications) const;
   void Adopt(const ros::SensorChoice& choice);
   std::optional<Scan> Make(Sensor& sensor, Waiting waiting);
+  static void Study(Sensor& sensor);
+  bool MustWait(Sensor& sensor, Clock::time_point now) const;
   Waiting Pop(Sensor& sensor);
   Channel ChannelOf(const std::string& topic, const ros::Moment& moment) const;
 

@@ -17,8 +17,7 @@ bool IsAskedSensor(std::string_view name, const Options& options) {
 bool HasLaser(const Publications& all, const std::string& space) {
   return std::ranges::any_of(all, [&](const auto& entry) {
     const ros::MessageKind kind = ros::KindOf(entry.second);
-    return entry.first.starts_with(space) && ros::IsSensor(kind) &&
-           kind != ros::MessageKind::kPointCloud;
+    return entry.first.starts_with(space) && ros::IsSensor(kind) && !ros::IsCloud(kind);
   });
 }
 
@@ -37,8 +36,7 @@ bool IsCandidate(const ros::Topic& topic, const Publications& all, const Options
   }
   if (IsAskedSensor(name, options)) return true;
   // Other lasers are heard even so, as they tell which namespaces are other robots'.
-  return inside && (kind != ros::MessageKind::kPointCloud ||
-                    (asked.topic.empty() && !HasLaser(all, options.space)));
+  return inside && (!ros::IsCloud(kind) || (asked.topic.empty() && !HasLaser(all, options.space)));
 }
 
 std::string ExplainSilence(const Graph& graph, const Network& network, const Options& options) {

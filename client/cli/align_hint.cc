@@ -13,6 +13,7 @@ void AlignHint::Add(const formats::RecordedScan& record) {
   const double variance =
       std::max(covariance[0], covariance[4]) + kTypicalRange * kTypicalRange * covariance[8];
   ++scans_;
+  has_no_odometry_ |= record.has_no_odometry;
   if (variance > kBlurred * kBlurred) ++uncertain_;
   if (variance == 0 && !record.has_covariance) ++unstated_;
 }
@@ -25,6 +26,8 @@ std::string AlignHint::Advice(const Client& client) const {
   if (!info || info->settings["align.live"] == "true") return "";
   const std::string command =
       info->name == kDefaultMap ? "warpmap align" : "warpmap align --map " + info->name;
+  if (has_no_odometry_)
+    return fmt::format("Scans without odometry draw no walls until you run `{}`.\n", command);
   if (blurred) {
     return fmt::format(
         "The poses of {} scans are uncertain enough to blur the map. `{}` can sharpen it.\n",

@@ -20,6 +20,7 @@ class AlignHint {
   size_t scans_ = 0;
   size_t unstated_ = 0;
   size_t uncertain_ = 0;
+  bool has_no_odometry_ = false;
 };
 
 }  // namespace warpmap::cli

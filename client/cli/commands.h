@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "client/formats/recording.h"
+#include "client/formats/trajectory_file.h"
 
 /// The subcommands of `warpmap`. Results go to standard output, and all else to standard error.
 namespace warpmap::cli {
@@ -14,6 +15,7 @@ namespace warpmap::cli {
 struct RecordingFlags {
   std::string file;
   std::string poses_file;
+  formats::QuaternionOrder quaternions = formats::QuaternionOrder::kUnstated;
   formats::ReadOptions read;
 };
 

@@ -101,7 +101,7 @@ Result<formats::ReadOptions> LoadReadOptions(const RecordingFlags& flags) {
   formats::ReadOptions options = flags.read;
   if (flags.poses_file.empty()) return options;
   WARPMAP_ASSIGN(formats::Input input, formats::Input::FromFile(flags.poses_file));
-  WARPMAP_ASSIGN(ros::Track trajectory, formats::ReadTrajectory(input));
+  WARPMAP_ASSIGN(ros::Track trajectory, formats::ReadTrajectory(input, flags.quaternions));
   options.trajectory = std::make_shared<ros::Track>(std::move(trajectory));
   return options;
 }

@@ -1,5 +1,6 @@
 #include <nlohmann/json.hpp>
 
+#include "client/calibrate/laser_calibrator.h"
 #include "client/cli/commands.h"
 #include "client/cli/drive_text.h"
 #include "client/formats/map_import.h"
@@ -77,6 +78,8 @@ Status Info(const Client& client, bool json) {
         object["sources"].back()["correction"] = {pose->x, pose->y, pose->yaw};
       if (source.frame_deviation > 0)
         object["sources"].back()["frame_deviation"] = source.frame_deviation;
+      if (const auto& timing = source.timing)
+        object["sources"].back()["timing"] = {timing->first_beam, timing->last_beam};
     }
     object["unplaced_drives"] = DrivesAsJson(info.unplaced_drives);
     object["settings"] = info.settings;
@@ -95,6 +98,7 @@ Status Info(const Client& client, bool json) {
       fmt::print("  alignment puts its frame at x {:.3f} m, y {:.3f} m, yaw {:.4f} rad\n", pose->x,
                  pose->y, pose->yaw);
     }
+    if (source.timing) fmt::print("  sweep: {}\n", calibrate::Describe(*source.timing));
   }
   return {};
 }

@@ -22,9 +22,9 @@ class Ledger {
  public:
   explicit Ledger(bool show_progress) : progress_(show_progress) {}
 
-  void Expect(std::string place, std::optional<double> share) {
+  void Expect(const formats::RecordedScan& record, std::optional<double> share) {
     const MutexLock lock(mutex_);
-    expected_.push_back({std::move(place), share});
+    expected_.push_back({record.place, share, record.has_no_odometry});
   }
 
   /// Takes back the last Expect(), for a scan that was not sent after all.
@@ -42,7 +42,7 @@ class Ledger {
       Report(failures_, fmt::format("{}: {}{}", scan.place, ack.message, Hint(ack)));
     } else if (ack.held) {
       held_sources_.insert(ack.source);
-    } else if (ack.negligible) {
+    } else if (ack.negligible && !scan.awaits_aligning) {
       Report(negligible_, fmt::format("{}: {}", scan.place, ack.message));
     }
     progress_.Update(++settled_, scan.share);
@@ -77,6 +77,7 @@ class Ledger {
   struct Expected {
     std::string place;
     std::optional<double> share;
+    bool awaits_aligning = false;
   };
 
   static std::string_view Hint(const ScanAck& ack) {
@@ -196,7 +197,7 @@ Status Replay(const Client& client, const ReplayFlags& flags) {
     }
     hint.Add(record);
     twins.Add(record);
-    ledger->Expect(record.place, recording.Progress());
+    ledger->Expect(record, recording.Progress());
     const Result<SendReceipt> sent =
         Persist(stream, [&] { return stream.Send(record.scan, patience); });
     if (!sent || sent->skipped) ledger->Retract();

@@ -12,7 +12,17 @@ void AddReadFlags(CLI::App& command, RecordingFlags& flags) {
   AddSensorFlags(command, flags.read);
   command.add_option("--poses", flags.poses_file, "Take the robot's poses from a TUM or CSV file")
       ->type_name("FILE")
-      ->excludes("--still", "--pose-topic")
+      ->excludes("--still", "--pose-topic", "--no-odometry")
+      ->group("Placing the scans");
+  const auto take_order = [&flags](const std::string& order) {
+    flags.quaternions =
+        order == "wxyz" ? formats::QuaternionOrder::kWFirst : formats::QuaternionOrder::kWLast;
+  };
+  command
+      .add_option_function<std::string>("--quaternions", take_order,
+                                        "Their order in that file [as its header says, else xyzw]")
+      ->check(CLI::IsMember({"xyzw", "wxyz"}))
+      ->needs("--poses")
       ->group("Placing the scans");
 }
 

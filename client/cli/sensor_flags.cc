@@ -80,7 +80,21 @@ void AddPlacingFlags(CLI::App& command, ros::ScanOptions& read) {
           "--storey", take_storey,
           "After lifts or stairs, map the floor this far above the first one, or all as one [0]")
       ->type_name("METRES|all");
+  command
+      .add_flag("--no-odometry", read.no_odometry,
+                "Take a laser's poses from its scans alone [where a bag has no others]")
+      ->excludes("--pose-topic", "--still");
+  command.add_flag("--upside-down", read.upside_down,
+                   "The laser lies the other way up than tf says");
   command.add_flag("--ignore-sweep", read.ignore_sweep, "Do not undo the motion during a sweep");
+  AddNumbers(
+      command, "--sweep", "FIRST,LAST",
+      [&read](const std::vector<double>& seconds) {
+        read.sweep = {seconds[0], seconds[1]};
+      },
+      "Seconds from a laser's stamp to its first and its last beam [measured]")
+      ->check(InRange(-kLatestBeam, kLatestBeam))
+      ->excludes("--ignore-sweep");
 }
 
 void AddRangeFlags(CLI::App& command, ros::ScanOptions& read) {
@@ -100,8 +114,10 @@ void AddRangeFlags(CLI::App& command, ros::ScanOptions& read) {
     read.band = {band[0], band[1]};
   };
   AddNumbers(command, "--band", "MIN,MAX", take_band,
-             "For clouds: the heights above the floor that are obstacles [0.15,1.5]")
+             "For clouds: the heights above the floor that are obstacles [0.08,1.5]")
       ->check(InRange(-1e3, 1e3));
+  command.add_flag("--ignore-drops", read.ignore_drops,
+                   "For clouds: points below the floor are reflections, and no drop");
 }
 
 }  // namespace

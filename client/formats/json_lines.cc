@@ -1,5 +1,6 @@
 #include "client/formats/json_lines.h"
 
+#include <absl/strings/escaping.h>
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -8,16 +9,17 @@
 
 #include "client/formats/json_record.h"
 #include "client/formats/lines.h"
+#include "common/cloud_columns.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
 namespace warpmap::formats {
 namespace {
 
-constexpr std::array<std::string_view, 14> kScanKeys = {
-    "source",          "seq",       "stamp",  "pose",      "covariance",
-    "mount",           "angle_min", "ranges", "range_min", "range_max",
-    "angle_increment", "height",    "sweep",  "drive"};
+constexpr auto kScanKeys = std::to_array<std::string_view>(
+    {"source", "seq", "stamp", "pose", "covariance", "mount", "angle_min", "ranges", "range_min",
+     "range_max", "angle_increment", "height", "sweep", "sweep_start", "drive", "cloud",
+     "cloud_columns"});
 
 /// Names each key that no scan has, once: it may be a misspelt optional one.
 class UnknownKeys {
@@ -74,6 +76,19 @@ Status ReadBeams(const JsonRecord& record, const ReadOptions& options, Scan& sca
   return {};
 }
 
+Result<CloudProfile> ReadCloud(const JsonRecord& record) {
+  WARPMAP_ASSIGN(const std::vector<double> numbers, record.Numbers("cloud"));
+  if (numbers.size() != 3) {
+    return Invalid("cloud has {} numbers, but needs 3: a height and two elevations",
+                   numbers.size());
+  }
+  WARPMAP_ASSIGN(const std::string text, record.Text("cloud_columns"));
+  std::string bytes;
+  if (!absl::Base64Unescape(text, &bytes)) return Invalid("cloud_columns is not Base64");
+  return CloudProfile{static_cast<float>(numbers[0]), static_cast<float>(numbers[1]),
+                      static_cast<float>(numbers[2]), UnpackColumns(bytes)};
+}
+
 Result<RecordedScan> ReadScan(const JsonRecord& record, const ReadOptions& options) {
   RecordedScan result;
   Scan& scan = result.scan;
@@ -100,7 +115,13 @@ Result<RecordedScan> ReadScan(const JsonRecord& record, const ReadOptions& optio
   if (record.Has("sweep")) {
     WARPMAP_ASSIGN(scan.sweep, ReadPose(record, "sweep"));
   }
-  if (!options.trajectory) {
+  if (record.Has("sweep_start")) {
+    WARPMAP_ASSIGN(scan.sweep_start, ReadPose(record, "sweep_start"));
+  }
+  if (record.Has("cloud")) {
+    WARPMAP_ASSIGN(scan.cloud, ReadCloud(record));
+  }
+  if (!options.trajectory && !options.no_odometry) {
     WARPMAP_ASSIGN(scan.pose, ReadPose(record, "pose"));
   }
   WARPMAP_ASSIGN(const std::optional<Covariance> covariance, ReadCovariance(record));
@@ -227,18 +248,23 @@ std::string FormatJsonScan(const Scan& scan) {
   std::string line = FormatPlacement({scan.source, scan.seq, scan.pose, scan.covariance});
   AppendField(line, "stamp", scan.stamp);
   if (!scan.drive.empty()) line += ", \"drive\": " + JsonString(scan.drive);
-  if (scan.mount != Pose{}) {
-    AppendList(line, "mount", std::array{scan.mount.x, scan.mount.y, scan.mount.yaw});
-  }
+  const auto append_pose = [&](const char* key, const Pose& pose) {
+    if (pose != Pose{}) AppendList(line, key, std::array{pose.x, pose.y, pose.yaw});
+  };
+  append_pose("mount", scan.mount);
   if (scan.height) AppendField(line, "height", *scan.height);
-  if (scan.sweep != Pose{}) {
-    AppendList(line, "sweep", std::array{scan.sweep.x, scan.sweep.y, scan.sweep.yaw});
-  }
+  append_pose("sweep", scan.sweep);
+  append_pose("sweep_start", scan.sweep_start);
   AppendField(line, "angle_min", scan.angle_min);
   AppendField(line, "angle_increment", scan.angle_increment);
   AppendField(line, "range_min", scan.range_min);
   AppendField(line, "range_max", scan.range_max);
   AppendList(line, "ranges", scan.ranges);
+  if (const auto& cloud = scan.cloud) {
+    AppendList(line, "cloud",
+               std::array{cloud->sensor_height, cloud->lowest_ray, cloud->highest_ray});
+    line += ", \"cloud_columns\": " + JsonString(absl::Base64Escape(PackColumns(cloud->columns)));
+  }
   return line + "}\n";
 }
 

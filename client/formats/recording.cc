@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "client/calibrate/scan_odometer.h"
 #include "client/formats/bags/bag.h"
 #include "client/formats/bags/bag_scans.h"
 #include "client/formats/carmen.h"
@@ -60,6 +61,9 @@ class Finisher {
     if (options_.time_offset != 0) scan.stamp += options_.time_offset;
     if (options_.mount) scan.mount = *options_.mount;
     if (options_.height) scan.height = options_.height;
+    if (options_.upside_down) ros::TurnOver(scan);
+    if (options_.no_odometry) odometers_[scan.source].Place(scan);
+    record.has_no_odometry = options_.no_odometry;
     if (!options_.trajectory) return true;
     const std::optional<ros::Rigid> place = options_.trajectory->At({scan.stamp});
     if (!place) {
@@ -129,6 +133,7 @@ class Finisher {
   ros::RangeHints hints_;
   Unplaced unplaced_;
   std::map<std::string, double> first_stamps_;
+  std::map<std::string, calibrate::ScanOdometer> odometers_;
   std::map<std::string, std::string> invented_sources_;
   std::map<std::string, uint64_t> next_seq_;
 };
@@ -180,6 +185,8 @@ Status Recording::Read(const ReadOptions& options, const ScanSink& sink) {
                           .empty()) {
     return Invalid("{} is no bag, so it has no frames or topics to choose from", name());
   }
+  if (!has_topics && options.sweep)
+    return Invalid("{} is no bag, so it has no poses between its scans for --sweep", name());
   Finisher finisher(input_, options, sink);
   size_t records = 0;
   ScanSink finishing = sink;

@@ -28,6 +28,7 @@ struct RecordedScan {
   std::string channel{};        ///< Tells it from the other lasers of its file.
   bool one_of_several = false;  ///< Whether any of those is being read too.
   bool source_is_invented = false;
+  bool has_no_odometry = false;  ///< Its pose is a ScanOdometer's.
 };
 
 /// Where a reader sends what it finds. An error from a function stops the reading.

@@ -38,11 +38,13 @@ void ReadLaser(FieldReader& fields, bool has_echoes, SensorMessage& message) {
                                 : fields.Count(sizeof(float)));
   for (float& range : scan.ranges)
     range = has_echoes ? NearestEcho(fields, scan) : fields.Read<float>();
-  // Some drivers fill it with the time of a whole scan, or with milliseconds.
+  // Some drivers fill it with the time of a whole scan, or with milliseconds or nanoseconds.
   const double sweep = std::abs(time_increment) * static_cast<double>(scan.ranges.size());
   if (sweep <= kLongestSweep && !(scan_time > 0 && sweep > 2 * scan_time)) {
-    message.time_increment = time_increment;
+    message.stated_sweep =
+        time_increment * static_cast<double>(std::max<size_t>(scan.ranges.size(), 1) - 1);
   }
+  if (scan_time > 0 && scan_time <= kLongestSweep) message.scan_time = scan_time;
 }
 
 }  // namespace
@@ -55,6 +57,7 @@ MessageKind KindOf(const Topic& topic) {
   if (is("sensor_msgs/", "/LaserScan")) return MessageKind::kLaserScan;
   if (is("sensor_msgs/", "/MultiEchoLaserScan")) return MessageKind::kMultiEchoLaserScan;
   if (is("sensor_msgs/", "/PointCloud2")) return MessageKind::kPointCloud;
+  if (is("livox_", "/CustomMsg")) return MessageKind::kLivoxCloud;
   if (is("geometry_msgs/", "/PoseStamped")) return MessageKind::kPose;
   if (is("tf2_msgs/", "/TFMessage") || is("tf/", "/tfMessage")) return MessageKind::kTransforms;
   if (is("geometry_msgs/", "/PoseWithCovarianceStamped")) return MessageKind::kPoseWithCovariance;
@@ -69,8 +72,9 @@ std::optional<Header> DecodeHeader(const Topic& topic, std::string_view bytes) {
 Result<SensorMessage> DecodeSensor(const Topic& topic, std::string_view bytes) {
   FieldReader fields(topic, bytes);
   SensorMessage message = {fields.ReadHeader()};
-  if (KindOf(topic) == MessageKind::kPointCloud) {
-    WARPMAP_ASSIGN(message.cloud, ReadPointCloud(fields));
+  if (const MessageKind kind = KindOf(topic); IsCloud(kind)) {
+    const auto read = kind == MessageKind::kPointCloud ? ReadPointCloud : ReadLivoxCloud;
+    WARPMAP_ASSIGN(message.cloud, read(fields, message.header.stamp));
     return message;
   }
   ReadLaser(fields, KindOf(topic) == MessageKind::kMultiEchoLaserScan, message);

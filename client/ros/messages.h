@@ -21,6 +21,7 @@ enum class MessageKind {
   kLaserScan,
   kMultiEchoLaserScan,
   kPointCloud,
+  kLivoxCloud,
   kTransforms,
   kPoseWithCovariance,
   kOdometry,
@@ -30,7 +31,10 @@ enum class MessageKind {
 MessageKind KindOf(const Topic& topic);
 
 inline bool IsSensor(MessageKind kind) {
-  return kind >= MessageKind::kLaserScan && kind <= MessageKind::kPointCloud;
+  return kind >= MessageKind::kLaserScan && kind <= MessageKind::kLivoxCloud;
+}
+inline bool IsCloud(MessageKind kind) {
+  return kind == MessageKind::kPointCloud || kind == MessageKind::kLivoxCloud;
 }
 
 struct Header {
@@ -41,11 +45,18 @@ struct Header {
 /// Of any kind but kTransforms.
 std::optional<Header> DecodeHeader(const Topic& topic, std::string_view bytes);
 
+struct Cloud {
+  std::vector<CloudPoint> points{};
+  std::vector<float> times{};  ///< Of each point, in seconds after the stamp. Empty if unknown.
+};
+
 struct SensorMessage {
   Header header;
-  Scan scan{};                ///< A laser's geometry and ranges.
-  double time_increment = 0;  ///< Seconds from one beam to the next; 0 if they come at once.
-  std::optional<std::vector<CloudPoint>> cloud{};
+  Scan scan{};  ///< A laser's geometry and ranges.
+  /// Seconds from the first beam to the last, by the driver's word; 0 if that cannot be so.
+  double stated_sweep = 0;
+  double scan_time = 0;  ///< Seconds from one scan to the next, likewise.
+  std::optional<Cloud> cloud{};
 };
 
 /// Of a beam's several echoes, the nearest counts.

@@ -25,4 +25,9 @@ inline bool IsMapFrame(std::string_view frame) {
   return BaseName(frame) == "map" || BaseName(frame) == "world";
 }
 
+/// By those of REP 103: z looks ahead, and y down.
+inline bool IsOpticalFrame(std::string_view frame) {
+  return BaseName(frame).find("optical") != std::string_view::npos;
+}
+
 }  // namespace warpmap::ros

@@ -4,7 +4,12 @@
 
 namespace warpmap::ros {
 
-/// The x, y and z of a PointCloud2 whose header has been read, in any layout.
-Result<std::vector<CloudPoint>> ReadPointCloud(FieldReader& fields);
+// Both read a message whose header has been read, and has this stamp.
+
+/// A PointCloud2 in any layout.
+Result<Cloud> ReadPointCloud(FieldReader& fields, double stamp);
+
+/// The CustomMsg of Livox's drivers.
+Result<Cloud> ReadLivoxCloud(FieldReader& fields, double stamp);
 
 }  // namespace warpmap::ros

@@ -50,6 +50,16 @@ Rigid OnTheFloor(const Pose& pose) {
   return {{pose.x, pose.y, 0}, {0, 0, std::sin(pose.yaw / 2), std::cos(pose.yaw / 2)}};
 }
 
+Rigid Remount(const Rigid& robot, const Rigid& sensor, const Pose& mount) {
+  const Pose wanted = Compose(FromAbove(robot), mount);
+  return Chain(Chain(OnTheFloor(wanted), Invert(OnTheFloor(FromAbove(sensor)))), sensor);
+}
+
 double Uprightness(const Rigid& rigid) { return (Rotation(rigid) * Eigen::Vector3d::UnitZ()).z(); }
+
+PointMover::PointMover(const Rigid& frame) {
+  Eigen::Map<Eigen::Matrix<double, 3, 4, Eigen::RowMajor>> rows(rows_.data());
+  rows << Rotation(frame).toRotationMatrix(), Translation(frame);
+}
 
 }  // namespace warpmap::ros

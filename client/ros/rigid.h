@@ -1,6 +1,7 @@
 #pragma once
 
 #include <warpmap/pose.h>
+#include <warpmap/sensors.h>
 
 #include <array>
 
@@ -31,7 +32,27 @@ Pose FromAbove(const Rigid& rigid);
 /// The same pose on the floor.
 Rigid OnTheFloor(const Pose& pose);
 
+/// `sensor` at another place and heading on the robot, with its height and tilt.
+Rigid Remount(const Rigid& robot, const Rigid& sensor, const Pose& mount);
+
 /// The height of the frame's z axis: 1 upright, -1 upside down.
 double Uprightness(const Rigid& rigid);
+
+/// Takes points from a frame to the one that it is given in.
+class PointMover {
+ public:
+  explicit PointMover(const Rigid& frame);
+
+  CloudPoint operator()(const CloudPoint& point) const {
+    const auto row = [&](size_t i) {
+      return static_cast<float>(rows_[i] * point.x + rows_[i + 1] * point.y +
+                                rows_[i + 2] * point.z + rows_[i + 3]);
+    };
+    return {row(0), row(4), row(8)};
+  }
+
+ private:
+  std::array<double, 12> rows_{};
+};
 
 }  // namespace warpmap::ros

@@ -6,6 +6,7 @@ std::optional<Rigid> RobotLocator::Motion(const Moment& moment, const Moment& co
   if (!setup_.fixed_frame.empty()) {
     return tree_.Find(setup_.fixed_frame, setup_.robot_frame, moment, corrected);
   }
+  if (setup_.has_no_poses) return Rigid{};
   const Track& track = setup_.motion_topic.empty() ? *options_.trajectory
                                                    : history_.poses().at(setup_.motion_topic).poses;
   const std::optional<Rigid> place = track.At(moment);
@@ -34,6 +35,8 @@ std::optional<RobotLocator::Placement> RobotLocator::Locate(const std::string& s
   std::optional<Rigid> sensor;
   if (!setup_.fixed_frame.empty() && setup_.loose_frame.empty()) {
     sensor = tree_.Find(setup_.fixed_frame, sensor_frame, moment, corrected);
+  } else if (setup_.is_registered) {
+    sensor.emplace();
   } else if (const auto mount =
                  tree_.Find(setup_.loose_frame.empty() ? setup_.robot_frame : setup_.loose_frame,
                             sensor_frame, moment)) {
@@ -46,6 +49,18 @@ std::optional<RobotLocator::Placement> RobotLocator::Locate(const std::string& s
   return Placement{Chain(*correction, *robot), Chain(*correction, *sensor)};
 }
 
+RobotLocator::Placement RobotLocator::Moved(const std::string& sensor_frame, const Moment& moment,
+                                            const Placement& placed, double seconds) {
+  if (seconds == 0) return placed;
+  if (const auto then = Locate(sensor_frame, moment.After(seconds), moment)) return *then;
+  const std::optional<Placement> opposite = Locate(sensor_frame, moment.After(-seconds), moment);
+  if (!opposite) return placed;
+  const auto onwards = [](const Rigid& before, const Rigid& now) {
+    return Chain(now, Chain(Invert(before), now));
+  };
+  return {onwards(opposite->robot, placed.robot), onwards(opposite->sensor, placed.sensor)};
+}
+
 bool RobotLocator::HasHeard(const std::string& sensor_frame, const Moment& moment) const {
   for (const std::string& topic : {setup_.motion_topic, setup_.localiser}) {
     if (!topic.empty() && !history_.poses().at(topic).poses.Reaches(moment)) return false;
@@ -56,12 +71,27 @@ bool RobotLocator::HasHeard(const std::string& sensor_frame, const Moment& momen
   }
   for (const std::string& end : {sensor_frame, setup_.fixed_frame}) {
     for (const std::string& frame :
-         tree_.Way(setup_.robot_frame, end.empty() ? sensor_frame : end)) {
+         tree_.Way(setup_.robot_frame, end.empty() ? sensor_frame : end, moment.arrival)) {
       const TransformLog::Child* child = tree_.Find(frame);
-      if (child != nullptr && !child->track().Reaches(moment)) return false;
+      if (child != nullptr && !child->Reaches(moment)) return false;
     }
   }
   return true;
+}
+
+std::optional<double> RobotLocator::SensorHeight(const Placement& placement,
+                                                 const Moment& moment) const {
+  if (options_.height) return options_.height;
+  const SensorTopic& sensor = history_.sensors().at(setup_.topic);
+  // A cloud in a base frame comes from a sensor somewhere above it.
+  const bool is_alone = setup_.robot_frame == sensor.frame &&
+                        !(IsBaseFrame(sensor.frame) && IsCloud(KindOf(sensor.topic)));
+  if (!setup_.loose_frame.empty() || is_alone) return std::nullopt;
+  const std::string footprint = std::string(Namespace(setup_.robot_frame)) + "base_footprint";
+  const std::optional<Rigid> base = tree_.Find(footprint, setup_.robot_frame, moment);
+  // In the robot's own frame, so that a ramp changes nothing.
+  return Chain(Invert(placement.robot), placement.sensor).translation[2] +
+         (base ? base->translation[2] : 0);
 }
 
 Covariance RobotLocator::CovarianceAt(const Moment& moment) const {

@@ -19,11 +19,19 @@ class RobotLocator {
   std::optional<Placement> Locate(const std::string& sensor_frame, const Moment& moment,
                                   const Moment& corrected);
 
+  /// Where what is `placed` at a moment lies some seconds later or earlier. Where the poses end
+  /// before that, it moves on as it did.
+  Placement Moved(const std::string& sensor_frame, const Moment& moment, const Placement& placed,
+                  double seconds);
+
   /// The robot by its motion alone, without the setup's localiser.
   std::optional<Rigid> Motion(const Moment& moment, const Moment& corrected) const;
 
   /// Whether every transform and topic that places the sensor has been heard up to that time.
   bool HasHeard(const std::string& sensor_frame, const Moment& moment) const;
+
+  /// Metres from the floor up to the sensor, if the robot's frames tell.
+  std::optional<double> SensorHeight(const Placement& placement, const Moment& moment) const;
 
   /// Zero if the setup has none.
   Covariance CovarianceAt(const Moment& moment) const;

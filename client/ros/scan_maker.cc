@@ -13,17 +13,6 @@ namespace {
 /// The cosine of 25 degrees. A laser tilted more than that maps the floor or the ceiling.
 constexpr double kLeastUprightness = 0.9063;
 
-double SweepSeconds(const SensorMessage& message) {
-  return message.time_increment *
-         static_cast<double>(std::max<size_t>(message.scan.ranges.size(), 1) - 1);
-}
-
-/// `sensor` at another place and heading on the robot, with its height and tilt.
-Rigid Remount(const Rigid& robot, const Rigid& sensor, const Pose& mount) {
-  const Pose wanted = Compose(FromAbove(robot), mount);
-  return Chain(Chain(OnTheFloor(wanted), Invert(OnTheFloor(FromAbove(sensor)))), sensor);
-}
-
 }  // namespace
 
 ScanMaker::ScanMaker(const MessageHistory& history, ScanSetup setup, const ScanOptions& options,
@@ -33,122 +22,108 @@ ScanMaker::ScanMaker(const MessageHistory& history, ScanSetup setup, const ScanO
       options_(options),
       note_(note),
       locator_(history, setup_, options),
-      floor_(options.floor) {}
+      clouds_(locator_, setup_, options, note),
+      study_(locator_, setup_, options, note) {}
 
 bool ScanMaker::CanPlace(const SensorMessage& message, const Moment& stamped) {
   const Moment moment = stamped.After(options_.time_offset);
-  const Moment end = moment.After(std::max(SweepSeconds(message), 0.0));
-  return locator_.HasHeard(message.header.frame, end) &&
-         locator_.Locate(message.header.frame, moment, moment) &&
+  const SweepTiming timing = study_.TimingOf(message);
+  double latest = std::max({timing.first_beam, timing.last_beam, 0.0});
+  if (message.cloud) {
+    const std::vector<float>& times = message.cloud->times;
+    latest = times.empty() ? 0 : std::max(std::ranges::max(times), 0.0F);
+  }
+  const Moment end = moment.After(latest);
+  return locator_.HasHeard(message.header.frame, end) && IsPlaced(message, stamped) &&
          locator_.Locate(message.header.frame, end, moment);
 }
 
-std::optional<Scan> ScanMaker::Make(SensorMessage message, const Moment& stamped) {
-  const double first_stamp = history_.sensors().at(setup_.topic).first_stamp;
-  if (options_.start > 0 && stamped.run.index == 0 &&
-      stamped.stamp - first_stamp < options_.start) {
-    return ++tally_.before_start, std::nullopt;
-  }
+bool ScanMaker::IsPlaced(const SensorMessage& message, const Moment& stamped) {
   const Moment moment = stamped.After(options_.time_offset);
+  return locator_.Locate(message.header.frame, moment, moment).has_value();
+}
+
+bool ScanMaker::IsBeforeStart(const Moment& stamped) const {
+  return options_.start > 0 && stamped.run.index == 0 &&
+         stamped.stamp - history_.sensors().at(setup_.topic).first_stamp < options_.start;
+}
+
+void ScanMaker::Study(const SensorMessage& message, const Moment& stamped) {
+  const Moment moment = stamped.After(options_.time_offset);
+  if (message.cloud || !study_.Wants(moment) || IsBeforeStart(stamped)) return;
+  const std::optional<Placement> placement = locator_.Locate(message.header.frame, moment, moment);
+  SensorMessage mounted = message;
+  if (!placement || !MountLaser(mounted.scan, moment, *placement)) return;
+  ScanAdjuster(options_).Adjust(mounted.scan);
+  const SensorTopic& sensor = history_.sensors().at(setup_.topic);
+  study_.Add(std::move(mounted), moment,
+             (sensor.last_stamp - sensor.first_stamp) /
+                 static_cast<double>(std::max<size_t>(sensor.messages, 2) - 1));
+}
+
+bool ScanMaker::AwaitsTiming(const SensorMessage& message, const Moment& stamped) {
+  constexpr double kSpan = 0.2;      // Seconds.
+  constexpr double kSlowTurn = 0.2;  // Radians a second.
+  if (message.cloud || !study_.is_learning()) return false;
+  const Moment moment = stamped.After(options_.time_offset);
+  const std::optional<Rigid> before = locator_.Motion(moment.After(-kSpan), moment);
+  const std::optional<Rigid> now = locator_.Motion(moment, moment);
+  return before && now &&
+         std::abs(Between(FromAbove(*before), FromAbove(*now)).yaw) > kSlowTurn * kSpan;
+}
+
+std::optional<Scan> ScanMaker::Make(SensorMessage message, const Moment& stamped) {
+  if (IsBeforeStart(stamped)) return ++tally_.before_start, std::nullopt;
+  const Moment moment = stamped.After(options_.time_offset);
+  if (std::exchange(run_, moment.run.index) != moment.run.index) {
+    lift_ = {};
+    odometer_.reset();
+  }
   WatchClocks(moment);
-  std::optional<Placement> placement = locator_.Locate(message.header.frame, moment, moment);
+  const std::string& frame = message.header.frame;
+  const std::optional<Placement> placement = locator_.Locate(frame, moment, moment);
   if (!placement) return ++tally_.without_pose, std::nullopt;
   if (!IsOnChosenStorey(moment, placement->robot)) return ++tally_.other_storey, std::nullopt;
-  if (options_.mount)
-    placement->sensor = Remount(placement->robot, placement->sensor, *options_.mount);
-  if (!message.cloud && !PlaceLaser(message, moment, *placement))
+  if (message.cloud) {
+    message.scan = clouds_.Reduce(frame, std::move(*message.cloud), moment, *placement);
+  } else if (MountLaser(message.scan, moment, *placement)) {
+    UndoSweep(message, moment, *placement);
+  } else {
     return ++tally_.tilted, std::nullopt;
-  Scan scan = message.cloud ? PlaceCloud(message, moment, *placement) : std::move(message.scan);
+  }
+  Scan& scan = message.scan;
   scan.stamp = moment.stamp;
   scan.pose = FromAbove(placement->robot);
   scan.covariance = locator_.CovarianceAt(moment);
-  WatchForJump(message.header.frame, moment, scan.pose);
+  WatchForJump(frame, moment, scan.pose);
+  if (setup_.has_no_poses) (odometer_ ? *odometer_ : odometer_.emplace()).Place(scan);
   ++tally_.made;
-  return scan;
+  return std::move(scan);
 }
 
-std::optional<double> ScanMaker::SensorHeight(const Placement& placement,
-                                              const Moment& moment) const {
-  if (options_.height) return options_.height;
-  const std::string& frame = history_.sensors().at(setup_.topic).frame;
-  if (!setup_.loose_frame.empty() || setup_.robot_frame == frame) return std::nullopt;
-  const std::string footprint = std::string(Namespace(setup_.robot_frame)) + "base_footprint";
-  const std::optional<Rigid> base = locator_.tree().Find(footprint, setup_.robot_frame, moment);
-  // In the robot's own frame, so that a ramp changes nothing.
-  return Chain(Invert(placement.robot), placement.sensor).translation[2] +
-         (base ? base->translation[2] : 0);
-}
-
-bool ScanMaker::PlaceLaser(SensorMessage& message, const Moment& moment,
-                           const Placement& placement) {
-  Scan& scan = message.scan;
+bool ScanMaker::MountLaser(Scan& scan, const Moment& moment, Placement placement) const {
+  if (options_.mount)
+    placement.sensor = Remount(placement.robot, placement.sensor, *options_.mount);
   const double uprightness = Uprightness(placement.sensor);
   if (std::abs(uprightness) < kLeastUprightness) return false;
-  if (uprightness < 0) {
-    scan.angle_min = -scan.angle_min;
-    scan.angle_increment = -scan.angle_increment;
-  }
-  const Pose robot = FromAbove(placement.robot);
-  scan.mount = Between(robot, FromAbove(placement.sensor));
-  scan.height = SensorHeight(placement, moment);
-  const double seconds = SweepSeconds(message);
-  if (seconds == 0) return true;
-  // Where the poses end before the sweep does, the robot moves on as it did before.
-  std::optional<Pose> travel;
-  if (const auto end = locator_.Locate(message.header.frame, moment.After(seconds), moment)) {
-    travel = Between(robot, FromAbove(end->robot));
-  } else if (const auto before =
-                 locator_.Locate(message.header.frame, moment.After(-seconds), moment)) {
-    travel = Between(FromAbove(before->robot), robot);
-  }
-  if (travel) scan.sweep = Between(scan.mount, Compose(*travel, scan.mount));
+  if ((uprightness < 0) != options_.upside_down) TurnOver(scan);
+  scan.mount = Between(FromAbove(placement.robot), FromAbove(placement.sensor));
+  scan.height = locator_.SensorHeight(placement, moment);
   return true;
 }
 
-Scan ScanMaker::PlaceCloud(SensorMessage& message, const Moment& moment, Placement placement) {
-  constexpr double kLowestSensor = 0.1;  // Metres. Nearer its base, the base is not on the floor.
-  std::vector<CloudPoint>& points = *message.cloud;
-  const bool registered = IsMapFrame(message.header.frame) || IsOdometryFrame(message.header.frame);
-  if (registered) {
-    const Rigid seen_from = Chain(Invert(placement.sensor), placement.robot);
-    const auto [x, y, z] = seen_from.translation;
-    for (CloudPoint& point : points) {
-      point = {static_cast<float>(point.x - x), static_cast<float>(point.y - y),
-               static_cast<float>(point.z - z)};
-    }
-    placement.sensor.translation = placement.robot.translation;
-  }
-  const Pose robot = FromAbove(placement.robot);
-  CloudOptions cloud = {.orientation = Chain(Invert(OnTheFloor(robot)), placement.sensor).rotation,
-                        .band = options_.band};
-  cloud.range_min = options_.range_min.value_or(cloud.range_min);
-  cloud.range_max = options_.range_max.value_or(cloud.range_max);
-  const double z = placement.sensor.translation[2];
-  std::optional<double> height =
-      registered && IsBaseFrame(setup_.robot_frame) ? 0 : SensorHeight(placement, moment);
-  if (options_.floor || (!options_.height && !registered && height < kLowestSensor)) height.reset();
-  if (!height && !floor_) {
-    if (const std::optional<double> seen = FindSensorHeight(points, cloud)) {
-      floor_ = z - *seen;
-      note_(fmt::format(
-          "floor: at z = {:.2f} m, as the clouds show it (--floor or --height overrides)",
-          *floor_));
-    } else if (!std::exchange(floor_missed_, true)) {
-      note_(
-          "warning: the clouds show no floor, so only what lies level with the sensor or above is "
-          "mapped. "
-          "Give --floor or --height");
-    }
-  }
-  cloud.sensor_height = height ? *height : floor_ ? z - *floor_ : cloud.band.min;
-  Scan scan = ReduceCloud(points, cloud);
-  const Pose mount = Between(robot, FromAbove(placement.sensor));
-  scan.mount = {mount.x, mount.y, 0};
-  return scan;
+void ScanMaker::UndoSweep(SensorMessage& message, const Moment& moment,
+                          const Placement& placement) {
+  const SweepTiming timing = study_.TimingOf(message);
+  const auto robot_at = [&](double seconds) {
+    const Placement then = locator_.Moved(message.header.frame, moment, placement, seconds);
+    return Between(FromAbove(placement.robot), FromAbove(then.robot));
+  };
+  calibrate::SetSweep(robot_at(timing.first_beam), robot_at(timing.last_beam), message.scan);
+  message.scan.timing = study_.settled();
 }
 
 bool ScanMaker::IsOnChosenStorey(const Moment& moment, const Rigid& robot) {
-  if (std::exchange(lift_run_, moment.run.index) != moment.run.index) lift_ = {};
   const double level = lift_.Add(moment.stamp, robot.translation);
   if (!options_.storey || std::abs(level - *options_.storey) < LiftWatch::kLeastStorey / 2)
     return true;
@@ -168,6 +143,7 @@ std::string ScanMaker::ExplainStorey() const {
 }
 
 std::string ScanMaker::RobotName() const {
+  if (setup_.has_no_poses) return setup_.world;
   return fmt::format("{} {} {} {}", fmt::join(setup_.tf_topics, ","), setup_.motion_topic,
                      setup_.pose_frame, Namespace(setup_.robot_frame));
 }

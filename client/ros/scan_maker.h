@@ -2,8 +2,10 @@
 
 #include <map>
 
+#include "client/calibrate/scan_odometer.h"
+#include "client/ros/cloud_placer.h"
+#include "client/ros/laser_study.h"
 #include "client/ros/lift_watch.h"
-#include "client/ros/robot_locator.h"
 
 namespace warpmap::ros {
 
@@ -27,6 +29,17 @@ class ScanMaker {
   /// Whether the history covers the whole of the message's sweep, so that nothing still to come
   /// would place it otherwise. Live, it soon may.
   bool CanPlace(const SensorMessage& message, const Moment& stamped);
+
+  /// Whether there is a pose for its stamp, though a better one may yet come.
+  bool IsPlaced(const SensorMessage& message, const Moment& stamped);
+
+  /// Shows a laser's message to study(), some time before its scan is made.
+  void Study(const SensorMessage& message, const Moment& stamped);
+  LaserStudy& study() { return study_; }
+
+  /// Whether the robot turns so fast that this message's scan depends on a timing which may yet be
+  /// measured.
+  bool AwaitsTiming(const SensorMessage& message, const Moment& stamped);
 
   /// A scan without a name, or nothing if it is left out; it is then counted.
   std::optional<Scan> Make(SensorMessage message, const Moment& stamped);
@@ -55,10 +68,10 @@ class ScanMaker {
     double radians = 0;
   };
 
-  bool PlaceLaser(SensorMessage& message, const Moment& moment, const Placement& placement);
-  Scan PlaceCloud(SensorMessage& message, const Moment& moment, Placement placement);
-  /// Metres from the floor up to the sensor, if the robot's frames tell.
-  std::optional<double> SensorHeight(const Placement& placement, const Moment& moment) const;
+  bool IsBeforeStart(const Moment& stamped) const;
+  /// Sets its mount and height, and turns it the right way up. Returns false if it is tilted.
+  bool MountLaser(Scan& scan, const Moment& moment, Placement placement) const;
+  void UndoSweep(SensorMessage& message, const Moment& moment, const Placement& placement);
   void WatchForJump(const std::string& frame, const Moment& moment, const Pose& pose);
   void ReportJump();
   bool IsOnChosenStorey(const Moment& moment, const Rigid& robot);
@@ -69,16 +82,17 @@ class ScanMaker {
   const ScanOptions& options_;
   const NoteSink& note_;
   RobotLocator locator_;
+  CloudPlacer clouds_;
+  LaserStudy study_;
+  std::optional<calibrate::ScanOdometer> odometer_;
+  size_t run_ = 0;  ///< That of the odometer and the lift's watch.
   Tally tally_;
   std::optional<std::pair<Moment, Pose>> previous_;
   std::optional<Jump> jump_;
   size_t jumps_ = 0;
   LiftWatch lift_;
-  size_t lift_run_ = 0;
   std::map<double, size_t> left_out_at_;  ///< Scans of other storeys, by their level.
-  std::vector<double> lags_;     ///< Of the scans' stamps behind the poses' that came with them.
-  std::optional<double> floor_;  ///< Its z, as a cloud has shown it.
-  bool floor_missed_ = false;
+  std::vector<double> lags_;  ///< Of the scans' stamps behind the poses' that came with them.
 };
 
 }  // namespace warpmap::ros

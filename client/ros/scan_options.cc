@@ -13,7 +13,7 @@ void ScanAdjuster::Adjust(Scan& scan) {
     scan.range_min = std::max(scan.range_min, static_cast<float>(*options_.range_min));
   if (options_.zero_is_no_return)
     std::replace(scan.ranges.begin(), scan.ranges.end(), 0.0F, INFINITY);
-  if (options_.ignore_sweep) scan.sweep = {};
+  if (options_.ignore_sweep) scan.sweep = scan.sweep_start = {};
   if (options_.covariance) scan.covariance = *options_.covariance;
   if (options_.odometry_noise) scan.covariance = Accumulate(scan, *options_.odometry_noise);
   for (double& entry : scan.covariance) entry *= options_.covariance_scale;

@@ -38,9 +38,19 @@ struct ScanOptions {
   bool ignore_sweep = false;  ///< Takes each scan's beams as simultaneous.
   /// Metres from the storey on which the robot began, up to the one to map. Absent maps all as one.
   std::optional<double> storey = 0;
+  std::optional<SweepTiming> sweep{};  ///< Of every laser. Without it, each one's is measured.
+  bool upside_down = false;            ///< Lasers lie the other way up than the recording says.
+  bool no_odometry = false;            ///< Takes the poses from the scans alone.
+  bool ignore_drops = false;           ///< See CloudOptions.
 };
 
 using NoteSink = std::function<void(const std::string&)>;
+
+/// Turns a laser's scan over, about the sensor's x axis.
+inline void TurnOver(Scan& scan) {
+  scan.angle_min = -scan.angle_min;
+  scan.angle_increment = -scan.angle_increment;
+}
 
 /// Applies the options that are the same wherever a scan is from.
 class ScanAdjuster {

@@ -48,7 +48,12 @@ class SetupChooser {
     WARPMAP_ASSIGN(asked_covariances_,
                    Asked(options_.covariance_topic == "none" ? "" : options_.covariance_topic,
                          "--covariance-topic"));
-    if (options_.trajectory) {
+    setup_.is_registered = IsRegistered();
+    if (options_.no_odometry) {
+      if (IsCloud(KindOf(sensor_.topic)))
+        return NoChoice("--no-odometry is for lasers. A cloud needs poses that tell its tilt");
+      UseNoPoses();
+    } else if (options_.trajectory) {
       setup_.robot_frame = CarriedFrame();
       setup_.world = "(given)";
     } else if (asked_poses != nullptr) {
@@ -105,7 +110,52 @@ class SetupChooser {
       robot =
           std::find_if(chain.begin(), chain.end(), [&](const auto& f) { return tree_.Moves(f); });
     }
+    // A camera on a tripod stands as its body does. A trajectory is that of its optical frame.
+    if (robot == chain.end() && options_.trajectory && !options_.trajectory->moves())
+      robot = std::ranges::find_if_not(chain, IsOpticalFrame);
     return robot == chain.end() ? sensor_.frame : *robot;
+  }
+
+  /// The odometry that places something else in the sensor's frame; null if there is none.
+  const PoseTopic* OdometryInSensorFrame() const {
+    for (const PoseTopic* entry : Own(MessageKind::kOdometry).topics) {
+      if (entry->frame == sensor_.frame && !entry->child.empty() && entry->child != entry->frame)
+        return entry;
+    }
+    return nullptr;
+  }
+
+  /// Such a cloud does not tell where it was seen from.
+  bool IsRegistered() const {
+    // LOAM's name for the frame in which it began, which FAST-LIO and its kin have kept.
+    constexpr std::string_view kLoamFrame = "camera_init";
+    return IsCloud(KindOf(sensor_.topic)) &&
+           (IsMapFrame(sensor_.frame) || IsOdometryFrame(sensor_.frame) ||
+            BaseName(sensor_.frame) == kLoamFrame || OdometryInSensorFrame() != nullptr);
+  }
+
+  /// For registered clouds of a robot without a base frame.
+  Status ChooseViewpoint() {
+    if (const PoseTopic* odometry = OdometryInSensorFrame()) {
+      UseTopic(*odometry);
+      return {};
+    }
+    std::vector<std::string> moving = tree_.Relatives(sensor_.frame);
+    std::erase_if(moving, [&](const auto& f) { return !tree_.Moves(f) || IsOdometryFrame(f); });
+    if (moving.size() == 1) {
+      UseTf(moving[0]);
+      return {};
+    }
+    return NoChoice(
+        "its clouds are already in frame {}, and tf does not say where they were seen from. "
+        "Name the sensor's frame with --robot-frame",
+        Quoted(sensor_.frame));
+  }
+
+  void UseNoPoses() {
+    setup_.has_no_poses = true;
+    setup_.robot_frame = CarriedFrame();
+    setup_.world = "the start of /" + setup_.topic;
   }
 
   /// The bases that tf places and that may carry the sensor, one of each robot.
@@ -154,6 +204,7 @@ class SetupChooser {
         child && options_.robot_frame.empty()) {
       if (FromAbove(*child) != Pose{}) setup_.robot_frame = entry.child;
     }
+    if (setup_.is_registered) setup_.robot_frame = entry.child;
     NameWorld(entry.frame, setup_.motion_topic);
   }
 
@@ -191,9 +242,7 @@ class SetupChooser {
         options_.fixed_frame.empty()
             ? !FixedFrameOf(sensor_.frame).empty()
             : tree_.Related(sensor_.frame, std::string(WithoutSlash(options_.fixed_frame)));
-    // A cloud in the fixed frame does not tell where it was seen from.
-    const bool registered = KindOf(sensor_.topic) == MessageKind::kPointCloud &&
-                            (IsMapFrame(sensor_.frame) || IsOdometryFrame(sensor_.frame));
+    const bool registered = setup_.is_registered;
     if (tied && !registered) {
       WARPMAP_TRY(CheckTies(sensor_.frame));
       UseTf(CarriedFrame());
@@ -215,12 +264,7 @@ class SetupChooser {
       UseTf(bases[0]);
       return {};
     }
-    if (registered) {
-      return NoChoice(
-          "its clouds are already in frame {}, and tf does not say where they were seen from. "
-          "Name the sensor's frame with --robot-frame",
-          Quoted(sensor_.frame));
-    }
+    if (registered) return ChooseViewpoint();
     WARPMAP_TRY(CheckTies(sensor_.frame));
     return ChooseMotionTopic();
   }
@@ -237,6 +281,10 @@ class SetupChooser {
       return {};
     }
     const std::vector<const PoseTopic*> others = AllPoseTopics();
+    if (others.empty() && !IsCloud(KindOf(sensor_.topic))) {
+      UseNoPoses();
+      return {};
+    }
     return NoChoice(
         "its scans have no poses: tf leads from {} no further than {}, and {}. Give a trajectory "
         "with "
@@ -341,6 +389,11 @@ class SetupChooser {
   }
 
   void Describe() {
+    if (setup_.has_no_poses) {
+      return Note(
+          "poses: none, so each scan is matched with those before it (--poses takes a trajectory, "
+          "and --still says that the sensor stood still)");
+    }
     const std::string motion =
         !setup_.fixed_frame.empty()
             ? fmt::format("tf, of {} in {}", Quoted(setup_.robot_frame), Quoted(setup_.fixed_frame))
@@ -388,7 +441,7 @@ class SetupChooser {
             "be smeared. Stop one, or take the poses from elsewhere with --pose-topic",
             Quoted(child->parent), Quoted(frame));
       }
-      if (child->parents.size() > 1) {
+      if (child->is_contested()) {
         Note("warning: {} parents are published for {}, and {} is believed", child->parents.size(),
              Quoted(frame), Quoted(child->parent));
       }

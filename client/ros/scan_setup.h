@@ -25,11 +25,14 @@ struct ScanSetup {
   bool mount_is_guessed = false;   ///< Neither tf nor a flag says where the sensor is on the robot.
   std::string world;               ///< The same for sensors whose poses are in one frame.
   std::vector<std::string> notes;  ///< Each choice, and the flag that overrides it.
+  bool has_no_poses = false;       ///< They come from matching each scan with those before.
+  bool is_registered = false;      ///< Its clouds are already in the frame of the poses.
 
   bool operator==(const ScanSetup&) const = default;
 };
 
 /// Makes the choices of docs/formats.md for one sensor. No clear choice is kFailedPrecondition.
+/// A laser that nothing could place has no poses.
 Result<ScanSetup> ChooseSetup(const MessageHistory& history, const std::string& topic,
                               const ScanOptions& options);
 

@@ -27,8 +27,8 @@ std::string ListSensors(const MessageHistory& history, TopicNames names) {
 /// /scan, or else all of the plainest kind.
 TopicNames UsualSensors(const MessageHistory& history) {
   TopicNames names;
-  for (const MessageKind kind :
-       {MessageKind::kLaserScan, MessageKind::kMultiEchoLaserScan, MessageKind::kPointCloud}) {
+  for (const MessageKind kind : {MessageKind::kLaserScan, MessageKind::kMultiEchoLaserScan,
+                                 MessageKind::kPointCloud, MessageKind::kLivoxCloud}) {
     for (const auto& [name, sensor] : history.sensors()) {
       if (KindOf(sensor.topic) == kind) names.push_back(name);
     }
@@ -62,7 +62,7 @@ Result<SensorChoice> ChooseSensors(const MessageHistory& history, const ScanOpti
   if (unused.empty()) {
     return Error{ErrorCode::kFailedPrecondition,
                  "it holds no scans: no topic is a sensor_msgs/LaserScan, MultiEchoLaserScan or "
-                 "PointCloud2"};
+                 "PointCloud2, or Livox's CustomMsg"};
   }
   TopicNames names = options.topic.empty() ? UsualSensors(history) : TopicNames();
   for (const std::string_view asked : Split(options.topic, ',')) {

@@ -63,11 +63,6 @@ void Track::Add(Sample sample) {
   for (; runs_.size() > kMostRuns; ++forgotten_runs_) runs_.pop_front();
 }
 
-void Track::Reset(Sample sample) {
-  *this = {};
-  Add(std::move(sample));
-}
-
 const Track::Run* Track::RunOf(const Moment& moment) const {
   if (moment.run.of == runs_.size() && forgotten_runs_ == 0 && !empty()) {
     return &runs_[moment.run.index];

@@ -57,15 +57,12 @@ class Track {
   /// The stamp must be finite.
   void Add(Sample sample);
 
-  /// Replaces all that was added.
-  void Reset(Sample sample);
-
   /// Interpolated, if the track covers that time. One that never moves covers all. With `holds`,
   /// each sample stands until the next, however late that comes.
   std::optional<Rigid> At(const Moment& moment, bool holds = false) const;
 
   /// Whether it has been heard up to that time, so that later samples will not change the answer.
-  /// A static transform, with its one sample, always has.
+  /// One with a single sample always has.
   bool Reaches(const Moment& moment) const;
 
   /// The last sample up to that time, or else its run's first. Null if that run has none.

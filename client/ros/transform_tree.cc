@@ -5,6 +5,48 @@
 
 namespace warpmap::ros {
 
+void TransformLog::Child::Note(Stint stint) {
+  constexpr size_t kBrief = 2;  // Messages.
+  if (!stints_.empty()) {
+    Stint& last = stints_.back();
+    if (last.parent == stint.parent && last.place == stint.place) {
+      ++last.messages;
+      return;
+    }
+    const bool returns = stints_.size() > 1 && stints_[stints_.size() - 2].parent == stint.parent;
+    if (returns && last.parent != stint.parent && last.messages <= kBrief) ++interruptions_;
+  }
+  if (!is_contested() || stint.parent == parent) stints_.push_back(std::move(stint));
+}
+
+const TransformLog::Child::Stint* TransformLog::Child::StintAt(uint64_t arrival) const {
+  if (stints_.empty()) return nullptr;
+  const auto after = std::ranges::upper_bound(stints_, arrival, {}, &Stint::arrival);
+  const Stint& then = *(after == stints_.begin() ? after : after - 1);
+  return is_contested() && then.parent != parent ? &stints_.back() : &then;
+}
+
+const std::string& TransformLog::Child::ParentAt(uint64_t arrival) const {
+  const Stint* stint = StintAt(arrival);
+  return stint == nullptr ? parent : stint->parent;
+}
+
+std::optional<Rigid> TransformLog::Child::At(const Moment& moment, bool holds) const {
+  const Stint* stint = StintAt(moment.arrival);
+  if (stint == nullptr) return std::nullopt;
+  const auto link = parents.find(stint->parent);
+  return stint->place || link == parents.end() ? stint->place
+                                               : link->second.track.At(moment, holds);
+}
+
+bool TransformLog::Child::Reaches(const Moment& moment) const {
+  const Stint* stint = StintAt(moment.arrival);
+  if (stint == nullptr) return false;
+  const auto link = parents.find(stint->parent);
+  return stint->place || stint != &stints_.back() ||
+         (link != parents.end() && link->second.track.Reaches(moment));
+}
+
 TransformLog::Child::Link& TransformLog::Count(const TransformMessage& message) {
   Child& child = children_[message.child];
   Child::Link& link = child.parents[message.header.frame];
@@ -23,17 +65,16 @@ void TransformLog::Add(const TransformMessage& message, bool is_static, uint64_t
   Track::Sample sample = {message.header.stamp, message.place, arrival};
   if (!Normalise(sample.place) || message.child == message.header.frame) return;
   Track& track = Count(message).track;
-  if (is_static && !track.moves()) {
-    track.Reset(std::move(sample));  // The last word stands for all time.
-  } else {
-    track.Add(std::move(sample));
-  }
+  children_[message.child].Note(
+      {arrival, message.header.frame, is_static ? std::optional(sample.place) : std::nullopt});
+  if (!is_static) track.Add(std::move(sample));
 }
 
 void TransformLog::Forget(double seconds) {
   // A detector may name a new frame for everything that it sees. Those are heard of least.
   constexpr size_t kMostFrames = 5000;
   constexpr size_t kMostParents = 8;
+  constexpr size_t kMostStints = 1000;
   for (size_t least = 2; children_.size() > kMostFrames; least *= 2) {
     std::erase_if(children_, [&](const auto& entry) {
       const Child& child = entry.second;
@@ -44,8 +85,11 @@ void TransformLog::Forget(double seconds) {
   for (auto& [name, child] : children_) {
     if (child.parents.size() > kMostParents) {
       std::erase_if(child.parents,
-                    [kept = child.parent](const auto& link) { return link.first != kept; });
+                    [usual = child.parent, newest = child.ParentAt(UINT64_MAX)](const auto& link) {
+                      return link.first != usual && link.first != newest;
+                    });
     }
+    while (child.stints_.size() > kMostStints) child.stints_.pop_front();
     for (auto& [parent, link] : child.parents) link.track.Forget(seconds);
   }
 }
@@ -66,12 +110,14 @@ const TransformLog::Child* TransformTree::Find(const std::string& frame) const {
   return nullptr;
 }
 
-std::vector<std::string> TransformTree::Ancestry(const std::string& frame) const {
+std::vector<std::string> TransformTree::Ancestry(const std::string& frame, When when) const {
   std::vector<std::string> chain = {frame};
   while (chain.size() < kDeepest) {
     const TransformLog::Child* child = Find(chain.back());
-    if (child == nullptr || std::count(chain.begin(), chain.end(), child->parent) > 0) break;
-    chain.push_back(child->parent);
+    if (child == nullptr) break;
+    const std::string& parent = when ? child->ParentAt(*when) : child->parent;
+    if (std::ranges::count(chain, parent) > 0) break;
+    chain.push_back(parent);
   }
   return chain;
 }
@@ -100,8 +146,9 @@ bool TransformTree::Moves(const std::string& frame) const {
 }
 
 std::array<std::vector<std::string>, 2> TransformTree::Branches(const std::string& a,
-                                                                const std::string& b) const {
-  std::array<std::vector<std::string>, 2> branches = {Ancestry(a), Ancestry(b)};
+                                                                const std::string& b,
+                                                                When when) const {
+  std::array<std::vector<std::string>, 2> branches = {Ancestry(a, when), Ancestry(b, when)};
   auto& [first, second] = branches;
   while (!first.empty() && !second.empty() && first.back() == second.back()) {
     first.pop_back();
@@ -110,8 +157,9 @@ std::array<std::vector<std::string>, 2> TransformTree::Branches(const std::strin
   return branches;
 }
 
-std::vector<std::string> TransformTree::Way(const std::string& a, const std::string& b) const {
-  std::array<std::vector<std::string>, 2> branches = Branches(a, b);
+std::vector<std::string> TransformTree::Way(const std::string& a, const std::string& b,
+                                            When when) const {
+  std::array<std::vector<std::string>, 2> branches = Branches(a, b, when);
   branches[0].insert(branches[0].end(), branches[1].begin(), branches[1].end());
   return branches[0];
 }
@@ -128,8 +176,10 @@ std::optional<Rigid> TransformTree::Climb(std::span<const std::string> chain, co
   for (const std::string& frame : chain) {
     // What places an odometry frame is a localiser's correction, which holds until the next one.
     const bool is_correction = IsOdometryFrame(frame);
+    const TransformLog::Child& child = *Find(frame);
+    const bool is_as_then = child.ParentAt(corrected.arrival) == child.ParentAt(moment.arrival);
     const std::optional<Rigid> step =
-        Find(frame)->track().At(is_correction ? corrected : moment, is_correction);
+        child.At(is_correction && is_as_then ? corrected : moment, is_correction);
     if (!step) return std::nullopt;
     total = Chain(*step, total);
   }
@@ -138,8 +188,9 @@ std::optional<Rigid> TransformTree::Climb(std::span<const std::string> chain, co
 
 std::optional<Rigid> TransformTree::Find(const std::string& reference, const std::string& frame,
                                          const Moment& moment, const Moment& corrected) const {
-  if (!Related(reference, frame)) return std::nullopt;
-  const auto [up, down] = Branches(frame, reference);
+  if (Ancestry(reference, moment.arrival).back() != Ancestry(frame, moment.arrival).back())
+    return std::nullopt;
+  const auto [up, down] = Branches(frame, reference, moment.arrival);
   const std::optional<Rigid> of_frame = Climb(up, moment, corrected);
   const std::optional<Rigid> of_reference = Climb(down, moment, corrected);
   if (!of_frame || !of_reference) return std::nullopt;

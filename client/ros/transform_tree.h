@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <map>
 #include <span>
 #include <string>
@@ -13,16 +14,43 @@ namespace warpmap::ros {
 /// What one tf topic and its static twin have said: where each frame lies in its parent, over time.
 class TransformLog {
  public:
-  /// Two publishers may claim one child; the busier is believed.
-  struct Child {
+  class Child {
+   public:
     struct Link {
-      Track track;
+      Track track;  ///< Of what was not static.
       size_t count = 0;
     };
     std::map<std::string, Link> parents;
-    std::string parent;
+    std::string parent;  ///< The one that is named most often.
 
     const Track& track() const { return parents.at(parent).track; }
+
+    /// Whether two publishers keep taking it from each other. The busier is then believed.
+    bool is_contested() const { return interruptions_ >= 3; }
+
+    // A new parent or static place holds from its arrival on. Only the first reaches back.
+    const std::string& ParentAt(uint64_t arrival) const;
+    /// As Track's functions.
+    std::optional<Rigid> At(const Moment& moment, bool holds) const;
+    bool Reaches(const Moment& moment) const;
+
+   private:
+    friend class TransformLog;
+
+    /// A time with one parent, in which the child moves or has one static place.
+    struct Stint {
+      uint64_t arrival = 0;
+      std::string parent;
+      std::optional<Rigid> place;
+      size_t messages = 1;
+    };
+
+    void Note(Stint stint);
+    /// Null if it is known by name alone.
+    const Stint* StintAt(uint64_t arrival) const;
+
+    std::deque<Stint> stints_;
+    size_t interruptions_ = 0;
   };
 
   /// A transform that is not finite, or has no rotation, is left out as tf leaves it out.
@@ -52,8 +80,11 @@ class TransformTree {
 
   explicit TransformTree(std::vector<const TransformLog*> logs) : logs_(std::move(logs)) {}
 
+  /// When a message arrived, for the parents that frames had then. Without, their usual ones.
+  using When = std::optional<uint64_t>;
+
   /// `frame`, its parent, and so on up to its root.
-  std::vector<std::string> Ancestry(const std::string& frame) const;
+  std::vector<std::string> Ancestry(const std::string& frame, When when = {}) const;
 
   /// Every frame that has the same root, with its ancestry first.
   std::vector<std::string> Relatives(const std::string& frame) const;
@@ -72,7 +103,7 @@ class TransformTree {
   bool Moves(const std::string& frame) const;
 
   /// The frames whose links lie on the way between two related ones.
-  std::vector<std::string> Way(const std::string& a, const std::string& b) const;
+  std::vector<std::string> Way(const std::string& a, const std::string& b, When when = {}) const;
 
   bool MovesBetween(const std::string& a, const std::string& b) const;
 
@@ -87,8 +118,8 @@ class TransformTree {
 
  private:
   /// Both ancestries, without what they share.
-  std::array<std::vector<std::string>, 2> Branches(const std::string& a,
-                                                   const std::string& b) const;
+  std::array<std::vector<std::string>, 2> Branches(const std::string& a, const std::string& b,
+                                                   When when) const;
 
   /// Where the first of `chain` lay in the parent of its last.
   std::optional<Rigid> Climb(std::span<const std::string> chain, const Moment& moment,

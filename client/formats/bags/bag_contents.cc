@@ -12,11 +12,12 @@ namespace {
 constexpr size_t kComfortableTransforms = 2'000'000;
 constexpr size_t kMostKept = 30'000'000;
 
-void CountRanges(const Topic& topic, std::string_view bytes, TopicContents& entry) {
+void SurveyLaser(const Topic& topic, std::string_view bytes, TopicContents& entry) {
   Result<ros::SensorMessage> laser = ros::DecodeSensor(topic, bytes);
   if (!laser) return;
   entry.range_max = laser->scan.range_max;
   entry.no_return.AddHits(laser->scan);
+  entry.sample.Add(entry.moments.size() - 1, std::move(*laser));
 }
 
 Status Gather(Input& input, BagContents& contents) {
@@ -33,7 +34,7 @@ Status Gather(Input& input, BagContents& contents) {
     if (const ros::MessageKind kind = ros::KindOf(topic); ros::IsSensor(kind)) {
       // A bad scan is reported when its turn comes.
       entry_of(topic).moments.push_back(moment);
-      if (kind != ros::MessageKind::kPointCloud) CountRanges(topic, bytes, entry_of(topic));
+      if (!ros::IsCloud(kind)) SurveyLaser(topic, bytes, entry_of(topic));
     } else if (!moment) {
       contents.warnings.insert(
           fmt::format("some messages on {} cannot be decoded", Quoted(topic.name)));

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "client/formats/bags/bag.h"
+#include "client/formats/bags/laser_sample.h"
 #include "client/formats/no_return.h"
 #include "client/ros/message_history.h"
 
@@ -17,6 +18,7 @@ struct TopicContents {
   std::vector<std::optional<ros::Moment>> moments;  ///< Of each message.
   float range_max = 0;
   NoReturnFinder no_return;
+  LaserSample sample;
 };
 
 /// What a first reading of a bag finds: all that is needed to place its scans, but not the scans.

@@ -49,6 +49,12 @@ class SensorReader {
       no_return_ = spike;
       sink.on_note(spike->Describe());
     }
+    for (LaserSample::Entry entry : contents_.sample.entries()) {
+      const std::optional<ros::Moment>& moment = contents_.moments[entry.seq];
+      ApplyNoReturn(no_return_, entry.message.scan);
+      if (moment) maker_.Study(entry.message, history_.Settled(setup.topic, *moment));
+    }
+    maker_.study().Finish();
   }
 
   Status Take(const Topic& topic, std::string_view bytes) {
@@ -60,9 +66,9 @@ class SensorReader {
     if (!message) return sink_.on_bad_record(Within(place, message.error()));
     const std::optional<ros::Moment>& moment = contents_.moments[seq];
     if (!moment) return sink_.on_bad_record(Invalid("{}: it has no whole header", place));
+    if (!message->cloud) ApplyNoReturn(no_return_, message->scan);
     std::optional<Scan> scan = maker_.Make(std::move(*message), history_.Settled(name, *moment));
     if (!scan) return {};
-    ApplyNoReturn(no_return_, *scan);
     scan->seq = seq;
     const size_t run = moment->run.index;
     if (run > runs_told_) {
@@ -76,6 +82,7 @@ class SensorReader {
         Order{run, scan->stamp},
         RecordedScan{std::move(*scan), true, !maker_.setup().covariance_topic.empty(), place,
                      run == 0 ? name : fmt::format("{}/run{}", name, run + 1)});
+    ready_.back().second.has_no_odometry = maker_.setup().has_no_poses;
     return {};
   }
 
