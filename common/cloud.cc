@@ -52,14 +52,22 @@ size_t BeamOf(const LevelPoint& point, size_t beams) {
 }
 
 /// The most beams that the points fill. With more, a far point would show between two near ones.
-size_t CountBeams(std::span<const LevelPoint> points) {
-  const auto covered = [&](size_t beams) {
+/// Those in the band decide, unless they lie in few directions, as on an open yard.
+size_t CountBeams(std::span<const LevelPoint> points, const CloudOptions& options) {
+  constexpr double kFewDirections = 0.25;
+  const auto covered = [&](size_t beams, bool in_band) {
     std::bitset<kFinestBeams> filled;
-    for (const LevelPoint& point : points) filled[BeamOf(point, beams)] = true;
+    for (const LevelPoint& point : points) {
+      const double height = options.sensor_height + point.rise;
+      if (!in_band || (height >= options.band.min && height <= options.band.max))
+        filled[BeamOf(point, beams)] = true;
+    }
     return static_cast<double>(filled.count()) / static_cast<double>(beams);
   };
+  const bool in_band = covered(kCoarsestBeams, true) > kFewDirections;
   size_t beams = kFinestBeams;
-  while (beams > kCoarsestBeams && covered(beams) < 0.95 * covered(beams / 2)) beams /= 2;
+  while (beams > kCoarsestBeams && covered(beams, in_band) < 0.95 * covered(beams / 2, in_band))
+    beams /= 2;
   return beams;
 }
 
@@ -127,34 +135,52 @@ double BlindRing(const CloudProfile& cloud, const HeightBand& band) {
   return descent > steepest * kWidest ? kWidest : descent / steepest;
 }
 
+/// Lets the floor go on to the obstacles where that is likely: away from any drop. A cloud that is
+/// flat, or whose floor has been filtered out, is trusted as a laser is.
+void ExtendFloor(std::span<ColumnReading> readings) {
+  constexpr ptrdiff_t kFloorInOneOf = 10;  // Directions.
+  const size_t count = readings.size();
+  const bool shows_floor =
+      kFloorInOneOf * std::ranges::count_if(readings, &ColumnReading::shows_floor) >=
+      std::ranges::count_if(readings, [](const auto& one) { return !std::isnan(one.range); });
+  std::vector<bool> near_drop(count);
+  for (size_t beam = 0; beam < count; ++beam) {
+    for (size_t i = 0; readings[beam].falls_away && i <= count / 4; ++i)
+      near_drop[(beam + count - count / 8 + i) % count] = true;
+  }
+  for (size_t beam = 0; beam < count; ++beam) {
+    ColumnReading& reading = readings[beam];
+    if (near_drop[beam]) continue;
+    const float floor =
+        !shows_floor && reading.range < INFINITY ? reading.range : reading.likely_floor;
+    reading.column.floor_range = std::max(reading.column.floor_range, ToCentimetres(floor));
+  }
+}
+
 }  // namespace
 
 Scan ReduceCloud(std::span<const CloudPoint> points, const CloudOptions& options) {
-  constexpr size_t kFloorInOneOf = 10;  // Directions.
   const std::vector<LevelPoint> level = Level(points, options);
-  const size_t beams = CountBeams(level);
+  const size_t beams = CountBeams(level, options);
   const RangeImage image(level, beams, static_cast<float>(options.sensor_height));
   const float foot = image.Foot();
-  CloudProfile cloud = image.profile();
-  cloud.sensor_height -= foot;
-  std::vector<float> ranges;
+  std::vector<ColumnReading> readings;
   std::vector<RayEnd> rays;
-  size_t seen = 0;
-  size_t with_floor = 0;
-  double blind = BlindRing(cloud, options.band);
   for (size_t beam = 0; beam < beams; ++beam) {
     CloudColumn filled;
     image.Gather(beam, rays, filled);
-    const ColumnReading reading = ReadColumn(rays, foot, options);
-    cloud.columns.emplace_back(reading.column).rays = filled.rays;
-    ranges.push_back(rays.empty() ? NAN : reading.range);
-    seen += rays.empty() ? 0 : 1;
-    with_floor += reading.shows_floor ? 1 : 0;
-    blind = std::min<double>(blind, reading.range);
+    readings.push_back(rays.empty() ? ColumnReading{NAN} : ReadColumn(rays, foot, options));
+    readings.back().column.rays = filled.rays;
   }
-  // A cloud that is flat, or whose floor has been filtered out, is trusted as a laser is.
-  for (size_t beam = 0; beam < beams && kFloorInOneOf * with_floor < seen; ++beam) {
-    if (ranges[beam] < INFINITY) cloud.columns[beam].floor_range = ToCentimetres(ranges[beam]);
+  ExtendFloor(readings);
+  CloudProfile cloud = image.profile();
+  cloud.sensor_height -= foot;
+  double blind = BlindRing(cloud, options.band);
+  std::vector<float> ranges;
+  for (const ColumnReading& reading : readings) {
+    ranges.push_back(reading.range);
+    cloud.columns.push_back(reading.column);
+    if (reading.range < blind) blind = reading.range;
   }
   return {.angle_min = -std::numbers::pi,
           .angle_increment = 2 * std::numbers::pi / static_cast<double>(beams),
@@ -170,8 +196,13 @@ std::optional<double> FindSensorHeight(std::span<const CloudPoint> points,
                                        const CloudOptions& options) {
   constexpr float kThickness = 0.1F;  // Metres, of a floor as a cloud shows it.
   constexpr float kFurthest = 15;
+  constexpr size_t kMostPoints = 10'000;
+  std::vector<CloudPoint> some;
+  // An odd stride, so that it does not stay on one ring.
+  for (size_t i = 0; i < points.size(); i += (points.size() / kMostPoints) | 1U)
+    some.push_back(points[i]);
   std::vector<float> drops;
-  for (const LevelPoint& point : Level(points, options)) {
+  for (const LevelPoint& point : Level(some, options)) {
     if (point.rise < -kThickness && point.range < kFurthest) drops.push_back(-point.rise);
   }
   std::sort(drops.begin(), drops.end());

@@ -9,8 +9,8 @@ namespace {
 
 template <typename Column>
 auto LengthsOf(Column& column) {
-  return std::array{&column.floor_range, &column.level_range, &column.floor_rise, &column.hit_low,
-                    &column.hit_high};
+  return std::array{&column.floor_range, &column.level_range, &column.floor_rise,
+                    &column.hit_low,     &column.hit_high,    &column.hit_depth};
 }
 
 }  // namespace

@@ -19,6 +19,8 @@ constexpr float kMostScatter = 0.3F;
 /// are no further apart.
 constexpr float kWidestFloorGap = 5;
 constexpr float kWidestGapToObstacle = 2.5F;
+/// Likewise for the points on one table or pallet.
+constexpr float kWidestGapInATop = 1.2F;
 /// A slope is measured over at least this much.
 constexpr float kShortestRun = 0.3F;
 /// Only a floor that already rises this steeply can be met by a ray that does not descend.
@@ -43,7 +45,7 @@ class ColumnReader {
 
   ColumnReading Run() && {
     FollowFloor();
-    ColumnReading reading = {drop_, DescribeFloor(), floor_.size() > 1};
+    ColumnReading reading = {drop_, DescribeFloor(), floor_.size() > 1, falls_away_, likely_floor_};
     std::optional<size_t> nearest;
     for (size_t i = 0; i < rays_.size(); ++i) {
       if (rays_[i].range >= reading.range || !IsInBand(rays_[i])) continue;
@@ -66,6 +68,7 @@ class ColumnReader {
       if (gap < 0 || (ray.range < furthest && !AtOneRange(ray, {furthest}))) continue;
       if (FallsAway(i)) {
         if (options_.ignore_drops || IsStray(i)) continue;
+        falls_away_ = true;
         // A gentler fall may be a ramp, which a nearer view will tell.
         if (last.height - ray.height > kSteepestFloor * gap && last.height < sensor_)
           drop_ = ray.range * (sensor_ - last.height) / (sensor_ - ray.height);
@@ -76,7 +79,7 @@ class ColumnReader {
       const float rise = may_rise ? kSteepestFloor * gap : 0;
       if (ray.height - last.height > rise + scatter_ || IsFoot(i)) {
         if (is_unbroken && gap <= kWidestGapToObstacle && HeightOf(ray) <= options_.band.max)
-          seen_to_ = std::max(seen_to_, ray.range);
+          likely_floor_ = std::max(likely_floor_, ray.range);
         continue;
       }
       is_unbroken &= floor_.size() == 1 || gap <= kWidestFloorGap;
@@ -166,6 +169,25 @@ class ColumnReader {
     }
     column.hit_low = ToCentimetres(low);
     column.hit_high = std::max<int16_t>(ToCentimetres(high), 1);
+    column.hit_depth = ToCentimetres(FarEnd(nearest) - hit.range);
+  }
+
+  /// Where the rays end that meet the same top from above, or the same underside from below.
+  float FarEnd(size_t nearest) const {
+    const RayEnd& hit = rays_[nearest];
+    const auto is_level = [&](const RayEnd& a, const RayEnd& b) {
+      return std::abs(a.height - b.height) < scatter_ && b.range - a.range < kWidestGapInATop;
+    };
+    const ptrdiff_t outwards = hit.height < sensor_ ? 1 : -1;
+    size_t last = nearest;
+    // The nearest may lie on its face.
+    while (last + outwards < rays_.size() && AtOneRange(hit, rays_[last + outwards]))
+      last += outwards;
+    for (size_t next = last + outwards; next < rays_.size(); next += outwards) {
+      if (!IsInBand(rays_[next]) || !is_level(rays_[last], rays_[next])) break;
+      last = next;
+    }
+    return std::max(rays_[last].range, hit.range);
   }
 
   std::span<const RayEnd> rays_;
@@ -174,6 +196,8 @@ class ColumnReader {
   float scatter_;
   std::vector<RayEnd> floor_;  ///< By rising range, from the sensor's foot.
   float seen_to_ = 0;
+  float likely_floor_ = 0;
+  bool falls_away_ = false;
   float drop_ = INFINITY;  ///< Where a ray sank below the floor.
 };
 

@@ -16,6 +16,10 @@ struct ColumnReading {
   float range = INFINITY;  ///< To the nearest obstacle or drop.
   CloudColumn column{};    ///< Without its rays.
   bool shows_floor = false;
+  bool falls_away = false;
+  /// To an obstacle that stands so near behind the last of the floor that this probably goes on to
+  /// it; else 0.
+  float likely_floor = 0;
 };
 
 /// Follows the floor outwards along the rays of one direction, which come from the lowest up. It

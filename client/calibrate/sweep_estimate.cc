@@ -6,6 +6,10 @@
 namespace warpmap::calibrate {
 namespace {
 
+/// Standard errors that make a difference likely, and that make it sure.
+constexpr double kLikely = 1;
+constexpr double kSure = 3;
+
 /// One value of a parameter, and what each pair loses by it.
 struct Trial {
   double value = 0;
@@ -14,16 +18,20 @@ struct Trial {
   double Total() const { return std::accumulate(losses.begin(), losses.end(), 0.0); }
 };
 
-/// Whether the pairs agree that `worse` loses more, by three standard errors and by at least
-/// `least` in all.
-bool IsClearlyWorse(const Trial& worse, const Trial& better, double least) {
-  constexpr double kStandardErrors = 3;
+/// By how many standard errors the pairs agree that `worse` loses more; 0 unless it loses `least`
+/// more in all. A few pairs in fast turns differ far more than the rest, and would swamp the error,
+/// so each difference counts by its square root.
+double Significance(const Trial& worse, const Trial& better, double least) {
+  if (!(worse.Total() - better.Total() > least)) return 0;
   const auto count = static_cast<double>(worse.losses.size());
-  const double excess = worse.Total() - better.Total();
+  double sum = 0;
   double squares = 0;
-  for (size_t i = 0; i < worse.losses.size(); ++i)
-    squares += match::Square(worse.losses[i] - better.losses[i] - excess / count);
-  return excess > least && excess > kStandardErrors * std::sqrt(squares * count / (count - 1));
+  for (size_t i = 0; i < worse.losses.size(); ++i) {
+    const double excess = worse.losses[i] - better.losses[i];
+    sum += std::copysign(std::sqrt(std::abs(excess)), excess);
+    squares += std::abs(excess);
+  }
+  return sum / std::sqrt(std::max(squares - sum * sum / count, 1e-12) * count / (count - 1));
 }
 
 SweepTiming Around(double middle, double duration) {
@@ -54,14 +62,18 @@ double EstimateOffset(std::span<const MatchedPair> matched, std::initializer_lis
   constexpr int kSteps = 300;
   constexpr double kLeastEvidence = 3;
   constexpr double kSameOffset = 0.005;
+  constexpr double kFarOffset = 0.2;
   Trial best = TryOffset(matched, 0);
   for (int step = -kSteps; step <= kSteps; ++step) {
     Trial trial = TryOffset(matched, kFurthestOffset * step / kSteps);
     if (trial.Total() < best.Total()) best = std::move(trial);
   }
   for (const double offset : usual) {
-    if (std::abs(offset - best.value) < kSameOffset ||
-        !IsClearlyWorse(TryOffset(matched, offset), best, kLeastEvidence)) {
+    // The further it lies, the more harm a chance result would do.
+    const double apart = std::abs(offset - best.value);
+    const double needed = std::lerp(kLikely, kSure, std::min(apart / kFarOffset, 1.0));
+    if (apart < kSameOffset ||
+        Significance(TryOffset(matched, offset), best, kLeastEvidence) < needed) {
       return offset;
     }
   }
@@ -90,9 +102,9 @@ class DurationSearch {
     return best;
   }
 
-  bool RulesOut(const Trial& worse, const Trial& better) const {
-    constexpr double kLeastShare = 0.004;  // Of the scans. Resampling them changes as much.
-    return IsClearlyWorse(worse, better, kLeastShare * static_cast<double>(matched_.size()));
+  double Against(const Trial& worse, const Trial& better) const {
+    constexpr double kLeastShare = 0.002;  // Of the scans. Resampling them changes as much.
+    return Significance(worse, better, kLeastShare * static_cast<double>(matched_.size()));
   }
 
  private:
@@ -117,11 +129,13 @@ SweepEstimate EstimateSweep(std::vector<MatchedPair> turning, const SweepClaims&
   const double likeliest = std::copysign(usual, best.value);
   const Trial none = search.Try(0);
   const Trial nominal = search.Try(likeliest);
-  // Undoing a sweep the wrong way doubles its harm, so one that the scans do not show is left.
-  const bool has_sweep = search.RulesOut(none, best);
+  const double against_opposite = search.Against(search.Try(-likeliest), best);
+  // Undoing a sweep the wrong way doubles its harm, so one whose direction is in doubt is left.
   double duration = 0;
-  if (has_sweep) duration = search.RulesOut(nominal, best) ? best.value : likeliest;
-  const bool is_measured = has_sweep || search.RulesOut(nominal, none);
+  if (search.Against(none, best) > kLikely && against_opposite > 2 * kLikely)
+    duration = search.Against(nominal, best) > kSure ? best.value : likeliest;
+  const bool is_measured =
+      against_opposite > kSure && (duration != 0 || search.Against(nominal, none) > kSure);
 
   // Drivers stamp a sweep's start, or its end. A scan that took no time is of its stamp.
   const double half = std::abs(duration) / 2;

@@ -110,19 +110,23 @@ CloudPoint CloudPlacer::ChooseOrigin(const Cloud& cloud, const Moment& moment,
 double CloudPlacer::HeightAboveFloor(const Cloud& cloud, const CloudOptions& reducing,
                                      const Moment& moment, const Placement& placement) {
   constexpr double kLowestSensor = 0.1;  // Metres. Nearer its base, the base is not on the floor.
+  // The poses' frame is seldom quite level, so the floor's z drifts. A leap is another surface.
+  constexpr double kMostDrift = 0.3;
   const double z = placement.sensor.translation[2];
   if (options_.floor) return z - *options_.floor;
   if (options_.height) return *options_.height;
   const bool has_base = !origin_ || IsBaseFrame(setup_.robot_frame);
   const std::optional<double> mounted = locator_.SensorHeight(placement, moment);
   if (has_base && mounted && *mounted >= kLowestSensor) return *mounted;
-  if (floor_) return z - *floor_;
   if (const std::optional<double> seen = FindSensorHeight(cloud.points, reducing)) {
-    floor_ = z - *seen;
-    note_(fmt::format(
-        "floor: at z = {:.2f} m, as the clouds show it (--floor or --height overrides)", *floor_));
-    return *seen;
+    if (!floor_) {
+      note_(fmt::format(
+          "floor: at z = {:.2f} m, as the clouds show it (--floor or --height overrides)",
+          z - *seen));
+    }
+    if (!floor_ || std::abs(z - *seen - *floor_) < kMostDrift) floor_ = z - *seen;
   }
+  if (floor_) return z - *floor_;
   if (!std::exchange(floor_missed_, true)) {
     note_(
         "warning: the clouds show no floor, so only what lies level with the sensor or above is "

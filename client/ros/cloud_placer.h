@@ -12,7 +12,7 @@ class CloudPlacer {
 
   CloudPlacer(RobotLocator& locator, const ScanSetup& setup, const ScanOptions& options,
               const NoteSink& note)
-      : locator_(locator), setup_(setup), options_(options), note_(note), floor_(options.floor) {}
+      : locator_(locator), setup_(setup), options_(options), note_(note) {}
 
   /// `placement` has the cloud's frame for its sensor. The scan gets a mount, but no pose.
   Scan Reduce(const std::string& frame, Cloud cloud, const Moment& moment, Placement placement);
@@ -33,7 +33,7 @@ class CloudPlacer {
   const ScanOptions& options_;
   const NoteSink& note_;
   std::optional<CloudPoint> origin_;
-  std::optional<double> floor_;  ///< Its z, as a flag has stated it or a cloud has shown it.
+  std::optional<double> floor_;  ///< Its z, as the clouds last showed it.
   bool floor_missed_ = false;
 };
 

@@ -169,7 +169,7 @@ void LaserStudy::Conclude() {
   Say("sweep", fmt::format("sweep of /{}: {}, {} (--sweep {:.3f},{:.3f} states it)",
                            Escaped(setup_.topic), calibrate::Describe(timing),
                            found.is_measured ? "as its turning scans show"
-                           : guessed_        ? "as its turning scans do not tell the direction"
+                           : guessed_        ? "as far as its turning scans tell"
                                       : "as its driver says, with too few turns to check that",
                            timing.first_beam, timing.last_beam));
 }

@@ -51,6 +51,7 @@ bool ScanMaker::IsBeforeStart(const Moment& stamped) const {
 void ScanMaker::Study(const SensorMessage& message, const Moment& stamped) {
   const Moment moment = stamped.After(options_.time_offset);
   if (message.cloud || !study_.Wants(moment) || IsBeforeStart(stamped)) return;
+  if (const Track* track = locator_.MotionTrack(); track == nullptr || track->zigzags()) return;
   const std::optional<Placement> placement = locator_.Locate(message.header.frame, moment, moment);
   SensorMessage mounted = message;
   if (!placement || !MountLaser(mounted.scan, moment, *placement)) return;

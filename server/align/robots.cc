@@ -20,7 +20,9 @@ Robot& Robots::Of(const Scan& scan, const DriveFacts& facts, const std::optional
   const Start start = is_given ? GivenStart(scan, facts, restored, source)
                                : ClaimedStart(scan, facts, sibling, source);
   Matrix3 covariance = CovarianceOf(start.spread);
-  if (!restored && !facts.start) covariance += ReportOf(scan).covariance;
+  // Odometry that starts at exactly zero defines its frame, whatever it states.
+  if (!restored && !facts.start && !(source.is_anchor && scan.pose == Pose{}))
+    covariance += ReportOf(scan).covariance;
 
   Robot& robot = robots_
                      .try_emplace(key, graph_, base_, source,

@@ -19,6 +19,7 @@ struct CloudColumn {
   /// The heights above the floor between which the obstacle is solid. Both are 0 for a drop.
   int16_t hit_low = 0;
   int16_t hit_high = 0;
+  int16_t hit_depth = 0;  ///< How far behind its range it was seen to go on, as a table top does.
   /// Bit i % 8 of byte i / 8 is set if a ray at the i-th elevation came back.
   std::array<uint8_t, kElevations / 8> rays{};
 

@@ -22,6 +22,13 @@ constexpr int kJoiningGap = 5;
 /// Anything lower can hide between a cloud's rings.
 constexpr int kLeastUnmissable = 50;
 
+float LengthOf(const TileOffset& place) { return std::sqrt(place.x * place.x + place.y * place.y); }
+
+/// Metres.
+float DepthOf(const CloudColumn& column) {
+  return static_cast<float>(std::max<int16_t>(column.hit_depth, 0) * kCentimetre);
+}
+
 bool HoldsObstacle(const Tile& tile, int cell) {
   return tile.heights && (*tile.heights)[cell].high != SolidSpan::kNone &&
          tile.mean[cell] > kClearedMean;
@@ -34,13 +41,15 @@ SolidSpan Joined(const SolidSpan& old, const SolidSpan& seen) {
 }
 
 /// The free votes of rays that may have passed over or under an obstacle say nothing against it. A
-/// poor pose cannot tell where it stands, and so voids less of them.
-void VoidFreeVotes(CellSet cells, const TileSighting& sighting, const FusionParams& params,
+/// poor pose cannot tell where it stands, and so voids less of them. Returns whether there were
+/// any.
+bool VoidFreeVotes(CellSet cells, const TileSighting& sighting, const FusionParams& params,
                    HeightLayer& layer) {
   constexpr float kLeastKept = 0.01F;  // So that the cell stays observed.
+  bool any = false;
   for (; cells != 0; cells &= cells - 1) {
     const int cell = std::countr_zero(cells);
-    if (layer.mean[cell] >= 0) continue;
+    if (layer.mean[cell] >= 0 || layer.weight[cell] <= 0) continue;
     const TileOffset centre = sighting.CentreOf(cell);
     const float doubt =
         sighting.sensor.VarianceAt(centre.x, centre.y) * params.per_cell * params.per_cell;
@@ -48,25 +57,46 @@ void VoidFreeVotes(CellSet cells, const TileSighting& sighting, const FusionPara
     layer.mean[cell] *= kept;
     layer.weight[cell] = std::max(layer.weight[cell] * kept * kept, kLeastKept);
     layer.variance[cell] = std::lerp(1.0F, layer.variance[cell], kept);
+    any = true;
   }
+  return any;
 }
 
 }  // namespace
 
+Scan WithFarEnds(Scan scan) {
+  for (size_t beam = 0; scan.cloud && beam < scan.ranges.size(); ++beam) {
+    float& range = scan.ranges[beam];
+    if (Classify(scan, range) != Reading::kHit) continue;
+    range =
+        std::min(range + DepthOf(scan.cloud->columns[beam]), std::nextafter(scan.range_max, 0.0F));
+  }
+  return scan;
+}
+
 CloudHeights::CloudHeights(const Scan& scan, const SensorPose& sensor, const MapSettings& settings)
     : cloud_(scan.cloud.value_or(CloudProfile{})),
+      ranges_(scan.ranges),
       first_bearing_(sensor.yaw + scan.angle_min),
       step_(std::copysign(std::max(std::abs(scan.angle_increment), 1e-9), scan.angle_increment)),
       resolution_(static_cast<float>(settings.resolution)),
-      furthest_floor_(FurthestFloor(scan) / resolution_) {}
+      furthest_floor_(FurthestFloor(scan) / resolution_) {
+  for (size_t beam = 0; beam < cloud_.columns.size(); ++beam) {
+    const float depth = DepthOf(cloud_.columns[beam]);
+    if (Classify(scan, ranges_[beam]) != Reading::kHit) {
+      ranges_[beam] = INFINITY;
+    } else if (depth > 0) {
+      furthest_top_ = std::max(furthest_top_, (ranges_[beam] + depth) / resolution_);
+    }
+  }
+}
 
-const CloudColumn* CloudHeights::ColumnAt(const TileOffset& place) const {
+std::optional<size_t> CloudHeights::BeamAt(const TileOffset& place) const {
   const double per_turn = 2 * std::numbers::pi / std::abs(step_);
   const double beams = (std::atan2(place.y, place.x) - first_bearing_) / step_ + 0.5;
   const double beam = beams - per_turn * std::floor(beams / per_turn);
-  return beam >= 0 && beam < static_cast<double>(cloud_.columns.size())
-             ? &cloud_.columns[static_cast<size_t>(beam)]
-             : nullptr;
+  if (!(beam >= 0 && beam < static_cast<double>(cloud_.columns.size()))) return std::nullopt;
+  return static_cast<size_t>(beam);
 }
 
 bool CloudHeights::HasRayThrough(const CloudColumn& column, float range,
@@ -89,45 +119,61 @@ CellSet CloudHeights::Unproven(const TileSighting& sighting, const Tile& tile) c
   CellSet proven = 0;
   for (int cell = 0; cell < static_cast<int>(kTileCells); ++cell) {
     const TileOffset centre = sighting.CentreOf(cell);
-    const float cells = std::sqrt(centre.x * centre.x + centre.y * centre.y);
+    const float cells = LengthOf(centre);
     const bool is_held = HoldsObstacle(tile, cell);
-    const CloudColumn* column = is_held || cells <= furthest_floor_ ? ColumnAt(centre) : nullptr;
-    if (column == nullptr) continue;
+    const auto beam = is_held || cells <= furthest_floor_ ? BeamAt(centre) : std::nullopt;
+    if (!beam) continue;
+    const CloudColumn& column = cloud_.columns[*beam];
     const float range = cells * resolution_;
-    bool is_proven = range <= column->floor_range * kCentimetre;
+    bool is_proven = range <= column.floor_range * kCentimetre;
     if (is_held) {
       // A ray passes through a drop as well. Only one that ends there shows a floor.
       const SolidSpan& solid = (*tile.heights)[cell];
-      is_proven = (is_proven || solid.high > 0) && HasRayThrough(*column, range, solid);
+      is_proven = (is_proven || solid.high > 0) && HasRayThrough(column, range, solid);
     }
     proven |= static_cast<CellSet>(is_proven) << cell;
   }
   return ~proven;
 }
 
+CellSet CloudHeights::Remember(const TileSighting& sighting, const FusionParams& params,
+                               Tile& tile) const {
+  const float occupying = OccupyingField(params);
+  CellSet hidden = 0;
+  for (int cell = 0; cell < static_cast<int>(kTileCells); ++cell) {
+    const TileOffset centre = sighting.CentreOf(cell);
+    std::optional<size_t> beam;
+    if (sighting.field != nullptr && (*sighting.field)[cell] > occupying) {
+      const Hit& hit = sighting.NearestHit(centre);
+      beam = BeamAt({hit.x, hit.y});
+    } else if (const float cells = LengthOf(centre); cells < furthest_top_) {
+      beam = BeamAt(centre);
+      const float behind = beam ? cells * resolution_ - ranges_[*beam] : 0;
+      if (behind <= 0 || behind > DepthOf(cloud_.columns[*beam])) continue;
+    }
+    if (!beam) continue;
+    const CloudColumn& column = cloud_.columns[*beam];
+    SolidSpan solid = {0, 0};
+    if (!IsDrop(column)) solid = {std::min(column.hit_low, column.hit_high), column.hit_high};
+    if (HoldsObstacle(tile, cell)) solid = Joined((*tile.heights)[cell], solid);
+    if (solid.high - solid.low < kLeastUnmissable) hidden |= CellSet{1} << cell;
+    tile.heights.Edit()[cell] = solid;
+  }
+  return hidden;
+}
+
 bool CloudHeights::Fold(TileSighting sighting, const FusionParams& params,
                         std::optional<float> height, Tile& tile) const {
   sighting.unproven = Unproven(sighting, tile);
-  CellSet hidden = 0;
-  bool changed = false;
-  const float occupying = OccupyingField(params);
-  for (int cell = 0; sighting.field != nullptr && cell < static_cast<int>(kTileCells); ++cell) {
-    if ((*sighting.field)[cell] <= occupying) continue;
-    const Hit& hit = sighting.NearestHit(sighting.CentreOf(cell));
-    const CloudColumn* column = ColumnAt({hit.x, hit.y});
-    if (column == nullptr) continue;
-    SolidSpan solid = {0, 0};
-    if (!IsDrop(*column)) solid = {std::min(column->hit_low, column->hit_high), column->hit_high};
-    if (HoldsObstacle(tile, cell)) solid = Joined((*tile.heights)[cell], solid);
-    if (solid.high - solid.low < kLeastUnmissable) hidden |= CellSet{1} << cell;
-    changed |= std::exchange(tile.heights.Edit()[cell], solid) != solid;
-  }
+  Boxed<HitHeights> before = tile.heights;
+  const CellSet hidden = Remember(sighting, params, tile);
   const auto fuse = [&](HeightLayer& layer) {
-    VoidFreeVotes(hidden, sighting, params, layer);
-    return FuseRobustly(sighting, params, layer);
+    const bool voided = VoidFreeVotes(hidden, sighting, params, layer);
+    return FuseRobustly(sighting, params, layer) || voided;
   };
-  // A tile that nothing has observed is not stored.
-  return FoldIntoLayers(height, fuse, tile) || ((changed || hidden != 0) && tile.Observed());
+  if (FoldIntoLayers(height, fuse, tile)) return true;
+  tile.heights = std::move(before);
+  return false;
 }
 
 }  // namespace warpmap

@@ -110,7 +110,7 @@ class RobustEvidence final : public Evidence {
         fan_(scan, sensor, settings),
         hits_(FindHits(scan, sensor, settings)),
         too_uncertain_(DropHopelessHits()),
-        members_(Regress()),
+        members_(Regress(scan, settings)),
         horizon_(static_cast<float>(HorizonOf(scan, settings) / settings.resolution) + kTileSide) {
     if (scan.cloud) cloud_.emplace(scan, sensor, settings);
   }
@@ -157,7 +157,7 @@ class RobustEvidence final : public Evidence {
   }
 
   /// Fits the GP, and finds the tiles that it or the beams reach.
-  TileMembers Regress() {
+  TileMembers Regress(const Scan& scan, const MapSettings& settings) {
     std::vector<gp::Sample> samples(hits_.size());
     std::vector<Reach> reaches(hits_.size());
     for (size_t i = 0; i < hits_.size(); ++i) {
@@ -165,8 +165,12 @@ class RobustEvidence final : public Evidence {
       reaches[i] = kernel_.ReachOf(samples[i].spread);
     }
     bumps_ = gp::RegressChain(samples, kernel_.length());
-    return {sensor_.x, sensor_.y, samples, reaches,
-            Hopeless() ? std::vector<TileKey>() : fan_.Tiles(sensor_)};
+    std::vector<TileKey> passed;
+    if (!Hopeless()) {
+      passed = scan.cloud ? BeamFan(WithFarEnds(scan), sensor_, settings).Tiles(sensor_)
+                          : fan_.Tiles(sensor_);
+    }
+    return {sensor_.x, sensor_.y, samples, reaches, std::move(passed)};
   }
 
   const FusionParams& fusion_;
@@ -196,7 +200,9 @@ class RobustMapper final : public Mapper {
     // Details from a cell to the obstacle that it holds, or from a hit to its training point.
     constexpr float kMarkReach = 3;
     float longest = FurthestFloor(scan);
-    for (const float range : scan.ranges) {
+    const std::vector<float> far_ends =
+        scan.cloud ? WithFarEnds(scan).ranges : std::vector<float>();
+    for (const float range : scan.cloud ? far_ends : scan.ranges) {
       longest = std::max(longest, range < scan.range_max ? range : 0);
     }
     const double travel = SweepTravel(scan);
