@@ -7,8 +7,8 @@ set(WARPMAP_DATA_DIR ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH
 set(WARPMAP_PYTHON /usr/bin/python3 CACHE FILEPATH "The Python that the system's packages are for")
 
 warpmap_library(test_support
-  SOURCES support/outings.cc support/process.cc support/rooms.cc support/scenes.cc support/sites.cc
-          support/scratch.cc support/server.cc
+  SOURCES support/clouds.cc support/outings.cc support/process.cc support/rooms.cc support/scenes.cc
+          support/sites.cc support/scratch.cc support/server.cc
   LINKS warpmap_client warpmap_formats warpmap_map warpmap_scoring warpmap_sim GTest::gmock)
 target_compile_definitions(warpmap_test_support PUBLIC
   WARPMAP_BIN_DIR="${CMAKE_RUNTIME_OUTPUT_DIRECTORY}"
@@ -41,9 +41,10 @@ warpmap_test(gp
 warpmap_test(map
   SOURCES server/grid/query_test.cc server/mapping/map_test.cc server/mapping/paper/paper_test.cc
           server/mapping/paper/sampling_test.cc server/mapping/robust/changing_world_test.cc
+          server/mapping/robust/cloud_test.cc
           server/mapping/robust/obstacle_test.cc server/mapping/robust/tile_cover_test.cc
           server/mapping/robust/wall_test.cc server/plan/plan_test.cc
-  LINKS warpmap_plan)
+  LINKS warpmap_plan warpmap_store)
 
 warpmap_test(align
   SOURCES server/align/aligner_test.cc server/align/hard_scenes_test.cc
@@ -61,7 +62,7 @@ warpmap_test(client
 
 warpmap_test(files
   SOURCES client/formats/bags/bag_test.cc client/formats/bags/field_test.cc
-          client/formats/export_test.cc
+          client/formats/bags/sensor_test.cc client/formats/export_test.cc
   LINKS nlohmann_json::nlohmann_json)
 
 warpmap_test(end_to_end
@@ -132,7 +133,7 @@ warpmap_test(keeping
           end_to_end/full_disk_test.cc end_to_end/import_test.cc
           end_to_end/long_work_test.cc end_to_end/retention_test.cc
           end_to_end/stalled_reader_test.cc end_to_end/trouble_test.cc
-  LINKS warpmap_map_import PNG::PNG)
+  LINKS warpmap_map_import PkgConfig::turbojpeg PNG::PNG)
 
 target_compile_definitions(drives_test PRIVATE WARPMAP_POWER_CUT="$<TARGET_FILE:power_cut>")
 

@@ -67,8 +67,9 @@ void RunClouds(Workload& workload) {
   TileMap tiles;
   const double seconds = MedianSeconds([&] {
     for (const auto& [pose, message] : clouds) {
-      Scan scan = ReduceCloud(experiments::Need(ros::DecodeSensor(topic, message)).cloud.value().points,
-                              {.sensor_height = kLidarHeight});
+      Scan scan =
+          ReduceCloud(experiments::Need(ros::DecodeSensor(topic, message)).cloud.value().points,
+                      {.sensor_height = kLidarHeight});
       scan.pose = pose;
       FoldScans({}, {&scan, 1}, tiles);
     }

@@ -49,7 +49,7 @@ TEST(Cloud, ADepthCamerasNearestPointInTheBandIsTheHitAndItsBlindRingIsKept) {
   EXPECT_FLOAT_EQ(at(0), 3);
   EXPECT_EQ(Classify(scan, at(M_PI / 4)), Reading::kNoReturn);
   EXPECT_EQ(Classify(scan, at(-M_PI / 2)), Reading::kNone);
-  EXPECT_NEAR(scan.range_min, (0.6 - 0.15) * 4, 1e-5);
+  EXPECT_NEAR(scan.range_min, (0.6 - 0.08) * 4, 1e-5);
 }
 
 }  // namespace

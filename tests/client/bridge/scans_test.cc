@@ -3,6 +3,7 @@
 #include "client/formats/bags/bag.h"
 #include "client/ros/messages.h"
 #include "tests/client/bridge/ros2_bridge.h"
+#include "tests/client/formats/bags/worst_miss.h"
 
 namespace warpmap::test {
 namespace {
@@ -25,7 +26,7 @@ TEST_F(Ros2Bridge, ARealRecordingPlayedLiveGivesTheMapOfReplay) {
   std::set<std::string> topics;
   const auto wants = [](const ros::Topic& topic) {
     const ros::MessageKind kind = ros::KindOf(topic);
-    return kind != ros::MessageKind::kOther && kind != ros::MessageKind::kPointCloud;
+    return kind != ros::MessageKind::kOther && !ros::IsCloud(kind);
   };
   const auto take = [&](const ros::Topic& topic, uint64_t, std::string_view bytes) {
     if (topics.insert(topic.name).second)
@@ -35,7 +36,9 @@ TEST_F(Ros2Bridge, ARealRecordingPlayedLiveGivesTheMapOfReplay) {
   };
   formats::Input input = Must(formats::Input::FromFile(path));
   Must(formats::bags::ReadBag(input, {wants, take, [](const std::string&) {}}));
-  Start(kPatient + Words{"--min-travel", "0", "--min-turn", "0"});
+  // Live, the estimate would grow with the scans.
+  const std::string sweep = "--sweep=-0.04,-0.17";
+  Start(kPatient + Words{"--min-travel", "0", "--min-turn", "0", sweep});
   AwaitSubscribers({topics.begin(), topics.end()});
   for (const auto& [topic, bytes] : messages) peer.Publish(topic, bytes);
   const auto scans = std::ranges::count(messages, "/scan", [](const auto& m) { return m.first; });
@@ -43,8 +46,65 @@ TEST_F(Ros2Bridge, ARealRecordingPlayedLiveGivesTheMapOfReplay) {
   EXPECT_EQ(Finish(), std::to_string(scans) + " scans added\n");
   EXPECT_THAT(bridge->err(), HasSubstr("poses: tf, of \"base_link\" in \"odom\""));
 
-  ASSERT_EQ(server.Cli({"replay", path, "--map", "replayed", "--source", "robot"}).code, 0);
+  ASSERT_EQ(server.Cli({"replay", path, "--map", "replayed", "--source", "robot", sweep}).code, 0);
   EXPECT_TRUE(SameMap(Cells(server.Connect()), Cells(server.Connect("replayed"))));
+}
+
+/// A robot that swings about in the room, and a laser whose sweep runs backwards from its stamp.
+Pose Swinging(double time) { return {std::sin(time / 2), 0.5, std::sin(1.5 * time)}; }
+
+Scan SweptBackwards(double stamp) {
+  Scan scan = Look(Room(), Swinging(stamp));
+  for (size_t beam = 0; beam < scan.ranges.size(); ++beam) {
+    const auto place = static_cast<double>(beam);
+    const Pose then = Swinging(stamp - 0.2 * place / 360);
+    scan.ranges[beam] = static_cast<float>(
+        Room().Cast({then.x, then.y}, then.yaw + scan.angle_min + place * scan.angle_increment));
+  }
+  return scan;
+}
+
+TEST_F(Ros2Bridge, MeasuresASweepBeforeItSendsTurningScansAndRecallsItAfterARestart) {
+  const auto play = [&](int first, int end) {
+    for (int step = first; step < end; ++step) {
+      const double stamp = step / 50.0;
+      peer.Publish("/tf", TfMessage({stamp, "odom", "base_link", Swinging(stamp)}));
+      if (step % 10 == 0 && step > first + 20)
+        peer.Publish("/scan", LaserMessage(stamp - 0.1, "laser", SweptBackwards(stamp - 0.1)));
+    }
+  };
+  StartWithRobot();
+  play(0, 500);
+  AwaitWords("sweep of /scan: backwards");
+  Finish();
+  EXPECT_NEAR(Must(server.Connect().Info()).sources.at(0).timing.value().last_beam, -0.2, 0.02);
+  const size_t before = Listed(server.Connect()).size();
+
+  Start(kPatient);
+  AwaitSubscribers({"/scan", "/tf", "/tf_static"}, 2);
+  play(500, 550);
+  AwaitWords("as the map has it for this source");
+  Finish();
+  const std::vector<Scan> stored = Listed(server.Connect());
+  EXPECT_GT(stored.size(), before);
+  EXPECT_LT(WorstMiss(stored), 0.1);
+}
+
+TEST_F(Ros2Bridge, TakesAHandHeldLaserOnlyWhenToldThatNoPosesWillCome) {
+  peer.Advertise("/scan", kLaserScan);
+  const auto play = [&](int subscribers) {
+    AwaitSubscribers({"/scan"}, subscribers);
+    for (int i = 0; i < 20; ++i)
+      peer.Publish("/scan", LaserMessage(0.1 * i, "laser", Look(Room(), {0.06 * i, 0, 0.02 * i})));
+  };
+  Start(kPatient);
+  play(1);
+  AwaitWords("give --no-odometry or --still");
+  Finish();
+  Start(kPatient + Words{"--no-odometry", "--min-travel", "0", "--min-turn", "0"});
+  play(2);
+  AwaitScans(20);
+  EXPECT_LT(Apart(Listed(server.Connect()).back().pose, {1.14, 0, 0.38}), 0.02);
 }
 
 TEST_F(Ros2Bridge, NothingIsLostOrDoubledWhenEitherEndRestarts) {

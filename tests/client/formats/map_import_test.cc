@@ -1,7 +1,9 @@
 #include "client/formats/map_import.h"
 
 #include <png.h>
+#include <turbojpeg.h>
 
+#include "common/support/bytes.h"
 #include "tests/support/results.h"
 #include "tests/support/scratch.h"
 
@@ -48,6 +50,31 @@ std::string PngRow(uint32_t format, const std::vector<uint8_t>& channels) {
   return bytes.substr(0, size);
 }
 
+/// One row of pixels, by Microsoft's layout. The row must fill whole words.
+std::string BmpRow(int32_t width, uint16_t bits, std::string_view palette, std::string_view row) {
+  const auto start = static_cast<uint32_t>(54 + palette.size());
+  std::string bytes = "BM";
+  Append(bytes, std::array<uint32_t, 4>{static_cast<uint32_t>(start + row.size()), 0, start, 40});
+  Append(bytes, std::array<int32_t, 2>{width, 1});
+  Append(bytes, std::array<uint16_t, 2>{1, bits});
+  Append(bytes, std::array<uint32_t, 6>{});
+  return bytes + std::string(palette) + std::string(row);
+}
+
+/// One row, whose left half is black and whose right half is white.
+std::string JpegRow(int sampling) {
+  std::array<uint8_t, size_t{3} * 16> pixels{};
+  std::fill(pixels.begin() + pixels.size() / 2, pixels.end(), 255);
+  std::string bytes(tjBufSize(16, 1, sampling), '\0');
+  auto* data = reinterpret_cast<unsigned char*>(bytes.data());
+  size_t size = bytes.size();
+  tjhandle encoder = tjInitCompress();
+  tjCompress2(encoder, pixels.data(), 16, 0, 1, TJPF_RGB, &data, &size, sampling, 90,
+              TJFLAG_NOREALLOC);
+  tjDestroy(encoder);
+  return bytes.substr(0, size);
+}
+
 TEST(MapYaml, GivesTheFrameAndPutsTheBottomRowFirst) {
   const PriorMap prior = Must(ReadMapFiles(kMapYaml, "P2 3 2 255  0 0 255  255 128 0"));
   EXPECT_EQ(prior.resolution, 0.05);
@@ -84,11 +111,45 @@ TEST(MapYaml, EveryKindOfPictureGivesTheSameCells) {
         "P5\r\n4 1\r\n255\r\n\x00\x66\x99\xFF"s, "P5 4 1 65535\n\0\0\x66\x66\x99\x99\xFF\xFF"s,
         "P2 4 1 5  0 2 3 5"s, PngRow(PNG_FORMAT_GRAY, {0, 102, 153, 255}),
         PngRow(PNG_FORMAT_RGB, {0, 0, 0, 255, 51, 0, 0, 204, 255, 255, 255, 255}),
-        Must(EncodePng(indexed))}) {
+        Must(EncodePng(indexed)), "P3 4 1 255  0 0 0  255 51 0  0 204 255  255 255 255"s,
+        "P6 4 1 255\n\0\0\0\xFF\x33\0\0\xCC\xFF\xFF\xFF\xFF"s,
+        BmpRow(4, 24, "", "\0\0\0\xFF\x33\0\0\xCC\xFF\xFF\xFF\xFF"s),
+        BmpRow(4, 8, "\xFF\xFF\xFF\0\x99\x99\x99\0\x66\x66\x66\0\0\0\0\0"s, "\3\2\1\0"s)}) {
     EXPECT_THAT(Percents(yaml, picture), ElementsAre(100, 67, 33, 0));
   }
   EXPECT_THAT(Percents(yaml, PngRow(PNG_FORMAT_GA, {0, 255, 0, 254, 255, 0})),
               ElementsAre(100, -1, -1));
+}
+
+TEST(MapYaml, AJpegIsReadAndAPictureThatLacksPixelsOrColoursIsRefused) {
+  using std::string_literals::operator""s;
+  std::vector<int> halves(8, 100);
+  halves.resize(16);
+  for (const int sampling : {TJSAMP_GRAY, TJSAMP_420})
+    EXPECT_EQ(Percents(kMapYaml, JpegRow(sampling)), halves);
+  const std::string jpeg = JpegRow(TJSAMP_GRAY);
+  for (const auto& [picture, words] :
+       {std::pair{jpeg.substr(0, jpeg.size() - 4), "damaged JPEG"},
+        {BmpRow(4, 24, "", "12345678"), "ends before"},
+        {BmpRow(4, 8, "\0\0\0\0"s, "\0\0\1\0"s), "none of its 1 colours"},
+        {BmpRow(1 << 29, 1, "", ""), "must have from 1 to"}}) {
+    EXPECT_TRUE(Fails(ReadMapFiles(kMapYaml, picture), ErrorCode::kInvalidArgument, words));
+  }
+}
+
+TEST(MapYaml, APictureWhosePathIsStaleIsFoundBesideItWithANote) {
+  for (const char* image : {"/home/nobody/maps/picture", "C:\\maps\\picture", "..\\old\\picture"}) {
+    std::string notes;
+    EXPECT_EQ(Must(ReadMapFiles(YamlWith("picture", image), kFourGreys, &notes)).width, 4);
+    EXPECT_THAT(notes, testing::HasSubstr("/picture is read instead"));
+  }
+}
+
+TEST(MapYaml, AYawOfNanIsZeroAndThresholdsOfZeroAndOneKeepBlackAndWhite) {
+  EXPECT_EQ(Must(ReadMapFiles(YamlWith("0.25", "-nan"), kFourGreys)).origin, (Pose{1.5, -2, 0}));
+  EXPECT_THAT(
+      Percents(YamlWith("0.8\nfree_thresh: 0.2", "1\nfree_thresh: 0"), "P2 4 1 255  0 205 254 255"),
+      ElementsAre(100, -1, 0, 0));
 }
 
 TEST(MapYaml, TheWayThatItWasSavedMakesNoDifference) {
@@ -125,7 +186,7 @@ TEST(MapYaml, AMalformedOneIsRefusedWithTheCause) {
       {"0.05", "0,05", "resolution is \"0,05\""},
       {"0.05", "0", "resolution is 0"},
       {", 0.25]", "]", "origin must be a list"},
-      {"0.25]", "-nan]", "origin's yaw is \"-nan\""},
+      {"0.25]", "inf]", "origin's yaw is \"inf\""},
       {"1.5", "1e30", "origin"},
       {"negate: 0", "negate: 0: 1", "map.yaml: line 4 is not YAML"},
       {"negate: 0", "", "negate is missing"},
@@ -144,7 +205,7 @@ TEST(MapYaml, AMalformedOneIsRefusedWithTheCause) {
 TEST(MapYaml, ADamagedOrHugePictureIsRefusedWithTheCause) {
   const std::string png = PngRow(PNG_FORMAT_GRAY, {0, 102, 153, 255});
   const std::vector<std::pair<std::string, std::string>> cases = {
-      {"", "neither a PGM nor a PNG"},
+      {"", "no PGM, PPM, PNG, BMP or JPEG"},
       {"P5 4 x 255 abcd", "header is damaged"},
       {"P5 4 1 255 abc", "ends before its 4 x 1 pixels"},
       {"P5 100000 100000 255 abc", "100000 x 100000 pixels, but"},

@@ -27,6 +27,21 @@ TEST(Trajectory, EachUsualFormGivesTheSamePoses) {
   }
 }
 
+TEST(Trajectory, QuaternionsWithWFirstAreRefusedUntilTheirOrderIsStated) {
+  for (const std::string header : {"", "# t x y z qx qy qz qw\n"}) {
+    const std::string text = header + "1 0 0 0 1 0 0 0\n3 2 4 0 0.707107 0 0 0.707107\n";
+    EXPECT_TRUE(Fails(Trajectory(text), ErrorCode::kInvalidArgument, "--quaternions wxyz"));
+    const auto halfway = [&](formats::QuaternionOrder order) {
+      formats::Input input = formats::Input::FromMemory(text, "poses");
+      return FromAbove(Must(formats::ReadTrajectory(input, order)).At({2}).value()).yaw;
+    };
+    EXPECT_NEAR(halfway(formats::QuaternionOrder::kWFirst), M_PI / 4, 1e-6);
+    EXPECT_NEAR(halfway(formats::QuaternionOrder::kWLast), 0, 1e-6);
+  }
+  // A camera's optical frame, which turns by a quarter.
+  Must(Trajectory("1 0 0 0 -0.5 0.5 -0.5 0.5\n3 2 4 0 -0.707107 0 0 0.707107\n"));
+}
+
 TEST(Trajectory, WhatCouldBeMisreadIsRefused) {
   EXPECT_TRUE(IsInvalid(Trajectory("t,x,y,yaw\n1,0,0,0\n2,0,0,45"), "poses:3: yaw leaps"));
   EXPECT_TRUE(IsInvalid(Trajectory("1 2 3 4 5"), "has 5 columns"));

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "tests/client/formats/bags/worst_miss.h"
+#include "tests/client/formats/bags/write_bag.h"
 #include "tests/client/formats/reading.h"
 #include "tests/support/process.h"
 
@@ -16,12 +17,7 @@ using testing::Not;
 class Field : public testing::Test {
  protected:
   std::string Write(const std::string& name, const std::string& ending = ".bag") {
-    std::string path = files / (name + ending);
-    if (std::filesystem::exists(path)) return path;
-    const std::string script = WARPMAP_SOURCE_DIR "/tests/client/formats/bags/write_field_bags.py";
-    const Finished written = Execute({WARPMAP_PYTHON, "-B", script, name, path});
-    EXPECT_EQ(written.code, 0) << written.err;
-    return path;
+    return WriteBag("write_field_bags.py", name, files / (name + ending));
   }
 
   Findings Read(const std::string& name, const formats::ReadOptions& options = {}) {
@@ -112,7 +108,7 @@ TEST_F(Field, WithoutStaticTransformsTheLaserIsAtTheOriginOrItsMount) {
 
 TEST_F(Field, PosesComeFromATopicOrAFileOrTheSensorStandsStill) {
   Right(Read("pose-stamped"));
-  EXPECT_TRUE(Refuses("scans-only", "--poses"));
+  EXPECT_THAT(Read("scans-only").notes, HasSubstr("--poses"));
   const std::string poses =
       files.Write("poses.csv", "t,x,y,yaw\n100,-2,1,0\n104,-0.4,0.6,1.2\n108,1.2,0.2,2.4\n");
   EXPECT_THAT(Execute({Program("warpmap"), "inspect", Write("scans-only"), "--poses", poses}).out,

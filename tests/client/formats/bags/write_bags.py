@@ -99,7 +99,8 @@ def write_ros1(path, messages, compression="none", close=True):
 
 
 class Cdr:
-    CODES = {"float32": "f", "float64": "d", "uint32": "I", "uint8": "B", "bool": "B"}
+    CODES = {"float32": "f", "float64": "d", "uint64": "Q", "uint32": "I", "uint8": "B",
+             "bool": "B"}
 
     def __init__(self, order, version):
         self.order, self.version, self.body = order, version, b""
