@@ -12,6 +12,8 @@ namespace {
 
 /// Ramps are built up to 1 in 8, and a robot pitches by a degree or so.
 constexpr float kSteepestFloor = 0.15F;
+/// A rise between two level stretches is a step, if it is steeper than this.
+constexpr float kSteepestShortRamp = 0.1F;
 /// A point that misses the floor by the band's lower edge is off it, within these bounds.
 constexpr float kLeastScatter = 0.08F;
 constexpr float kMostScatter = 0.3F;
@@ -26,8 +28,6 @@ constexpr float kShortestRun = 0.3F;
 /// Only a floor that already rises this steeply can be met by a ray that does not descend.
 constexpr float kLeastRamp = 0.02F;
 constexpr float kLevelWithin = 0.03F;
-/// What a ray hits is taken to be this thick, away from the sensor's level.
-constexpr float kThinnestSlab = 0.04F;
 
 /// Whether two rays may have ended on one upright surface.
 bool AtOneRange(const RayEnd& a, const RayEnd& b) {
@@ -60,13 +60,14 @@ class ColumnReader {
   void FollowFloor() {
     float furthest = 0;
     bool is_unbroken = true;
+    std::optional<RayEnd> raised;
     for (size_t i = 0; i < rays_.size(); ++i) {
       const RayEnd& ray = rays_[i];
       const RayEnd last = floor_.back();
       const float gap = ray.range - last.range;
       // What a lower ray has passed beneath is no floor.
       if (gap < 0 || (ray.range < furthest && !AtOneRange(ray, {furthest}))) continue;
-      if (FallsAway(i)) {
+      if (IsStep(i, -1)) {
         if (options_.ignore_drops || IsStray(i)) continue;
         falls_away_ = true;
         // A gentler fall may be a ramp, which a nearer view will tell.
@@ -77,7 +78,10 @@ class ColumnReader {
       furthest = std::max(furthest, ray.range);
       const bool may_rise = ray.height < sensor_ || SlopeBehind() > kLeastRamp;
       const float rise = may_rise ? kSteepestFloor * gap : 0;
-      if (ray.height - last.height > rise + scatter_ || IsFoot(i)) {
+      const bool is_on_top =
+          raised && AreLevel(*raised, ray) && ray.height - last.height > scatter_;
+      if (is_on_top || IsRaised(i, rise)) {
+        raised = ray;
         if (is_unbroken && gap <= kWidestGapToObstacle && HeightOf(ray) <= options_.band.max)
           likely_floor_ = std::max(likely_floor_, ray.range);
         continue;
@@ -90,19 +94,34 @@ class ColumnReader {
     }
   }
 
-  /// Whether the ray ends lower than the slopes before and after it explain.
-  bool FallsAway(size_t i) const {
+  /// Whether the ray ends further from the floor than the slopes before and after it explain.
+  /// `way` is 1 for up, and -1 for down.
+  bool IsStep(size_t i, float way) const {
     const RayEnd& ray = rays_[i];
-    const float fall = floor_.back().height - ray.height;
-    if (fall <= scatter_) return false;
-    float descent = -SlopeBehind();
+    const float step = way * (ray.height - floor_.back().height);
+    if (step <= scatter_) return false;
+    float slope = way * SlopeBehind();
     const auto later = rays_.subspan(i);
     const auto next = std::ranges::find_if(
         later, [&](const RayEnd& other) { return other.range > ray.range + kShortestRun; });
     if (next != later.end())
-      descent = std::max(descent, (ray.height - next->height) / (next->range - ray.range));
+      slope = std::max(slope, way * (next->height - ray.height) / (next->range - ray.range));
     const float gap = ray.range - floor_.back().range;
-    return fall > scatter_ + gap * std::clamp(descent, 0.0F, kSteepestFloor);
+    return step > scatter_ + gap * std::clamp(slope, 0.0F, kSteepestFloor);
+  }
+
+  /// Whether the ray, which ends beyond the last of the floor, has met something that stands on it.
+  bool IsRaised(size_t i, float allowed_rise) const {
+    const float rise = rays_[i].height - floor_.back().height;
+    const float gap = rays_[i].range - floor_.back().range;
+    // The sensor's own height is too unsure to tell a step by.
+    const bool is_step = floor_.size() > 1 && rise > kSteepestShortRamp * gap && IsStep(i, 1);
+    return rise > allowed_rise + scatter_ || is_step || IsFoot(i);
+  }
+
+  /// Whether two rays, the nearer first, end on one top or underside.
+  bool AreLevel(const RayEnd& a, const RayEnd& b) const {
+    return std::abs(a.height - b.height) < scatter_ && b.range - a.range < kWidestGapInATop;
   }
 
   /// Whether the floor goes on right behind its last point, so that there is no room for a hole.
@@ -148,9 +167,15 @@ class ColumnReader {
     const float foot = floor_.front().height;
     const auto bend = std::ranges::find_if(
         floor_, [&](const RayEnd& point) { return std::abs(point.height - foot) > kLevelWithin; });
+    const float level = std::min((bend - 1)->range, seen_to_);
+    const float rise = FloorAt(seen_to_) - foot;
+    // A floor that has risen, but is not seen to go on rising, may be the top of something low.
+    const auto sloping = std::count_if(bend, floor_.end(), [&](const RayEnd& point) {
+      return point.range <= seen_to_ && std::abs(point.height - foot - rise) > kLevelWithin;
+    });
     return {.floor_range = ToCentimetres(seen_to_),
-            .level_range = ToCentimetres(std::min((bend - 1)->range, seen_to_)),
-            .floor_rise = ToCentimetres(FloorAt(seen_to_) - foot)};
+            .level_range = ToCentimetres(level),
+            .floor_rise = ToCentimetres(sloping > 0 ? rise : 0)};
   }
 
   /// It is solid as far as neighbouring rays end on it too.
@@ -160,13 +185,8 @@ class ColumnReader {
     size_t highest = nearest;
     while (lowest > 0 && AtOneRange(hit, rays_[lowest - 1])) --lowest;
     while (highest + 1 < rays_.size() && AtOneRange(hit, rays_[highest + 1])) ++highest;
-    float low = std::max(HeightOf(rays_[lowest]), 0.0F);
-    float high = std::min(HeightOf(rays_[highest]), static_cast<float>(options_.band.max));
-    if (hit.height < sensor_) {
-      low = std::min(low, high - kThinnestSlab);
-    } else {
-      high = std::max(high, low + kThinnestSlab);
-    }
+    const float low = std::max(HeightOf(rays_[lowest]), 0.0F);
+    const float high = std::min(HeightOf(rays_[highest]), static_cast<float>(options_.band.max));
     column.hit_low = ToCentimetres(low);
     column.hit_high = std::max<int16_t>(ToCentimetres(high), 1);
     column.hit_depth = ToCentimetres(FarEnd(nearest) - hit.range);
@@ -175,16 +195,13 @@ class ColumnReader {
   /// Where the rays end that meet the same top from above, or the same underside from below.
   float FarEnd(size_t nearest) const {
     const RayEnd& hit = rays_[nearest];
-    const auto is_level = [&](const RayEnd& a, const RayEnd& b) {
-      return std::abs(a.height - b.height) < scatter_ && b.range - a.range < kWidestGapInATop;
-    };
     const ptrdiff_t outwards = hit.height < sensor_ ? 1 : -1;
     size_t last = nearest;
     // The nearest may lie on its face.
     while (last + outwards < rays_.size() && AtOneRange(hit, rays_[last + outwards]))
       last += outwards;
     for (size_t next = last + outwards; next < rays_.size(); next += outwards) {
-      if (!IsInBand(rays_[next]) || !is_level(rays_[last], rays_[next])) break;
+      if (!IsInBand(rays_[next]) || !AreLevel(rays_[last], rays_[next])) break;
       last = next;
     }
     return std::max(rays_[last].range, hit.range);

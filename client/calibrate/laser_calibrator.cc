@@ -30,7 +30,7 @@ std::pair<bool, bool> CompareTurns(std::span<const MatchedPair> turning, double 
     missing += std::abs(seen - reported) > larger / 2 ? 1 : 0;
     opposite += std::abs(seen + reported) < larger / 2 ? 1 : 0;
   }
-  return {MostShow(missing, clear), MostShow(opposite, clear)};
+  return {clear >= kFewestWitnesses && 2 * missing > clear, MostShow(opposite, clear)};
 }
 
 /// The laser's yaw on the robot, from the directions in which the two see it drive.
@@ -83,7 +83,9 @@ Calibration Calibrate(std::span<const ScanPair* const> pairs, const SweepClaims&
     found.is_measured = estimate.is_measured;
   }
   const double offset = (found.timing.first_beam + found.timing.last_beam) / 2;
-  found.is_at_odds = !found.is_mirrored && CompareTurns(turning, offset).first;
+  const bool is_beyond_reach = !known && found.timing != SweepTiming{0, claims.stated} &&
+                               std::abs(offset) > 0.98 * kFurthestOffset;
+  found.is_at_odds = !found.is_mirrored && (is_beyond_reach || CompareTurns(turning, offset).first);
   if (!known && (found.is_mirrored || found.is_at_odds)) {
     found.timing = {};
     found.is_measured = false;

@@ -77,6 +77,7 @@ struct SolidSpan {
 
   int16_t low = kNone;
   int16_t high = kNone;  ///< 0 for a drop.
+  int16_t hits = 0;      ///< How many clouds have found it, up to a few.
 
   bool operator==(const SolidSpan&) const = default;
 };

@@ -2,7 +2,7 @@
 
 #include "client/formats/map_import.h"
 
-// The reader of map_server maps. An input is the YAML, a zero byte, and the PGM or PNG.
+// The reader of map_server maps. An input is the YAML, a zero byte, and the picture.
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   constexpr size_t kMostPixels = size_t{1} << 22U;
   const std::string_view bytes(reinterpret_cast<const char*>(data), size);

@@ -13,10 +13,22 @@ namespace {
 
 // Heights are centimetres.
 
-/// A ray would have hit a solid span if it passes within this share of it from its middle, or this
-/// near. The ends of a span are only as sure as the robot's pitch.
+/// How far a ray may pass from where it seems to: this much, and this much more for each metre, as
+/// robots pitch.
+constexpr float kHeightError = 1;
+constexpr float kErrorPerMetre = 0.5F;
+/// A ray would have hit a tall span if it passes within this share of it from its middle.
 constexpr float kSolidShare = 0.25F;
-constexpr float kLeastSolid = 2;
+/// A flat one is cleared by a ray that crosses its height, if the error leaves the place of that in
+/// doubt by no more than this many centimetres. A ray that grazes it may have passed under its
+/// edge.
+constexpr float kSureCrossing = 35;
+/// That doubt counts from this many metres on, so that what lies level with the sensor can go too.
+constexpr float kAlwaysSure = 1;
+/// A ray this near a flat span's middle crosses it.
+constexpr float kLeastReach = 1.5F;
+/// What fewer clouds have hit may be dust or rain, and any ray at its height clears it.
+constexpr int16_t kConfirmingHits = 3;
 /// Spans no further apart are taken for one obstacle.
 constexpr int kJoiningGap = 5;
 /// Anything lower can hide between a cloud's rings.
@@ -37,7 +49,8 @@ bool HoldsObstacle(const Tile& tile, int cell) {
 SolidSpan Joined(const SolidSpan& old, const SolidSpan& seen) {
   const bool touch = seen.low <= old.high + kJoiningGap && old.low <= seen.high + kJoiningGap;
   if (!touch || old.high == 0 || seen.high == 0) return seen;
-  return {std::min(old.low, seen.low), std::max(old.high, seen.high)};
+  return {std::min(old.low, seen.low), std::max(old.high, seen.high),
+          static_cast<int16_t>(std::min<int>(old.hits + 1, kConfirmingHits))};
 }
 
 /// The free votes of rays that may have passed over or under an obstacle say nothing against it. A
@@ -102,11 +115,20 @@ std::optional<size_t> CloudHeights::BeamAt(const TileOffset& place) const {
 bool CloudHeights::HasRayThrough(const CloudColumn& column, float range,
                                  const SolidSpan& solid) const {
   const float middle = static_cast<float>(solid.low + solid.high) / 2;
-  const float reach =
-      std::max(kSolidShare * static_cast<float>(solid.high - solid.low), kLeastSolid);
+  const auto tall = static_cast<float>(solid.high - solid.low);
+  const float error = kHeightError + kErrorPerMetre * range;
+  const auto rise_to = [&](float height) {
+    return static_cast<float>(height * kCentimetre + FloorRiseAt(column, range) -
+                              cloud_.sensor_height);
+  };
+  const bool is_flat = kSolidShare * tall < error;
+  if (is_flat && solid.hits >= kConfirmingHits &&
+      std::abs(rise_to(middle)) * kSureCrossing < error * std::max(range - kAlwaysSure, 0.0F)) {
+    return false;
+  }
+  const float reach = std::max(kSolidShare * tall, kLeastReach);
   const auto elevation = [&](float height) {
-    const double rise = height * kCentimetre + FloorRiseAt(column, range) - cloud_.sensor_height;
-    return std::lrint(ElevationPlace(cloud_, std::atan2(static_cast<float>(rise), range)));
+    return std::lrint(ElevationPlace(cloud_, std::atan2(rise_to(height), range)));
   };
   const int64_t last = std::min<int64_t>(elevation(middle + reach), CloudColumn::kElevations - 1);
   for (int64_t i = std::max<int64_t>(elevation(middle - reach), 0); i <= last; ++i) {
@@ -153,8 +175,8 @@ CellSet CloudHeights::Remember(const TileSighting& sighting, const FusionParams&
     }
     if (!beam) continue;
     const CloudColumn& column = cloud_.columns[*beam];
-    SolidSpan solid = {0, 0};
-    if (!IsDrop(column)) solid = {std::min(column.hit_low, column.hit_high), column.hit_high};
+    SolidSpan solid = {0, 0, 1};
+    if (!IsDrop(column)) solid = {std::min(column.hit_low, column.hit_high), column.hit_high, 1};
     if (HoldsObstacle(tile, cell)) solid = Joined((*tile.heights)[cell], solid);
     if (solid.high - solid.low < kLeastUnmissable) hidden |= CellSet{1} << cell;
     tile.heights.Edit()[cell] = solid;

@@ -79,7 +79,7 @@ TEST_F(Bags, WhatCannotBeMappedIsSaidPlainly) {
   };
   EXPECT_TRUE(refused("two-lasers.bag", "/front (21 messages), /rear_scan (20 messages)"));
   EXPECT_TRUE(refused("no-scans.bag", "holds no scans"));
-  EXPECT_TRUE(refused("no-poses.bag", "have no poses"));
+  EXPECT_THAT(ReadPath(files / "no-poses.bag").notes, testing::HasSubstr("poses: none"));
   EXPECT_TRUE(refused("none.bag", "the topics that fit are: /scan", {.topic = "/tf"}));
   EXPECT_TRUE(refused("none.bag", "does not tie frame \"earth\"", {.fixed_frame = "earth"}));
 }

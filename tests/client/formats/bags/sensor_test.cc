@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <nlohmann/json.hpp>
+#include <set>
 
 #include "tests/client/formats/bags/worst_miss.h"
 #include "tests/client/formats/bags/write_bag.h"
@@ -68,6 +69,41 @@ TEST_F(Sensors, AFlagOverrulesTheSweepAndWithoutTurnsTheDriverIsBelieved) {
   EXPECT_FALSE(straight.scans.at(9).timing);
   EXPECT_NEAR(straight.scans.at(9).sweep.x, 0.3 * 0.0009 * 179, 1e-4);
   EXPECT_THAT(straight.notes, HasSubstr("as its driver says"));
+}
+
+/// How many cells of 0.05 m hold a hit. The crisper the walls, the fewer.
+size_t CountHitCells(const Findings& found) {
+  std::set<std::pair<int64_t, int64_t>> cells;
+  for (const Scan& moving : found.scans) {
+    const Scan scan = UndoMotion(moving);
+    for (size_t beam = 0; beam < scan.ranges.size(); ++beam) {
+      if (Classify(scan, scan.ranges[beam]) != Reading::kHit) continue;
+      const Point end = experiments::BeamEnd(scan, beam, scan.ranges[beam]);
+      cells.emplace(std::floor(end.x / 0.05), std::floor(end.y / 0.05));
+    }
+  }
+  return cells.size();
+}
+
+TEST_F(Sensors, RealBagsAreCrisperAsMeasuredThanByAnyConvention) {
+  const Pose backwards = {0, 0, M_PI};
+  for (const auto& [bag, mount, sweep] :
+       std::vector<std::tuple<std::string, std::optional<Pose>, double>>{
+           {"ros2/turtlebot4_floor", {}, 0.134},
+           {"ros1/mower_backward_laser.bag", backwards, 0.135},
+           {"ros1/mower_no_static.bag", backwards, 0.15},
+           {"ros1/neato_test_drive.bag", {}, 0.2},
+           {"ros1/trace0.bag", {}, 0.071}}) {
+    WARPMAP_REQUIRE_DATA(path, bag);
+    const size_t measured = CountHitCells(ReadPath(path, {.mount = mount}));
+    std::vector<size_t> stated;
+    for (const SweepTiming& timing :
+         {SweepTiming{}, {0, sweep}, {sweep, 0}, {-sweep, 0}, {0, -sweep}}) {
+      stated.push_back(CountHitCells(ReadPath(path, {.mount = mount, .sweep = timing})));
+    }
+    fmt::print("{}: measured {}, by the conventions {}\n", bag, measured, fmt::join(stated, " "));
+    EXPECT_LE(measured, std::ranges::min(stated)) << bag;
+  }
 }
 
 TEST_F(Sensors, TheServerKeepsASourcesTimingAndAnExportReplaysIntoTheSameMap) {

@@ -1,7 +1,7 @@
 """Writes one recording of a sensor as its driver sends it: write_sensor_bags.py NAME PATH.
 
 The robot weaves through a room from (-4, -3) to (4, 3) of the map frame for 12 s. A NAME may have
-numbers after it, with colons between.
+numbers after it, with colons between. With a third argument it is cut down, as a seed for fuzzing.
 """
 
 import math
@@ -126,7 +126,7 @@ def changing(change):
     return start + messages[:at] + news + messages[at:]
 
 
-def rings(truth, t, sweep=0, fan=range(-15, 16, 2), bearings=range(0, 360, 3)):
+def rings(truth, t, sweep=0, fan=range(-15, 16, 2), bearings=range(360)):
     """From a lidar 0.6 m up, under a ceiling at 2.4 m: each point's time, and its x, y and z."""
     for index, degrees in enumerate(bearings):
         seconds, bearing = sweep * index / len(bearings), math.radians(degrees)
@@ -200,15 +200,31 @@ def hand_held():
     return record(lambda t: laser(truth, t, mount=(0, 0, 0)))
 
 
-def main(name, path):
+def cut_down(messages):
+    """The first laser scans and a tenth of the transforms, or one cloud of a few points."""
+    kept, has_cloud = [], False
+    for index, (topic, message) in enumerate(messages[:200]):
+        if hasattr(message, "data"):
+            message.width, message.data = 100, message.data[:100 * message.point_step]
+        if hasattr(message, "points"):
+            message.points = message.points[:100]
+        is_cloud = hasattr(message, "data") or hasattr(message, "points")
+        if not (is_cloud and has_cloud) and (topic not in ("/tf", "/Odometry") or index % 10 == 0):
+            kept.append((topic, message))
+        has_cloud |= is_cloud
+    return kept
+
+
+def main(name, path, is_seed):
     random.seed(1)
     kind, *words = name.split(":")
     if kind in ("swept", "mounted"):
         messages = {"swept": swept, "mounted": mounted}[kind](*map(float, words))
     else:
         messages = {"changing": changing, "clouds": clouds, "hand-held": hand_held}[kind](*words)
-    (write_ros1 if path.suffix == ".bag" else write_mcap)(path, messages)
+    (write_ros1 if path.suffix == ".bag" else write_mcap)(
+        path, cut_down(messages) if is_seed else messages)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]))
+    main(sys.argv[1], Path(sys.argv[2]), len(sys.argv) > 3)
