@@ -116,7 +116,10 @@ class RangeImage {
     if (heights.empty()) return 0;
     std::ranges::sort(heights);
     const float usual = heights[heights.size() / 2];
-    return usual < kDeepest ? 0 : std::min(usual, 0.0F);
+    // Any deeper is a drop, unless it leaves the robot next to nothing to stand on.
+    const auto deep = std::ranges::lower_bound(heights, kDeepest / 2) - heights.begin();
+    const bool is_all_around = 10 * deep * kElevations > 9 * std::ssize(ends_);
+    return usual < kDeepest && !is_all_around ? 0 : std::min(usual, 0.0F);
   }
 
  private:
@@ -133,6 +136,23 @@ double BlindRing(const CloudProfile& cloud, const HeightBand& band) {
   const double steepest = std::tan(-cloud.lowest_ray);
   if (descent <= 0) return 0;
   return descent > steepest * kWidest ? kWidest : descent / steepest;
+}
+
+/// A few of a real lidar's points on the floor miss it by a decimetre. So a drop, or a hit at the
+/// band's very bottom, counts only if a neighbouring direction has something there too.
+void DropSpecks(std::span<ColumnReading> readings, const HeightBand& band) {
+  constexpr float kNear = 0.5F;     // Metres.
+  constexpr double kSlight = 0.04;  // Metres above the band's bottom.
+  const size_t count = readings.size();
+  for (size_t beam = 0; beam < count; ++beam) {
+    ColumnReading& reading = readings[beam];
+    const auto agrees = [&](size_t other) {
+      return std::abs(readings[other % count].range - reading.range) < kNear;
+    };
+    const bool is_slight = reading.column.hit_high * kCentimetre < band.min + kSlight;
+    if (reading.range < INFINITY && is_slight && !agrees(beam + 1) && !agrees(beam + count - 1))
+      reading = {NAN};
+  }
 }
 
 /// Lets the floor go on to the obstacles where that is likely: away from any drop. A cloud that is
@@ -157,6 +177,32 @@ void ExtendFloor(std::span<ColumnReading> readings) {
   }
 }
 
+/// How far below the sensor the floor lies within `reach`.
+std::optional<double> FloorWithin(std::span<const LevelPoint> points, float reach) {
+  constexpr float kThickness = 0.1F;  // Metres, of a floor as a cloud shows it.
+  std::vector<float> drops;
+  for (const LevelPoint& point : points) {
+    if (point.rise < -kThickness && point.range < reach) drops.push_back(-point.rise);
+  }
+  std::sort(drops.begin(), drops.end());
+  const auto first_from = [&](float drop) {
+    return std::lower_bound(drops.begin(), drops.end(), drop);
+  };
+  // The densest thin slice with next to nothing below it.
+  std::optional<double> height;
+  auto most = static_cast<ptrdiff_t>(20 + drops.size() / 20);
+  for (auto top = drops.begin(); top != drops.end(); ++top) {
+    const ptrdiff_t count = first_from(*top + kThickness) - top;
+    if (count <= most) continue;
+    const ptrdiff_t below = drops.end() - first_from(*top + 3 * kThickness);
+    const ptrdiff_t above = top - first_from(*top - 4 * kThickness);
+    if (5 * below > count || count < above / 2) continue;
+    most = count;
+    height = top[count / 2];
+  }
+  return height;
+}
+
 }  // namespace
 
 Scan ReduceCloud(std::span<const CloudPoint> points, const CloudOptions& options) {
@@ -172,6 +218,7 @@ Scan ReduceCloud(std::span<const CloudPoint> points, const CloudOptions& options
     readings.push_back(rays.empty() ? ColumnReading{NAN} : ReadColumn(rays, foot, options));
     readings.back().column.rays = filled.rays;
   }
+  DropSpecks(readings, options.band);
   ExtendFloor(readings);
   CloudProfile cloud = image.profile();
   cloud.sensor_height -= foot;
@@ -194,34 +241,17 @@ Scan ReduceCloud(std::span<const CloudPoint> points, const CloudOptions& options
 
 std::optional<double> FindSensorHeight(std::span<const CloudPoint> points,
                                        const CloudOptions& options) {
-  constexpr float kThickness = 0.1F;  // Metres, of a floor as a cloud shows it.
-  constexpr float kFurthest = 15;
   constexpr size_t kMostPoints = 10'000;
   std::vector<CloudPoint> some;
   // An odd stride, so that it does not stay on one ring.
   for (size_t i = 0; i < points.size(); i += (points.size() / kMostPoints) | 1U)
     some.push_back(points[i]);
-  std::vector<float> drops;
-  for (const LevelPoint& point : Level(some, options)) {
-    if (point.rise < -kThickness && point.range < kFurthest) drops.push_back(-point.rise);
+  const std::vector<LevelPoint> level = Level(some, options);
+  // The nearest floor first, as the frame that levels the cloud may lean by some degrees.
+  for (const float reach : {3.0F, 6.0F, 15.0F}) {
+    if (const std::optional<double> height = FloorWithin(level, reach)) return height;
   }
-  std::sort(drops.begin(), drops.end());
-  const auto first_from = [&](float drop) {
-    return std::lower_bound(drops.begin(), drops.end(), drop);
-  };
-  // The densest thin slice with next to nothing below it.
-  std::optional<double> height;
-  auto most = static_cast<ptrdiff_t>(20 + drops.size() / 20);
-  for (auto top = drops.begin(); top != drops.end(); ++top) {
-    const ptrdiff_t count = first_from(*top + kThickness) - top;
-    if (count <= most) continue;
-    const ptrdiff_t below = drops.end() - first_from(*top + 3 * kThickness);
-    const ptrdiff_t above = top - first_from(*top - 4 * kThickness);
-    if (5 * below > count || count < above / 2) continue;
-    most = count;
-    height = top[count / 2];
-  }
-  return height;
+  return std::nullopt;
 }
 
 }  // namespace warpmap

@@ -110,7 +110,8 @@ CloudPoint CloudPlacer::ChooseOrigin(const Cloud& cloud, const Moment& moment,
 double CloudPlacer::HeightAboveFloor(const Cloud& cloud, const CloudOptions& reducing,
                                      const Moment& moment, const Placement& placement) {
   constexpr double kLowestSensor = 0.1;  // Metres. Nearer its base, the base is not on the floor.
-  // The poses' frame is seldom quite level, so the floor's z drifts. A leap is another surface.
+  // The poses' frame is seldom quite level, so the floor's z drifts. A surface that leaps both in z
+  // and from the sensor is another one.
   constexpr double kMostDrift = 0.3;
   const double z = placement.sensor.translation[2];
   if (options_.floor) return z - *options_.floor;
@@ -124,9 +125,12 @@ double CloudPlacer::HeightAboveFloor(const Cloud& cloud, const CloudOptions& red
           "floor: at z = {:.2f} m, as the clouds show it (--floor or --height overrides)",
           z - *seen));
     }
-    if (!floor_ || std::abs(z - *seen - *floor_) < kMostDrift) floor_ = z - *seen;
+    if (!floor_ || std::abs(z - *seen - floor_->z) < kMostDrift ||
+        std::abs(*seen - floor_->below) < kMostDrift) {
+      floor_ = {z - *seen, *seen};
+    }
   }
-  if (floor_) return z - *floor_;
+  if (floor_) return z - floor_->z;
   if (!std::exchange(floor_missed_, true)) {
     note_(
         "warning: the clouds show no floor, so only what lies level with the sensor or above is "

@@ -18,6 +18,11 @@ class CloudPlacer {
   Scan Reduce(const std::string& frame, Cloud cloud, const Moment& moment, Placement placement);
 
  private:
+  struct Floor {
+    double z = 0;
+    double below = 0;  ///< Metres from the sensor.
+  };
+
   void UndoSweep(const std::string& frame, const Moment& moment, const Placement& placement,
                  Cloud& cloud);
   /// The frame of the sensor itself, with x ahead and z up.
@@ -33,7 +38,7 @@ class CloudPlacer {
   const ScanOptions& options_;
   const NoteSink& note_;
   std::optional<CloudPoint> origin_;
-  std::optional<double> floor_;  ///< Its z, as the clouds last showed it.
+  std::optional<Floor> floor_;  ///< As the clouds last showed it.
   bool floor_missed_ = false;
 };
 

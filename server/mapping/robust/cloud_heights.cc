@@ -114,17 +114,18 @@ std::optional<size_t> CloudHeights::BeamAt(const TileOffset& place) const {
 
 bool CloudHeights::HasRayThrough(const CloudColumn& column, float range,
                                  const SolidSpan& solid) const {
-  const float middle = static_cast<float>(solid.low + solid.high) / 2;
+  float middle = static_cast<float>(solid.low + solid.high) / 2;
   const auto tall = static_cast<float>(solid.high - solid.low);
   const float error = kHeightError + kErrorPerMetre * range;
   const auto rise_to = [&](float height) {
     return static_cast<float>(height * kCentimetre + FloorRiseAt(column, range) -
                               cloud_.sensor_height);
   };
-  const bool is_flat = kSolidShare * tall < error;
-  if (is_flat && solid.hits >= kConfirmingHits &&
-      std::abs(rise_to(middle)) * kSureCrossing < error * std::max(range - kAlwaysSure, 0.0F)) {
-    return false;
+  if (kSolidShare * tall < error && solid.hits >= kConfirmingHits) {
+    const float rise = rise_to(middle);
+    if (std::abs(rise) * kSureCrossing < error * std::max(range - kAlwaysSure, 0.0F)) return false;
+    // It must have crossed already. Any doubt then wears on the near edge, which is hit again.
+    middle += std::copysign(kLeastReach, rise);
   }
   const float reach = std::max(kSolidShare * tall, kLeastReach);
   const auto elevation = [&](float height) {

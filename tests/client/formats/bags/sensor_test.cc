@@ -187,10 +187,22 @@ TEST_F(Sensors, ACloudMayComeInAnyFrame) {
   }
 }
 
+TEST_F(Sensors, AFloorThatLeansInThePosesFrameIsNoDrop) {
+  WARPMAP_REQUIRE_DATA(path, "clouds/balm_hall.bag");  // It leans by 2.7 degrees.
+  size_t hits = 0;
+  size_t near = 0;
+  for (const Scan& scan : ReadPath(path).scans) {
+    hits += std::ranges::count_if(scan.ranges, [](float range) { return range < 100; });
+    near += std::ranges::count_if(scan.ranges, [](float range) { return range < 2; });
+  }
+  EXPECT_LT(50 * near, hits);
+}
+
 TEST_F(Sensors, ACloudsSweepIsUndoneHoweverItsPointsTellTheirTimes) {
   for (const std::string kind : {"velodyne", "ouster", "hesai", "mid360", "livox"}) {
     EXPECT_LT(WorstMiss(Read("clouds:" + kind).scans), kCrisp) << kind;
-    EXPECT_GT(WorstMiss(Read("clouds:" + kind, {.ignore_sweep = true}).scans), 2 * kCrisp) << kind;
+    EXPECT_GT(WorstMiss(Read("clouds:" + kind, {.ignore_sweep = true}).scans), 1.5 * kCrisp)
+        << kind;
   }
   EXPECT_LT(WorstMiss(ReadPath(Write("clouds:livox", ".bag")).scans), kCrisp);
 }

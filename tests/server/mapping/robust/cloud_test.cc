@@ -39,7 +39,9 @@ TEST_P(Rings, ATableAPalletAndABeamStandUntilTheyAreTakenAway) {
   Drive(world, 0, 17);
   for (const Region& thing : {table, pallet, beam}) {
     EXPECT_GT(Highest(thing), 0.65) << thing.min.x;
-    for (const Point& point : Lattice(thing, 0.11))
+    // Its far edge may lie beyond the last ring that meets it.
+    const Region met = {{thing.min.x, thing.min.y + 0.1}, {thing.max.x, thing.max.y - 0.1}};
+    for (const Point& point : Lattice(met, 0.11))
       EXPECT_FALSE(IsSafe({point, point})) << point.x << " " << point.y;
   }
   EXPECT_TRUE(IsSafe({{2, 0}, {16, 0}}, 0.5));
@@ -98,6 +100,16 @@ INSTANTIATE_TEST_SUITE_P(
                                   .height = 0.95,
                                   .range_noise = 0.02,
                                   .pitch_noise = 0.003}));
+
+TEST(Cloud, AFloorThatIsLowerThanStatedAllAroundIsNoDrop) {
+  for (const double error : {0.12, 0.5}) {
+    std::vector<Block> world = Hall();
+    world[0].top = -error;
+    const Scan scan = LookAround(world, {}, {9, 0}, 0);
+    EXPECT_NEAR(scan.cloud.value().sensor_height, 0.5 + error, 0.01);
+    EXPECT_GT(std::ranges::min(scan.ranges), 3.9);
+  }
+}
 
 TEST(Cloud, OnlyTheTilesThatItHitsKeepHeightsAndThoseAreStored) {
   LocalMap map;
