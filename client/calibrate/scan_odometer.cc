@@ -17,8 +17,9 @@ constexpr double kUnknownStart = 30;
 /// How much a hand can change its speed, and how fast it can move, in metres and radians a second.
 constexpr match::Spread kSpeedChange = {1, 2};
 constexpr match::Spread kTopSpeed = {2, 4};
-/// Seconds between scans whose stamps do not tell, and the most that a speed is kept up for.
-constexpr double kUsualInterval = 0.1;
+/// Seconds between scans, until their stamps tell, and the bounds on that.
+constexpr double kUsualInterval = 0.2;
+constexpr double kShortestInterval = 0.05;
 constexpr double kLongestInterval = 0.5;
 
 constexpr size_t kSubmapScans = 10;
@@ -28,6 +29,11 @@ constexpr match::Spread kSubmapSpacing = {0.3, 0.3};
 constexpr double kWellMatched = 0.7;
 constexpr double kLeastMatched = 0.25;
 constexpr double kFitTolerance = 0.2;  // Metres.
+/// Scans that fit one submap to within this many metres do not add up their errors, so only this
+/// share of each variance lasts. Aligning scales all steps alike, and would else shrink the doubt
+/// of a bare corridor too.
+constexpr double kFirmFit = 0.03;
+constexpr double kLastingShare = 0.01;
 
 match::Spread Times(const match::Spread& speed, double seconds) {
   return {speed.position * seconds, speed.yaw * seconds};
@@ -37,14 +43,23 @@ match::Spread Times(const match::Spread& speed, double seconds) {
 
 struct ScanOdometer::State {
   UncertainPose last = {{}, CovarianceFromDeviations(kUnknownStart, kUnknownStart, 0)};
-  std::optional<double> stamp;
-  match::Vector3 speed = match::Vector3::Zero();  ///< Along the sensor's axes.
-  std::vector<match::Outline::Part> recent;       ///< The newest first.
-  match::Outline submap;                          ///< In the frame of the newest.
+  double stamp = 0;
+  double interval = kUsualInterval;
+  Pose step;                                 ///< To the last scan from the one before.
+  std::vector<match::Outline::Part> recent;  ///< The newest first.
+  match::Outline submap;                     ///< In the frame of the newest.
+
+  /// Stamps often come in bursts, so the seconds between scans are a running mean.
+  void UpdateInterval(double next) {
+    constexpr double kRate = 0.1;
+    const double elapsed = next - stamp;
+    if (elapsed >= 0) interval += kRate * (std::min(elapsed, kLongestInterval) - interval);
+    interval = std::max(interval, kShortestInterval);
+  }
 
   /// In the submap's frame. Nothing if it does not match.
-  std::optional<match::Candidate> Match(const match::Outline& outline, const match::Belief& prior,
-                                        double interval) const {
+  std::optional<match::Candidate> Match(const match::Outline& outline,
+                                        const match::Belief& prior) const {
     if (match::IsBlank(outline) || match::IsBlank(submap)) return std::nullopt;
     std::vector<match::Candidate> candidates = {
         match::TryPose(submap, outline, prior.pose, {prior}, kFitTolerance)};
@@ -82,18 +97,18 @@ void ScanOdometer::Place(Scan& scan) {
   match::Outline outline = CheckScan(bare, {}) ? match::Outline() : match::Outline(bare).Trusted();
   bool is_news = true;
   if (!state.recent.empty()) {
-    const double elapsed = scan.stamp - state.stamp.value_or(scan.stamp);
-    const double interval = elapsed > 0.001 ? std::min(elapsed, kLongestInterval) : kUsualInterval;
+    state.UpdateInterval(scan.stamp);
     const Pose before = Between(state.recent[0].pose, state.last.pose);
-    const match::Belief prior = {Compose(before, match::Shifted({}, interval * state.speed)),
-                                 match::InformationOf(Times(kSpeedChange, interval))};
-    const std::optional<match::Candidate> found = state.Match(outline, prior, interval);
+    const match::Belief prior = {Compose(before, state.step),
+                                 match::InformationOf(Times(kSpeedChange, state.interval))};
+    const std::optional<match::Candidate> found = state.Match(outline, prior);
     const match::Belief fit = found ? found->fit : match::Belief{before};
     const Pose step = Between(before, fit.pose);
-    const match::Matrix3 error = (fit.information + prior.information).inverse();
+    match::Matrix3 error = (fit.information + prior.information).inverse();
+    if (match::SpreadOf(error).position < kFirmFit) error *= kLastingShare;
     state.last =
         PredictPose(state.last, step, match::ToCovariance(match::Turned(error, -before.yaw)));
-    state.speed = match::Difference(step, {}) / interval;
+    state.step = step;
     is_news = !found || found->agreement.MatchedShare() < kWellMatched ||
               !match::Within(fit.pose, {}, kSubmapSpacing);
   }
