@@ -57,7 +57,7 @@ std::pair<std::string, double> ReadHeading(const std::string& cell) {
 }
 
 ros::Rigid WithWFirst(ros::Rigid place) {
-  std::ranges::rotate(place.rotation, place.rotation.begin() + 1);
+  std::rotate(place.rotation.begin(), place.rotation.begin() + 1, place.rotation.end());
   return place;
 }
 
