@@ -13,6 +13,7 @@ namespace warpmap {
 namespace {
 
 constexpr size_t kLongestMapName = 64;
+constexpr size_t kMostCloudColumns = 2048;
 constexpr double kHighestSensor = 1e4;  // Metres.
 /// A singular matrix printed to three digits has correlations this far from the true ones.
 constexpr double kCorrelationRounding = 0.02;
@@ -113,6 +114,11 @@ std::optional<Fault> CheckCloud(const Scan& scan) {
     return Wrong("cloud.lowest_ray", cloud.lowest_ray,
                  fmt::format("and highest_ray {}, but they must rise from -pi/2 to pi/2",
                              cloud.highest_ray));
+  }
+  if (cloud.columns.size() > kMostCloudColumns) {
+    return Wrong("cloud.columns", fmt::format("{} columns long", cloud.columns.size()),
+                 fmt::format("beyond the limit of {}", kMostCloudColumns),
+                 RejectReason::kOverLimit);
   }
   if (cloud.columns.size() == scan.ranges.size()) return std::nullopt;
   return Wrong("cloud.columns", fmt::format("{} whole columns long", cloud.columns.size()),

@@ -215,7 +215,7 @@ std::optional<Scan> ScanIntake::Make(Sensor& sensor, Waiting waiting) {
   }
   if (maker.tally().made <= kScansBeforeHints) {
     Scan adjusted = *scan;
-    ros::ScanAdjuster(options_.scans).Adjust(adjusted);
+    ros::AdjustRanges(options_.scans, adjusted);
     sensor.hints.Add(adjusted);
   }
   if (maker.tally().made == kScansBeforeHints) {

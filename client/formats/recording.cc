@@ -62,7 +62,10 @@ class Finisher {
     if (options_.mount) scan.mount = *options_.mount;
     if (options_.height) scan.height = options_.height;
     if (options_.upside_down) ros::TurnOver(scan);
-    if (options_.no_odometry) odometers_[scan.source].Place(scan);
+    if (options_.no_odometry) {
+      ros::AdjustRanges(options_, scan);
+      odometers_[scan.source].Place(scan);
+    }
     record.has_no_odometry = options_.no_odometry;
     if (!options_.trajectory) return true;
     const std::optional<ros::Rigid> place = options_.trajectory->At({scan.stamp});

@@ -26,9 +26,12 @@ Scan CloudPlacer::Reduce(const std::string& frame, Cloud cloud, const Moment& mo
     if (point.x == 0 && point.y == 0 && point.z == 0) point.x = NAN;
   }
   if (!options_.ignore_sweep && !setup_.is_registered) UndoSweep(frame, moment, placement, cloud);
-  // Where nothing says how an optical frame is turned, the camera looks ahead.
-  const bool is_unturned = frame == setup_.loose_frame ||
-                           (frame == setup_.robot_frame && Uprightness(placement.sensor) == 1);
+  // Where nothing says how an optical frame is turned, the camera looks ahead. Upright poses are
+  // those of its robot.
+  constexpr double kUpright = 0.9;
+  const bool is_unturned =
+      frame == setup_.loose_frame ||
+      (frame == setup_.robot_frame && Uprightness(placement.sensor) > kUpright);
   if (IsOpticalFrame(frame) && is_unturned) placement.sensor = Chain(placement.sensor, kOptical);
   Rigid sensor = SensorOf(frame, cloud, moment, placement);
   if (sensor != placement.sensor) MovePoints(Chain(Invert(sensor), placement.sensor), cloud.points);

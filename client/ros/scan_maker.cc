@@ -55,7 +55,7 @@ void ScanMaker::Study(const SensorMessage& message, const Moment& stamped) {
   const std::optional<Placement> placement = locator_.Locate(message.header.frame, moment, moment);
   SensorMessage mounted = message;
   if (!placement || !MountLaser(mounted.scan, moment, *placement)) return;
-  ScanAdjuster(options_).Adjust(mounted.scan);
+  AdjustRanges(options_, mounted.scan);
   const SensorTopic& sensor = history_.sensors().at(setup_.topic);
   study_.Add(std::move(mounted), moment,
              (sensor.last_stamp - sensor.first_stamp) /
@@ -97,7 +97,10 @@ std::optional<Scan> ScanMaker::Make(SensorMessage message, const Moment& stamped
   scan.pose = FromAbove(placement->robot);
   scan.covariance = locator_.CovarianceAt(moment);
   WatchForJump(frame, moment, scan.pose);
-  if (setup_.has_no_poses) (odometer_ ? *odometer_ : odometer_.emplace()).Place(scan);
+  if (setup_.has_no_poses) {
+    AdjustRanges(options_, scan);
+    (odometer_ ? *odometer_ : odometer_.emplace()).Place(scan);
+  }
   ++tally_.made;
   return std::move(scan);
 }

@@ -7,12 +7,16 @@
 
 namespace warpmap::ros {
 
-void ScanAdjuster::Adjust(Scan& scan) {
-  if (options_.range_max) scan.range_max = static_cast<float>(*options_.range_max);
-  if (options_.range_min)
-    scan.range_min = std::max(scan.range_min, static_cast<float>(*options_.range_min));
-  if (options_.zero_is_no_return)
+void AdjustRanges(const ScanOptions& options, Scan& scan) {
+  if (options.range_max) scan.range_max = static_cast<float>(*options.range_max);
+  if (options.range_min)
+    scan.range_min = std::max(scan.range_min, static_cast<float>(*options.range_min));
+  if (options.zero_is_no_return)
     std::replace(scan.ranges.begin(), scan.ranges.end(), 0.0F, INFINITY);
+}
+
+void ScanAdjuster::Adjust(Scan& scan) {
+  AdjustRanges(options_, scan);
   if (options_.ignore_sweep) scan.sweep = scan.sweep_start = {};
   if (options_.covariance) scan.covariance = *options_.covariance;
   if (options_.odometry_noise) scan.covariance = Accumulate(scan, *options_.odometry_noise);

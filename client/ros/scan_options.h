@@ -52,6 +52,9 @@ inline void TurnOver(Scan& scan) {
   scan.angle_increment = -scan.angle_increment;
 }
 
+/// Applies the options that say which ranges are hits.
+void AdjustRanges(const ScanOptions& options, Scan& scan);
+
 /// Applies the options that are the same wherever a scan is from.
 class ScanAdjuster {
  public:

@@ -38,6 +38,10 @@ TEST(Validation, NamesTheFieldAtFault) {
   EXPECT_EQ(FaultyField([](Scan& s) { s.range_min = -1; }), "range_min");
   EXPECT_EQ(FaultyField([](Scan& s) { s.range_max = 0; }), "range_max");
   EXPECT_EQ(FaultyField([](Scan& s) { s.ranges.clear(); }), "ranges");
+  EXPECT_EQ(FaultyField([](Scan& s) { s.sweep_start.yaw = 4; }), "sweep_start.yaw");
+  EXPECT_EQ(FaultyField([](Scan& s) { s.timing = SweepTiming{0, NAN}; }), "timing");
+  EXPECT_EQ(FaultyField([](Scan& s) { s.cloud.emplace(); }), "cloud.columns");
+  EXPECT_EQ(FaultyField([](Scan& s) { s.cloud = {0.5, 0.2F, -0.2F}; }), "cloud.lowest_ray");
   EXPECT_EQ(FaultyField([](Scan& s) { s.ranges[3] = (s.range_max = 1e9) / 2; }), "ranges[3]");
 }
 

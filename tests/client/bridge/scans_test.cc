@@ -1,6 +1,7 @@
 #include <set>
 
 #include "client/formats/bags/bag.h"
+#include "client/formats/recording.h"
 #include "client/ros/messages.h"
 #include "tests/client/bridge/ros2_bridge.h"
 #include "tests/client/formats/bags/worst_miss.h"
@@ -20,34 +21,50 @@ void ExpectSameScans(std::span<const Scan> stored, std::span<const Scan> played)
   }
 }
 
-TEST_F(Ros2Bridge, ARealRecordingPlayedLiveGivesTheMapOfReplay) {
+struct Ros2BridgeOnABag : Ros2Bridge {
+  /// Through a bridge with these flags, which must send every scan.
+  void PlayWhole(const std::string& path, const Words& flags) {
+    std::vector<std::pair<std::string, std::string>> messages;
+    std::set<std::string> topics;
+    const auto wants = [](const ros::Topic& topic) {
+      const ros::MessageKind kind = ros::KindOf(topic);
+      return kind != ros::MessageKind::kOther && !ros::IsCloud(kind);
+    };
+    const auto take = [&](const ros::Topic& topic, uint64_t, std::string_view bytes) {
+      if (topics.insert(topic.name).second)
+        peer.Advertise(topic.name, topic.type, {.latched = topic.name == "/tf_static"});
+      messages.emplace_back(topic.name, bytes);
+      return Status();
+    };
+    formats::Input input = Must(formats::Input::FromFile(path));
+    Must(formats::bags::ReadBag(input, {wants, take, [](const std::string&) {}}));
+    Start(kPatient + Words{"--min-travel", "0", "--min-turn", "0"} + flags);
+    AwaitSubscribers({topics.begin(), topics.end()});
+    for (const auto& [topic, bytes] : messages) peer.Publish(topic, bytes);
+    const auto scans = std::ranges::count(messages, "/scan", [](const auto& m) { return m.first; });
+    AwaitScans(scans / 2);
+    EXPECT_EQ(Finish(), std::to_string(scans) + " scans added\n");
+  }
+};
+
+TEST_F(Ros2BridgeOnABag, PlayingLiveGivesTheMapOfReplay) {
   WARPMAP_REQUIRE_DATA(path, "ros2/turtlebot4_floor");
-  std::vector<std::pair<std::string, std::string>> messages;
-  std::set<std::string> topics;
-  const auto wants = [](const ros::Topic& topic) {
-    const ros::MessageKind kind = ros::KindOf(topic);
-    return kind != ros::MessageKind::kOther && !ros::IsCloud(kind);
-  };
-  const auto take = [&](const ros::Topic& topic, uint64_t, std::string_view bytes) {
-    if (topics.insert(topic.name).second)
-      peer.Advertise(topic.name, topic.type, {.latched = topic.name == "/tf_static"});
-    messages.emplace_back(topic.name, bytes);
-    return Status();
-  };
-  formats::Input input = Must(formats::Input::FromFile(path));
-  Must(formats::bags::ReadBag(input, {wants, take, [](const std::string&) {}}));
   // Live, the estimate would grow with the scans.
   const std::string sweep = "--sweep=-0.04,-0.17";
-  Start(kPatient + Words{"--min-travel", "0", "--min-turn", "0", sweep});
-  AwaitSubscribers({topics.begin(), topics.end()});
-  for (const auto& [topic, bytes] : messages) peer.Publish(topic, bytes);
-  const auto scans = std::ranges::count(messages, "/scan", [](const auto& m) { return m.first; });
-  AwaitScans(scans / 2);
-  EXPECT_EQ(Finish(), std::to_string(scans) + " scans added\n");
+  PlayWhole(path, {sweep});
   EXPECT_THAT(bridge->err(), HasSubstr("poses: tf, of \"base_link\" in \"odom\""));
 
   ASSERT_EQ(server.Cli({"replay", path, "--map", "replayed", "--source", "robot", sweep}).code, 0);
   EXPECT_TRUE(SameMap(Cells(server.Connect()), Cells(server.Connect("replayed"))));
+}
+
+TEST_F(Ros2BridgeOnABag, PlayingLiveShowsTheSweepOfReplay) {
+  WARPMAP_REQUIRE_DATA(path, "ros2/turtlebot4_floor");
+  PlayWhole(path, {});
+  const SweepTiming live = Must(server.Connect().Info()).sources.at(0).timing.value();
+  const SweepTiming whole = Must(formats::LoadScans(path)).at(0).timing.value();
+  EXPECT_NEAR(live.first_beam, whole.first_beam, 0.03);
+  EXPECT_NEAR(live.last_beam, whole.last_beam, 0.03);
 }
 
 /// A robot that swings about in the room, and a laser whose sweep runs backwards from its stamp.
