@@ -33,6 +33,11 @@ warpmap_library(outline
   SOURCES match/matching.cc match/outline.cc match/search.cc
   LINKS warpmap_common warpmap_parallel absl::flat_hash_set Eigen3::Eigen nanoflann::nanoflann)
 
+if(WARPMAP_FUZZ)
+  # It parses nothing, and tracing its comparisons would take most of the fuzzers' time.
+  target_compile_options(warpmap_outline PRIVATE -fno-sanitize=fuzzer-no-link)
+endif()
+
 warpmap_library(match
   SOURCES match/acceptance.cc match/claim.cc match/grid_fit.cc match/grid_search.cc
           match/place_search.cc match/score_pyramid.cc

@@ -50,7 +50,8 @@ bool ScanMaker::IsBeforeStart(const Moment& stamped) const {
 
 void ScanMaker::Study(const SensorMessage& message, const Moment& stamped) {
   const Moment moment = stamped.After(options_.time_offset);
-  if (message.cloud || !study_.Wants(moment) || IsBeforeStart(stamped)) return;
+  if (message.cloud || !options_.study_lasers || !study_.Wants(moment) || IsBeforeStart(stamped))
+    return;
   if (const Track* track = locator_.MotionTrack(); track == nullptr || track->zigzags()) return;
   const std::optional<Placement> placement = locator_.Locate(message.header.frame, moment, moment);
   SensorMessage mounted = message;

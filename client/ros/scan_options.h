@@ -42,6 +42,9 @@ struct ScanOptions {
   bool upside_down = false;            ///< Lasers lie the other way up than the recording says.
   bool no_odometry = false;            ///< Takes the poses from the scans alone.
   bool ignore_drops = false;           ///< See CloudOptions.
+  /// Whether a laser's scans are matched to measure its sweep and check its mount. That takes far
+  /// longer than reading them, so the fuzzer mostly goes without.
+  bool study_lasers = true;
 };
 
 using NoteSink = std::function<void(const std::string&)>;

@@ -38,6 +38,7 @@ done
 for way in rgb grayscale; do
   { printf '%b\0' "$yaml" && cjpeg <<<"$colours" | djpeg -bmp -$way; } >"$seeds/map/$way.bmp"
 done
+truncate --size %256 "$seeds"/recording/swept* # The fuzzer calibrates inputs of such sizes.
 /usr/bin/python3 - "$seeds/scan" <<'PYTHON'
 import struct, sys
 for seq in range(3):

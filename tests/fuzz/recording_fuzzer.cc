@@ -12,7 +12,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     return Status();
   };
   const auto ignore = [](const std::string&) {};
+  const formats::ReadOptions options = {.study_lasers = size % 256 == 0};
   static_cast<void>(
-      recording->Read({}, {check, [](const Error&) { return Status(); }, ignore, ignore}));
+      recording->Read(options, {check, [](const Error&) { return Status(); }, ignore, ignore}));
   return 0;
 }
