@@ -75,8 +75,9 @@ def laser(truth, t, first=0, last=0, increment=0, mount=MOUNT, hand=1, noise=0.0
 
 def record(*nodes, fast=(), seconds=12):
     """The `fast` nodes speak at 50 Hz, and the others at an eighth of that."""
-    return [node(step / 50) for step in range(50 * seconds)
-            for node in (*fast, *(nodes if step % 8 == 0 and 25 < step < 50 * seconds - 25 else ()))]
+    steps = 50 * seconds
+    return [node(step / 50) for step in range(steps)
+            for node in (*fast, *(nodes if step % 8 == 0 and 25 < step < steps - 25 else ()))]
 
 
 def wheels(truth, parent="odom", child="base_link", z=0):
