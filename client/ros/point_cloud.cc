@@ -41,8 +41,8 @@ bool NamesTime(std::string_view field) {
 /// Drivers count in seconds, milli-, micro- or nanoseconds, from the stamp or from the epoch. A
 /// sweep takes under a second, which tells the unit.
 std::vector<float> SecondsAfter(double stamp, std::span<const double> times) {
-  double first = INFINITY;
-  double last = -INFINITY;
+  double first = HUGE_VAL;
+  double last = -HUGE_VAL;
   // Points without a return often have the time 0, also where the others count from the epoch.
   for (const double time : times) {
     if (time == 0 || std::isnan(time)) continue;
