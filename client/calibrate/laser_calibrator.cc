@@ -75,14 +75,13 @@ Calibration Calibrate(std::span<const ScanPair* const> pairs, const SweepClaims&
   std::erase_if(turning, [](const MatchedPair& match) { return !match.Turns(); });
   // Where the robot hardly turns, little is at stake, and the driver is believed.
   Calibration found = {.timing = known.value_or(SweepTiming{0, claims.stated}),
-                       .turns = turning.size(),
                        .is_mirrored = CompareTurns(turning, 0).second};
   if (!known && !found.is_mirrored && turning.size() >= kFewestTurns) {
     const SweepEstimate estimate = EstimateSweep(turning, claims);
     found.timing = estimate.timing;
     found.is_measured = estimate.is_measured;
   }
-  const double offset = (found.timing.first_beam + found.timing.last_beam) / 2;
+  const double offset = MiddleOf(found.timing);
   const bool is_beyond_reach = !known && found.timing != SweepTiming{0, claims.stated} &&
                                std::abs(offset) > 0.98 * kFurthestOffset;
   found.is_at_odds = !found.is_mirrored && (is_beyond_reach || CompareTurns(turning, offset).first);

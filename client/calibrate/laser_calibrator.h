@@ -20,7 +20,6 @@ struct Calibration {
   /// As measured. What the scans cannot tell is chosen to do the least harm.
   SweepTiming timing{};
   bool is_measured = false;  ///< Whether they tell the sweep's direction.
-  size_t turns = 0;          ///< The pairs in which the robot turned.
 
   bool is_mirrored = false;  ///< The scans turn the other way than the poses.
   /// The yaw on the robot at which they drive as the poses do, if that is not their mount's. It is

@@ -21,7 +21,7 @@ match::Spread LongestStep(const ScanPair& pair) {
 
 match::Outline OutlineOf(const ScanPair& pair, size_t index, const SweepTiming& timing) {
   Scan scan = pair.scans[index];
-  const Pose middle = pair.RobotAt(index, (timing.first_beam + timing.last_beam) / 2);
+  const Pose middle = pair.RobotAt(index, MiddleOf(timing));
   if (timing.duration() != 0) {
     SetSweep(Between(middle, pair.RobotAt(index, timing.first_beam)),
              Between(middle, pair.RobotAt(index, timing.last_beam)), scan);

@@ -10,6 +10,10 @@ namespace warpmap::calibrate {
 /// Seconds. The middle of a sweep is looked for this far from its stamp, either way.
 inline constexpr double kFurthestOffset = 0.6;
 
+inline double MiddleOf(const SweepTiming& timing) {
+  return (timing.first_beam + timing.last_beam) / 2;
+}
+
 /// A pair, and the robot's step as its scans alone show it.
 struct MatchedPair {
   const ScanPair* pair = nullptr;

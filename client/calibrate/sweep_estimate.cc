@@ -116,12 +116,13 @@ class DurationSearch {
 
 SweepEstimate EstimateSweep(std::vector<MatchedPair> turning, const SweepClaims& claims) {
   const double usual = claims.stated != 0 ? std::abs(claims.stated) : claims.spun;
-  const DurationSearch rough(turning, EstimateOffset(turning, {}));
+  const double rough_offset = EstimateOffset(turning, {});
+  const DurationSearch rough(turning, rough_offset);
   Trial best = rough.Try(0);
   for (const double duration : {usual, -usual}) {
     if (Trial trial = rough.Try(duration); trial.Total() < best.Total()) best = std::move(trial);
   }
-  turning = Rematch(turning, Around(EstimateOffset(turning, {}), best.value));
+  turning = Rematch(turning, Around(rough_offset, best.value));
 
   const double offset = EstimateOffset(turning, {});
   const DurationSearch search(turning, offset);
