@@ -9,6 +9,7 @@
 #include "client/bridge/grid_publisher.h"
 #include "client/bridge/outgoing_messages.h"
 #include "client/bridge/scan_sender.h"
+#include "client/bridge/stored_source.h"
 #include "client/bridge/topic_choice.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
@@ -73,9 +74,7 @@ class Bridge {
     }
     const std::shared_ptr<const MapInfo> info = grids_.info();
     intake_.Recall([&](const Channel& channel) {
-      const auto found =
-          std::ranges::find(info->sources, sender_.SourceOf(channel, *info), &SourceInfo::name);
-      return found == info->sources.end() ? std::nullopt : found->timing;
+      return StoredSource(*info, sender_.SourceOf(channel, *info)).timing;
     });
     for (PlacedScan& scan : intake_.Release(now)) WARPMAP_TRY(sender_.Send(std::move(scan), *info));
     return Publish(*info, now);
@@ -123,7 +122,7 @@ class Bridge {
     if (!latest) return {};
     const std::string& source = sender_.SourceOf(latest->channel, info);
     if (options_.publish_tf) return corrections_.Publish(intake_, header, source, info);
-    const Pose moved = CorrectionOf(info, source).value_or(Pose{});
+    const Pose moved = StoredSource(info, source).correction.value_or(Pose{});
     if (latest->channel.on_odometry && std::hypot(moved.x, moved.y, moved.yaw) > 0.1) {
       log_.Warn("moved", fmt::format("alignment has moved the map against {}, so the robot is not "
                                      "where the grid shows it. Add --publish-tf",

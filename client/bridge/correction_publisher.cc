@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "client/bridge/outgoing_messages.h"
+#include "client/bridge/stored_source.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
@@ -21,11 +22,6 @@ std::string TfTopicOf(const ros::MessageHistory& history, const ros::ScanSetup& 
 }
 
 }  // namespace
-
-std::optional<Pose> CorrectionOf(const MapInfo& info, const std::string& source) {
-  const auto found = std::ranges::find(info.sources, source, &SourceInfo::name);
-  return found == info.sources.end() ? std::nullopt : found->correction;
-}
 
 Status CorrectionPublisher::Publish(const ScanIntake& intake, const ros::Header& map,
                                     const std::string& source, const MapInfo& info) {
@@ -56,7 +52,7 @@ Status CorrectionPublisher::Publish(const ScanIntake& intake, const ros::Header&
               "the correction does not follow the robot, as the map has no live alignment. Run "
               "`warpmap rebuild --set align.live=true`");
   }
-  const Pose correction = CorrectionOf(info, source).value_or(Pose{});
+  const Pose correction = StoredSource(info, source).correction.value_or(Pose{});
   const Status written =
       writer_->Write(EncodeTransform({map.stamp + kPostdating, map.frame}, odometry, correction));
   if (!written) log_.Warn("tf", written.error().message);

@@ -25,7 +25,4 @@ class CorrectionPublisher {
   size_t rivals_messages_ = 0;
 };
 
-/// Absent if alignment has none for this source.
-std::optional<Pose> CorrectionOf(const MapInfo& info, const std::string& source);
-
 }  // namespace warpmap::bridge

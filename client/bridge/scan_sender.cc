@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "client/bridge/stored_source.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
@@ -13,11 +14,6 @@ namespace {
 std::string HostName() {
   std::array<char, 65> name{};
   return gethostname(name.data(), name.size() - 1) == 0 ? name.data() : "robot";
-}
-
-uint64_t NextSeqIn(const MapInfo& info, const std::string& source) {
-  const auto found = std::ranges::find(info.sources, source, &SourceInfo::name);
-  return found == info.sources.end() ? 0 : found->next_seq;
 }
 
 /// The highest N of the map's sources "STEM/runN"; the first run is the stem alone.
@@ -54,7 +50,7 @@ ScanSender::Source& ScanSender::Find(const Channel& channel, const MapInfo& info
   Source source = {.number =
                        runs.empty() ? LastRunIn(info, stem) : runs.rbegin()->second.number + 1};
   source.name = source.number == 1 ? stem : fmt::format("{}/run{}", stem, source.number);
-  source.next_seq = NextSeqIn(info, source.name);
+  source.next_seq = StoredSource(info, source.name).next_seq;
   if (!runs.empty()) {
     Log::Say(fmt::format(
         "warning: the clock of /{} starts again. Each run is a source of its own, and its odometry "
@@ -73,7 +69,8 @@ const std::string& ScanSender::SourceOf(const Channel& channel, const MapInfo& i
 
 Status ScanSender::Send(PlacedScan placed, const MapInfo& info) {
   Source& source = Find(placed.channel, info);
-  if (name_was_taken_) source.next_seq = std::max(source.next_seq, NextSeqIn(info, source.name));
+  if (name_was_taken_)
+    source.next_seq = std::max(source.next_seq, StoredSource(info, source.name).next_seq);
   Scan& scan = placed.scan;
   scan.source = source.name;
   scan.seq = source.next_seq;
