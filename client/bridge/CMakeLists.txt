@@ -9,7 +9,8 @@ endif()
 
 warpmap_library(bridge
   SOURCES bridge.cc correction_publisher.cc graph.cc grid_publisher.cc outgoing_messages.cc
-          raw_type.cc ros_environment.cc scan_intake.cc scan_sender.cc topic_choice.cc
+          raw_type.cc ros_arguments.cc ros_environment.cc scan_intake.cc scan_sender.cc
+          socket_losses.cc topic_choice.cc
   LINKS warpmap_client warpmap_formats PkgConfig::cyclone)
 
 # The shared flags are compiled with main.cc, as each unit with CLI11 in it is slow to build.

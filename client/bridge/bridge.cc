@@ -56,6 +56,8 @@ class Bridge {
     const Status closed = sender_.Close();
     std::vector<std::string> parts = sender_.Tally();
     for (std::string& part : intake_.Tally()) parts.push_back(std::move(part));
+    graph_.WarnOfLosses();
+    AddCount(parts, graph_.lost_messages(), "messages lost on their way");
     fmt::print("{}\n", fmt::join(parts, ", "));
     return status ? closed : status;
   }
@@ -88,11 +90,12 @@ class Bridge {
       return IsCandidate(topic, all, options_) && intake_.Needs(topic);
     });
     graph_.WarnOfIncompatibleQos();
+    graph_.WarnOfLosses();
     sender_.WarnOfTrouble();
-    if (all.contains(options_.map_topic)) {
+    if (all.contains(options_.topics.map.whole)) {
       log_.Warn("rival map", fmt::format("something else publishes /{} too, so its subscribers get "
                                          "both maps. Stop it, or choose another --map-topic",
-                                         options_.map_topic));
+                                         options_.topics.map.whole));
     }
     // A sensor that has just appeared gets its time to speak.
     const auto sensors = std::ranges::count_if(
@@ -147,8 +150,8 @@ class Bridge {
 
 }  // namespace
 
-Status RunBridge(const ClientOptions& server, const Options& given, const std::atomic<bool>& stop) {
-  WARPMAP_ASSIGN(const Options options, ResolveNames(given));
+Status RunBridge(const ClientOptions& server, const Options& options,
+                 const std::atomic<bool>& stop) {
   WARPMAP_ASSIGN(const Network network, NetworkFromEnvironment());
   if (const std::string& source = options.scans.source; !source.empty()) {
     if (const auto fault = CheckScanName(source, 0)) return Invalid("--source: {}", fault->message);
@@ -157,11 +160,9 @@ Status RunBridge(const ClientOptions& server, const Options& given, const std::a
   WARPMAP_ASSIGN(const Client client, AwaitServer(server, log, stop));
   WARPMAP_ASSIGN(MapInfo info, InfoOrEmpty(client));
   WARPMAP_ASSIGN(const std::unique_ptr<Graph> graph, Graph::Join(network, log));
-  WARPMAP_ASSIGN(Writer occupancy, graph->Advertise(options.map_topic, kGridType, true));
-  WARPMAP_ASSIGN(Writer variance,
-                 graph->Advertise(options.map_topic + "_variance", kGridType, true));
-  Log::Say(fmt::format("joined ROS domain {}{}, for map {} on {}", network.domain,
-                       network.localhost_only ? " on this machine only" : "", Quoted(server.map),
+  WARPMAP_ASSIGN(Writer occupancy, graph->Advertise(options.topics.map.whole, kGridType, true));
+  WARPMAP_ASSIGN(Writer variance, graph->Advertise(options.topics.variance.whole, kGridType, true));
+  Log::Say(fmt::format("joined {}, for map {} on {}", network.Describe(), Quoted(server.map),
                        Escaped(server.server)));
   GridPublisher grids(client, std::move(info), std::move(occupancy), std::move(variance), options,
                       log);

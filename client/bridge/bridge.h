@@ -9,7 +9,8 @@
 namespace warpmap::bridge {
 
 /// Carries scans from the ROS graph to the server, and the map back, until `stop` is set or the
-/// server refuses for good.
-Status RunBridge(const ClientOptions& server, const Options& given, const std::atomic<bool>& stop);
+/// server refuses for good. The options' names must be resolved.
+Status RunBridge(const ClientOptions& server, const Options& options,
+                 const std::atomic<bool>& stop);
 
 }  // namespace warpmap::bridge

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "client/bridge/raw_type.h"
+#include "client/bridge/socket_losses.h"
 #include "client/ros/messages.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
@@ -12,15 +13,6 @@ namespace warpmap::bridge {
 namespace {
 
 constexpr std::string_view kTopicPrefix = "rt/";
-
-/// Loopback has no multicast, so the bridge calls the ports of 100 participants. It does so often,
-/// as a node that starts later may announce itself by multicast alone.
-constexpr std::string_view kLocalhostOnly =
-    "<General><Interfaces><NetworkInterface address=\"127.0.0.1\"/></Interfaces>"
-    "<AllowMulticast>false</AllowMulticast></General>"
-    "<Discovery><ParticipantIndex>auto</ParticipantIndex>"
-    "<MaxAutoParticipantIndex>100</MaxAutoParticipantIndex><SPDPInterval>1 s</SPDPInterval>"
-    "<Peers><Peer address=\"127.0.0.1\"/></Peers></Discovery>";
 
 /// "nav_msgs::msg::dds_::Odometry_" for "nav_msgs/msg/Odometry".
 std::string DdsType(std::string_view type) {
@@ -76,10 +68,9 @@ Status Writer::Write(const std::string& cdr) const {
 }
 
 Result<std::unique_ptr<Graph>> Graph::Join(const Network& network, Log& log) {
-  std::string config(network.localhost_only ? kLocalhostOnly : "");
-  if (!network.cyclone_uri.empty()) config += (config.empty() ? "" : ",") + network.cyclone_uri;
   std::unique_ptr<Graph> graph(new Graph(log));
-  dds_entity_t last = graph->domain_ = dds_create_domain(network.domain, config.c_str());
+  dds_entity_t last = graph->domain_ =
+      dds_create_domain(network.domain, network.CycloneSettings().c_str());
   if (last > 0)
     last = graph->participant_ = dds_create_participant(network.domain, nullptr, nullptr);
   if (last > 0) {
@@ -88,8 +79,9 @@ Result<std::unique_ptr<Graph>> Graph::Join(const Network& network, Log& log) {
   }
   if (last > 0) return graph;
   return MakeError(ErrorCode::kFailedPrecondition,
-                   "cannot join ROS domain {}: {}. Check the network's interfaces{}",
+                   "cannot join ROS domain {}: {}. Check the network's interfaces{}{}",
                    network.domain, dds_strretcode(last),
+                   network.peers.empty() ? "" : " and ROS_STATIC_PEERS",
                    network.cyclone_uri.empty() ? "" : " and CYCLONEDDS_URI");
 }
 
@@ -142,7 +134,7 @@ void Graph::Collect(int32_t reader) {
       continue;
     }
     inbox_bytes_ += sizeof(Arrival) + sample.bytes.size();
-    inbox_.push_back({reader, sample.writer, std::move(sample.bytes)});
+    inbox_.push_back({reader, sample.writer, sample.number, std::move(sample.bytes)});
   }
   arrived_.notify_one();
 }
@@ -166,10 +158,18 @@ std::vector<Message> Graph::Receive(Seconds patience) {
     if (offer == offers_.end()) continue;
     // A writer also reaches the readers that ask for less than it offers.
     const auto reader = readers_.find(offer->second);
-    if (reader != readers_.end() && reader->second.entity == arrival.reader)
-      messages.push_back({offer->second.AsTopic(), std::move(arrival.bytes)});
+    if (reader == readers_.end() || reader->second.entity != arrival.reader) continue;
+    const uint64_t last = std::exchange(reader->second.numbers[arrival.writer], arrival.number);
+    if (last > 0 && arrival.number > last + 1 && !offer->second.reliable) {
+      lost_messages_ += arrival.number - last - 1;
+      losing_.insert(offer->second.topic);
+    }
+    messages.push_back({offer->second.AsTopic(), std::move(arrival.bytes)});
   }
-  for (const uint64_t writer : gone) offers_.erase(writer);
+  for (const uint64_t writer : gone) {
+    offers_.erase(writer);
+    for (auto& [offer, reader] : readers_) reader.numbers.erase(writer);
+  }
   return messages;
 }
 
@@ -241,6 +241,27 @@ void Graph::WarnOfIncompatibleQos() {
     dds_get_offered_incompatible_qos_status(writer.entity_, &status);
     if (status.total_count_change > 0) warn("subscriber", writer.topic_, status.last_policy_id);
   }
+}
+
+void Graph::WarnOfLosses() {
+  const SocketLosses sockets = ReadSocketLosses();
+  for (const std::string& topic : std::exchange(losing_, {})) {
+    log_.Warn("lost " + topic,
+              fmt::format("messages of /{} were lost on their way, {} so far in all. {}",
+                          Escaped(topic), lost_messages_, sockets.Advice()));
+  }
+  // A loss shows by the next message that arrives, and there may be none. A reliable topic's
+  // packets are sent again.
+  if (std::exchange(lost_packets_, sockets.packets) < sockets.packets &&
+      std::ranges::any_of(readers_, [](const auto& entry) { return !entry.first.reliable; })) {
+    packets_lost_at_ = Clock::now();
+    log_.Warn("packets", fmt::format("Linux has dropped {} packets for the bridge so far. {}",
+                                     sockets.packets, sockets.Advice()));
+  }
+}
+
+bool Graph::IsLosingPackets() const {
+  return packets_lost_at_ && Clock::now() - *packets_lost_at_ < Seconds(5);
 }
 
 bool Graph::IsRefused(const std::string& topic) const {

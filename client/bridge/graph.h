@@ -6,6 +6,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <set>
 #include <tuple>
 #include <vector>
@@ -64,6 +65,13 @@ class Graph {
   /// Whether a publisher of this topic was refused so.
   bool IsRefused(const std::string& topic) const;
 
+  /// Counts the messages and packets that have not arrived, and says so.
+  void WarnOfLosses();
+
+  /// As of the last WarnOfLosses().
+  bool IsLosingPackets() const;
+  uint64_t lost_messages() const { return lost_messages_; }
+
  private:
   /// What one reader is for. Publishers of one topic may differ in their QoS.
   struct Offer {
@@ -82,10 +90,12 @@ class Graph {
     int32_t topic = 0;
     int32_t entity = 0;
     bool refused = false;
+    std::map<uint64_t, uint64_t> numbers;  ///< Of each writer's last message.
   };
   struct Arrival {
     int32_t reader = 0;
     uint64_t writer = 0;
+    uint64_t number = 0;
     std::string bytes;
   };
 
@@ -104,6 +114,10 @@ class Graph {
   std::set<uint64_t> departed_;       ///< Their last messages may still be in the inbox.
   std::map<Offer, Reader> readers_;
   std::vector<Writer> writers_;
+  uint64_t lost_messages_ = 0;
+  std::set<std::string> losing_;  ///< The topics of those since the last warning.
+  uint64_t lost_packets_ = 0;
+  std::optional<Clock::time_point> packets_lost_at_;
 
   Mutex mutex_;
   std::condition_variable arrived_;

@@ -95,7 +95,7 @@ void GridPublisher::Run(const std::stop_token& stop) {
     if (status && (!published_at_ || Clock::now() - *published_at_ >= Seconds(options_.map_period)))
       status = PublishChanges();
     if (!status) {
-      log_.Warn("grid", fmt::format("/{} may be out of date: {}", options_.map_topic,
+      log_.Warn("grid", fmt::format("/{} may be out of date: {}", options_.topics.map.whole,
                                     status.error().message));
     }
     std::this_thread::sleep_for(pause);
@@ -123,7 +123,7 @@ Status GridPublisher::Follow(const GridFrame& frame, uint32_t pooling) {
   published_version_.reset();  // A map that was made anew counts its versions anew.
   if (std::exchange(pooling_, pooling) != pooling) {
     Log::Say(fmt::format("/{} now has cells of {:g} m, to stay within --max-cells {}",
-                         options_.map_topic, frame.resolution, options_.max_cells));
+                         options_.topics.map.whole, frame.resolution, options_.max_cells));
   }
   return {};
 }
@@ -171,7 +171,7 @@ Status GridPublisher::Publish(Output& output, const ros::Header& header, const G
     Log::Say(
         fmt::format("publishing /{0} and /{0}_variance in frame \"{1}\" (--map-topic and "
                     "--map-frame override)",
-                    options_.map_topic, Escaped(header.frame)));
+                    options_.topics.map.whole, Escaped(header.frame)));
   }
   output.frame_name = header.frame;
   output.frame = frame;

@@ -1,7 +1,9 @@
 #include <csignal>
 
 #include "client/bridge/bridge.h"
+#include "client/bridge/ros_arguments.h"
 #include "client/cli/sensor_flags.h"
+#include "common/support/errors.h"
 #include "common/support/program.h"
 
 namespace warpmap::bridge {
@@ -38,21 +40,26 @@ void AddPublishingFlags(CLI::App& app, Options& options) {
 
 int Main(int argc, char** argv) {
   Options options;
+  std::vector<char*> arguments(argv, argv + argc);
+  const std::vector<std::string> ros_arguments = TakeRosArguments(arguments);
   cli::CommandLine line(
       "warpmap-ros2", "Streams a ROS 2 robot's scans to a warpmap server, and publishes the map.",
-      [&](const ClientOptions& server) { return RunBridge(server, options, stop_requested); });
+      [&](const ClientOptions& server) -> Status {
+        WARPMAP_ASSIGN(const Options resolved, ResolveNames(options, ros_arguments));
+        return RunBridge(server, resolved, stop_requested);
+      });
   AddScanFlags(line.app(), options);
   AddPublishingFlags(line.app(), options);
   line.app().get_option("--wait")->description("Give up if the server is not up by then [never]");
   line.app().footer(
-      "It reads ROS_DOMAIN_ID, ROS_LOCALHOST_ONLY and CYCLONEDDS_URI. Example:\n"
+      "It takes --ros-args, and reads ROS's variables for discovery and CYCLONEDDS_URI. Example:\n"
       "  warpmap-ros2 --namespace robot1 --publish-tf");
   // A second signal ends it at once.
   struct sigaction action {};
   action.sa_handler = [](int) { stop_requested = true; };
   action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
   for (const int signal : {SIGINT, SIGTERM}) sigaction(signal, &action, nullptr);
-  return line.Run(argc, argv);
+  return line.Run(static_cast<int>(arguments.size()), arguments.data());
 }
 
 }  // namespace

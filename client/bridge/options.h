@@ -8,6 +8,20 @@
 
 namespace warpmap::bridge {
 
+struct GridTopics {
+  std::string whole;
+  std::string updates;
+};
+
+/// The topics that the bridge does not find by itself, as ResolveNames() gives them.
+struct Topics {
+  GridTopics map;
+  GridTopics variance;
+  std::string pose;
+  std::string initial_pose;
+  std::string diagnostics;
+};
+
 struct Options {
   std::string space;  ///< The robot's namespace. Once resolved, empty or with a slash at its end.
 
@@ -21,6 +35,8 @@ struct Options {
   double map_period = 1;         ///< The least seconds between two grids.
   size_t max_cells = 4'000'000;  ///< Of a grid, at one byte each.
   bool publish_tf = false;
+
+  Topics topics;
 };
 
 }  // namespace warpmap::bridge

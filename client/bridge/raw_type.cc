@@ -1,6 +1,7 @@
 #include "client/bridge/raw_type.h"
 
 #include <dds/ddsi/ddsi_serdata.h>
+#include <dds/ddsi/q_protocol.h>
 #include <dds/ddsi/q_radmin.h>
 
 #include <algorithm>
@@ -13,6 +14,7 @@ namespace {
 struct RawData : ddsi_serdata {
   std::string bytes;  ///< Padded to a multiple of four, up to which Cyclone reads.
   size_t size = 0;
+  uint64_t number = 0;
 };
 
 const RawData& Raw(const ddsi_serdata* data) { return *static_cast<const RawData*>(data); }
@@ -29,6 +31,10 @@ RawData* NewRawData(const ddsi_sertype* type, ddsi_serdata_kind kind, size_t siz
 ddsi_serdata* FromFragments(const ddsi_sertype* type, ddsi_serdata_kind kind, const nn_rdata* part,
                             size_t size) {
   RawData* data = NewRawData(type, kind, size);
+  // Cyclone has put the header into this machine's byte order.
+  Data_DataFrag_common_t header{};
+  std::memcpy(&header, NN_RMSG_PAYLOADOFF(part->rmsg, NN_RDATA_SUBMSG_OFF(part)), sizeof(header));
+  data->number = (static_cast<uint64_t>(header.writerSN.high) << 32U) + header.writerSN.low;
   for (; part != nullptr; part = part->nextfrag) {
     const size_t end = std::min<size_t>(part->maxp1, size);
     if (part->min >= end) continue;
@@ -132,8 +138,9 @@ std::vector<RawSample> TakeRawSamples(dds_entity_t reader) {
   ddsi_serdata* data = nullptr;
   dds_sample_info_t info{};
   while (dds_takecdr(reader, &data, 1, &info, DDS_ANY_STATE) == 1) {
+    const RawData& raw = Raw(data);
     if (info.valid_data)
-      samples.push_back({info.publication_handle, Raw(data).bytes.substr(0, Raw(data).size)});
+      samples.push_back({info.publication_handle, raw.number, raw.bytes.substr(0, raw.size)});
     ddsi_serdata_unref(data);
   }
   return samples;

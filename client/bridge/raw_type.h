@@ -11,6 +11,7 @@ namespace warpmap::bridge {
 
 struct RawSample {
   dds_instance_handle_t writer = 0;
+  uint64_t number = 0;  ///< Its writer counts its samples from 1.
   std::string bytes;
 };
 

@@ -21,6 +21,15 @@ bool HasLaser(const Publications& all, const std::string& space) {
   });
 }
 
+std::string ExplainPublisher(const Graph& graph, const std::string& topic) {
+  if (graph.IsRefused(topic))
+    return fmt::format("the publisher of /{} has an incompatible QoS", Escaped(topic));
+  if (!graph.IsLosingPackets())
+    return fmt::format("the publisher of /{} is silent", Escaped(topic));
+  return fmt::format("the messages of /{} may all be lost, as packets are (net.core.rmem_max)",
+                     Escaped(topic));
+}
+
 }  // namespace
 
 bool IsCandidate(const ros::Topic& topic, const Publications& all, const Options& options) {
@@ -43,9 +52,9 @@ std::string ExplainSilence(const Graph& graph, const Network& network, const Opt
   const Publications all = graph.publications();
   if (all.empty()) {
     return fmt::format(
-        "there is no publisher of any topic in ROS domain {}{}. Give the bridge the robot's "
-        "ROS_DOMAIN_ID and ROS_LOCALHOST_ONLY, and in a container the host's network",
-        network.domain, network.localhost_only ? " on this machine" : "");
+        "there is no publisher of any topic in {}. Give the bridge the robot's ROS_DOMAIN_ID and "
+        "its variables for discovery, and in a container the host's network",
+        network.Describe());
   }
   std::set<std::string> reasons;
   std::set<std::string> others;
@@ -57,8 +66,7 @@ std::string ExplainSilence(const Graph& graph, const Network& network, const Opt
                                    Escaped(topic.type)));
       }
     } else if (asked || (options.scans.topic.empty() && IsCandidate(topic, all, options))) {
-      reasons.insert(fmt::format("the publisher of /{} {}", Escaped(name),
-                                 graph.IsRefused(name) ? "has an incompatible QoS" : "is silent"));
+      reasons.insert(ExplainPublisher(graph, name));
     } else {
       others.insert("/" + Escaped(name));
     }

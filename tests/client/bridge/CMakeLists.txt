@@ -14,6 +14,7 @@ warpmap_library(ros_peer SOURCES ros_messages.cc ros_peer.cc
 target_include_directories(warpmap_ros_peer SYSTEM PRIVATE ${WARPMAP_FAST_DDS_HEADERS})
 target_compile_options(warpmap_ros_peer PRIVATE -O0)
 
-warpmap_test(bridge SOURCES publishing_test.cc scans_test.cc ../../release/bridge_test.cc
-             LINKS warpmap_ros_peer)
+warpmap_test(bridge
+  SOURCES environment_test.cc publishing_test.cc scans_test.cc ../../release/bridge_test.cc
+  LINKS warpmap_bridge warpmap_ros_peer)
 add_dependencies(bridge_test warpmap-ros2)

@@ -10,7 +10,12 @@ namespace warpmap::test {
 struct Ros2Bridge : testing::Test {
   /// Always on loopback, and without multicast.
   Words Command(const Words& flags, const Words& environment = {}) const {
-    return Words{"env", "-u", "CYCLONEDDS_URI", "ROS_LOCALHOST_ONLY=1",
+    return Words{"env",
+                 "-u",
+                 "CYCLONEDDS_URI",
+                 "-u",
+                 "ROS_SECURITY_ENABLE",
+                 "ROS_LOCALHOST_ONLY=1",
                  "ROS_DOMAIN_ID=" + std::to_string(peer.domain())} +
            environment + Words{Program("warpmap-ros2"), "--server", server.address()} + flags;
   }

@@ -60,12 +60,15 @@ int BindPort(int kind, int port) {
   return -1;
 }
 
+constexpr int kPortsPerDomain = 250;
+
+int FirstPortOf(int domain) { return 7400 + kPortsPerDomain * domain; }
+
 /// A domain whose UDP ports are all free. Other tests keep off it while its first TCP port is held.
 std::pair<int, int> ClaimDomain() {
-  constexpr int kPortsPerDomain = 250;
   for (int tried = 0; tried < 60; ++tried) {
     const int domain = 40 + (getpid() + tried) % 60;
-    const int first = 7400 + kPortsPerDomain * domain;
+    const int first = FirstPortOf(domain);
     const int claim = BindPort(SOCK_STREAM, first);
     if (claim < 0) continue;
     int port = first;
@@ -76,7 +79,7 @@ std::pair<int, int> ClaimDomain() {
   throw std::runtime_error("no DDS domain is free");
 }
 
-dds::DomainParticipantQos LoopbackOnly() {
+dds::DomainParticipantQos LoopbackOnly(int domain, RosPeer::Calls calls) {
   dds::DomainParticipantQos qos;
   const auto udp = std::make_shared<eprosima::fastdds::rtps::UDPv4TransportDescriptor>();
   udp->interfaceWhiteList = {"127.0.0.1"};
@@ -86,6 +89,8 @@ dds::DomainParticipantQos LoopbackOnly() {
   rtps::Locator_t loopback;
   rtps::IPLocator::setIPv4(loopback, 127, 0, 0, 1);
   qos.wire_protocol().builtin.metatrafficUnicastLocatorList.push_back(loopback);
+  // No participant takes the last port of a domain.
+  if (calls == RosPeer::Calls::kNobody) loopback.port = FirstPortOf(domain + 1) - 1;
   qos.wire_protocol().builtin.initialPeersList.push_back(loopback);
   return qos;
 }
@@ -114,6 +119,8 @@ Entity* Created(Entity* entity) {
 }  // namespace
 
 struct RosPeer::Parts {
+  explicit Parts(Calls calls) : calls(calls) {}
+
   dds::Topic* TopicOf(const std::string& name, const std::string& type) {
     dds::Topic*& topic = topics[name];
     if (topic != nullptr) return topic;
@@ -124,10 +131,11 @@ struct RosPeer::Parts {
     return topic = Created(participant->create_topic("rt" + name, mangled, dds::TOPIC_QOS_DEFAULT));
   }
 
+  Calls calls;
   std::pair<int, int> domain_and_claim = ClaimDomain();
   dds::DomainParticipant* participant =
       Created(dds::DomainParticipantFactory::get_instance()->create_participant(
-          domain_and_claim.first, LoopbackOnly()));
+          domain_and_claim.first, LoopbackOnly(domain_and_claim.first, calls)));
   dds::Publisher* publisher = Created(participant->create_publisher(dds::PUBLISHER_QOS_DEFAULT));
   dds::Subscriber* subscriber =
       Created(participant->create_subscriber(dds::SUBSCRIBER_QOS_DEFAULT));
@@ -137,7 +145,7 @@ struct RosPeer::Parts {
   std::map<std::string, std::vector<std::string>> received;
 };
 
-RosPeer::RosPeer() : parts_(std::make_unique<Parts>()) {}
+RosPeer::RosPeer(Calls calls) : parts_(std::make_unique<Parts>(calls)) {}
 
 RosPeer::~RosPeer() {
   parts_->participant->delete_contained_entities();

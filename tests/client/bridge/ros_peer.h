@@ -17,7 +17,10 @@ struct PeerQos {
 /// are named as "/scan", and types as "sensor_msgs/msg/LaserScan".
 class RosPeer {
  public:
-  RosPeer();
+  /// Whom it announces itself to. It always answers.
+  enum class Calls { kThisMachine, kNobody };
+
+  explicit RosPeer(Calls calls = Calls::kThisMachine);
   ~RosPeer();
 
   int domain() const;

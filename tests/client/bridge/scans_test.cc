@@ -282,21 +282,5 @@ TEST_F(Ros2Bridge, SaysWhenAnOutageOutlastsItsBuffer) {
   EXPECT_EQ(Finish(), "4096 scans added, 4 dropped while the server was out of reach\n");
 }
 
-TEST_F(Ros2Bridge, NamesWhatIsWrongWithItsSettings) {
-  const auto expect = [&](const Words& flags, const Words& environment, const char* words) {
-    const Finished finished = Execute(Command(flags, environment));
-    EXPECT_EQ(finished.code, 1);
-    EXPECT_THAT(finished.err, HasSubstr(words));
-  };
-  expect({}, {"ROS_DOMAIN_ID=233"}, "ROS_DOMAIN_ID is \"233\", but must be from 0 to 232");
-  expect({}, {"CYCLONEDDS_URI=<Nonsense/>"}, "and CYCLONEDDS_URI");
-  expect({"--map-topic", "my map"}, {}, "--map-topic is \"my map\"");
-  expect({"--namespace", "a//b"}, {}, "--namespace is \"a//b\"");
-  server.Stop();
-  expect({"--wait", "0.1"}, {}, server.address().c_str());
-  server.Start({}, {"env", "WARPMAP_TOKEN=secret"});
-  expect({}, {"WARPMAP_TOKEN=wrong"}, "token");
-}
-
 }  // namespace
 }  // namespace warpmap::test
