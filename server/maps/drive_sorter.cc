@@ -12,6 +12,12 @@ namespace {
 
 double MetresBetween(const Pose& a, const Pose& b) { return std::hypot(a.x - b.x, a.y - b.y); }
 
+/// Metres by which a wall some way off is misplaced.
+double MissOf(const Pose& claimed, const Pose& fitted) {
+  constexpr double kArm = 4;
+  return MetresBetween(claimed, fitted) + kArm * std::abs(WrapAngle(claimed.yaw - fitted.yaw));
+}
+
 bool IsZero(const Pose& pose) {
   constexpr double kRounding = 1e-9;
   return std::hypot(pose.x, pose.y, pose.yaw) < kRounding;
@@ -87,8 +93,14 @@ const Drive* DriveSorter::Continued(const StoredScan& stored, const SourceProgre
   }
   // A gap in the scans is no new frame, nor is the next file of one recording. The map can tell.
   if (own == nullptr || own->is_held() || BeginsAtOrigin(scan.pose)) return nullptr;
-  const ClaimVerdict verdict = CheckClaim(tiles_(), resolution_, Claimed(stored, *own), {});
-  return verdict.vote >= kDrives.continuing_vote ? own : nullptr;
+  const Scan carried = Claimed(stored, *own);
+  const ClaimVerdict verdict = CheckClaim(tiles_(), resolution_, carried, {});
+  if (verdict.vote < kDrives.continuing_vote) return nullptr;
+  // A robot that has been found anew reports its place in the map, which needs no correction.
+  const Pose fitted = Compose(carried.pose, verdict.slip);
+  const bool is_in_map_frame =
+      own->name != scan.drive && MissOf(scan.pose, fitted) < MissOf(carried.pose, fitted);
+  return is_in_map_frame ? nullptr : own;
 }
 
 Drive DriveSorter::Begin(const Scan& scan, const Drive* before) {
