@@ -20,9 +20,11 @@ void AddFixed(PoseGraph& graph, const FixedGround& ground) {
   std::map<std::pair<double, double>, std::vector<match::Surfel>> squares;
   for (const auto& [place, normal] : ground.surfaces) {
     squares[{middle(place.x), middle(place.y)}].push_back(
-        {static_cast<float>(place.x - middle(place.x)),
-         static_cast<float>(place.y - middle(place.y)), static_cast<float>(normal.x),
-         static_cast<float>(normal.y)});
+        {.x = static_cast<float>(place.x - middle(place.x)),
+         .y = static_cast<float>(place.y - middle(place.y)),
+         .normal_x = static_cast<float>(normal.x),
+         .normal_y = static_cast<float>(normal.y),
+         .is_from_cells = true});
   }
   if (squares.empty()) return;
   const size_t source =

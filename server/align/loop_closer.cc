@@ -69,8 +69,10 @@ std::vector<LoopCloser::Proposal> LoopCloser::ProposeNearBy(size_t keyframe) con
              (!is_wide || match::IsWide(other.window));
     };
     if (!proposals.empty() && (!is_wide || std::ranges::any_of(proposals, covers))) continue;
-    // Wide searches are dear, and the next keyframe sees much the same.
-    if (is_wide && keyframes_seen_ % kLoop.wide_search_interval != 0) continue;
+    // Wide searches are dear, and the next keyframe sees much the same. A robot that stays parked
+    // after its start has no next one.
+    if (is_wide && keyframes_seen_ > 1 && keyframes_seen_ % kLoop.wide_search_interval != 0)
+      continue;
     proposals.push_back(proposal);
     if (proposals.size() == kLoop.most_proposals) break;
   }

@@ -66,7 +66,9 @@ Belief Constrain(const Outline& target, const Outline& moving, const Pose& pose,
     const Surfel* other = target.Counterpart(surfel, horizon);
     if (other == nullptr) continue;
     const Gap gap(surfel, *other);
-    double weight = 1 / Square(1 + Square(gap.size / tolerance));  // Geman-McClure.
+    const bool is_coarse = surfel.is_from_cells || other->is_from_cells;
+    const double scale = is_coarse ? std::max(tolerance, kFit.cells_tolerance) : tolerance;
+    double weight = 1 / Square(1 + Square(gap.size / scale));  // Geman-McClure.
     if (surfel.is_sparse || other->is_sparse) weight *= kFit.sparse_weight;
     // A line that is fitted across a corner depends on the view, and would stretch an aisle.
     weight /= 1 + (Square(surfel.normal_x - other->normal_x) +

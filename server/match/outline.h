@@ -19,6 +19,7 @@ struct Surfel {
   bool is_sparse = false;  ///< Its neighbours are far: the beams graze the surface, or have spread.
   /// It is on no straight wall, so perhaps on a person, and has not been seen to stay where it is.
   bool may_move = false;
+  bool is_from_cells = false;  ///< It was traced in a map, and is good to about a cell.
 
   bool operator==(const Surfel&) const = default;
 };
@@ -43,7 +44,8 @@ class Placement {
             cos_ * s.normal_x - sin_ * s.normal_y,
             sin_ * s.normal_x + cos_ * s.normal_y,
             s.is_sparse,
-            s.may_move};
+            s.may_move,
+            s.is_from_cells};
   }
 
  private:

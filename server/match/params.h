@@ -58,6 +58,9 @@ inline constexpr FreeSpaceParams kFreeSpace;
 struct FitParams {
   /// Surfaces further apart than this count as different ones, once poses have settled.
   double finest_tolerance = 0.05;
+  /// The same for a wall that was traced in cells. Both walls of a corridor may lie too deep, and
+  /// a finer fit would cling to one of them.
+  double cells_tolerance = 0.15;
   float least_normal_agreement = 0.8F;  ///< The cosine of 37 degrees.
   float least_horizon = 0.3F;           ///< How far a counterpart is looked for,
   double horizon_in_tolerances = 2.5;   ///< or this, if it is more.

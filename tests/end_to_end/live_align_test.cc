@@ -1,6 +1,7 @@
 #include "tests/end_to_end/aligning.h"
 
 #include "tests/end_to_end/trouble.h"
+#include "tests/support/outings.h"
 #include "tests/support/sites.h"
 
 namespace warpmap::test {
@@ -44,6 +45,38 @@ TEST_F(LiveAlign, ARobotThatJoinsLaterGetsACorrectionToo) {
     return correction &&
            Apart(Compose(*correction, late.scans[59].pose), late.truth[59]) < kWellAligned;
   }));
+}
+
+TEST_F(LiveAlign, ARobotThatReportsItsTruePlaceUnderANewNameIsNotCorrectedAgain) {
+  // Until its odometry is off by less than a claim may be, but clearly.
+  size_t count = 20;
+  const auto drift = [&] { return Apart(tour.scans[count].pose, tour.truth[count]); };
+  while (drift() < 0.3) ++count;
+  ASSERT_LT(drift(), 0.6);
+  Drive(0, count);
+  Must(client.RebuildMap({{"align.live", "false"}}));
+  Scan found = tour.Surveyed()[count];
+  found.drive = "found";
+  Push(client, {&found, 1});
+  EXPECT_EQ(Listed(client).back().pose, found.pose);
+}
+
+TEST_F(LiveAlign, ARobotThatStaysWhereItStartedOnAnImportedMapIsNotBlurredOrPulledToAWall) {
+  const Client survey = server.Connect("survey");
+  Must(survey.CreateMap({{"align.live", "false"}}));
+  const sim::World office = OfficeFromItsDock();
+  Push(survey, Survey(office, {.count = 130}).scans);
+  ASSERT_EQ(server.Cli({"export", server.files / "map.yaml", "--map", "survey"}).code, 0);
+  ASSERT_EQ(server.Cli({"import", server.files / "map.yaml"}).code, 0);
+  // In a corridor whose walls both lie 0.05 m too deep in the picture.
+  const Outing parked = Survey(office, {.first = 1, .count = 1});
+  Scan scan = parked.scans[0];
+  scan.pose.y += 0.04;
+  const uint64_t version = Push(client, {&scan, 1}).back().version;
+  ASSERT_TRUE(Eventually([&] { return Must(client.Info()).version > version; }));
+  const Scan aligned = Listed(client).back();
+  EXPECT_NEAR(aligned.pose.y, parked.truth[0].y, 0.025);
+  EXPECT_LT(aligned.covariance[4], 0.05 * 0.05);
 }
 
 TEST_F(LiveAlign, GoesOnAfterAKill) {
