@@ -3,6 +3,16 @@
 #include <cmath>
 
 namespace warpmap {
+namespace {
+
+/// Whether a cell is less than an obstacle that one good view has shown.
+bool IsFaint(const HeightLayer& layer, size_t cell) {
+  constexpr float kSureMean = 0.5F;
+  constexpr float kGoodView = 5;
+  return layer.mean[cell] < kSureMean || layer.weight[cell] < kGoodView;
+}
+
+}  // namespace
 
 const HeightLayer* LayerAt(std::optional<float> height, std::span<const HeightLayer> layers) {
   const HeightLayer* nearest = nullptr;
@@ -45,8 +55,10 @@ bool FoldIntoLayers(std::optional<float> height, absl::FunctionRef<bool(HeightLa
 Tile CombineLayers(std::vector<HeightLayer> layers) {
   if (layers.size() == 1) return {layers[0]};
   Tile tile;
+  const HeightLayer* any = LayerAt({}, layers);
   for (const HeightLayer& layer : layers) {
     for (size_t i = 0; i < kTileCells; ++i) {
+      if (any != nullptr && IsFaint(layer, i) && KnowsBetter(*any, layer, i)) continue;
       const bool occupied = layer.mean[i] > 0 || tile.mean[i] > 0;
       const bool better = occupied ? layer.mean[i] > tile.mean[i] : layer.mean[i] < tile.mean[i];
       const bool wins = layer.weight[i] > 0 && (better || tile.weight[i] <= 0);

@@ -20,8 +20,15 @@ const HeightLayer* LayerAt(std::optional<float> height, std::span<const HeightLa
 bool FoldIntoLayers(std::optional<float> height, absl::FunctionRef<bool(HeightLayer&)> fold,
                     Tile& tile);
 
+/// The layer without a height has had every sensor's votes. Whether it has far more than `own`, as
+/// where an imported map meets a sensor's first scans.
+inline bool KnowsBetter(const HeightLayer& any, const HeightLayer& own, size_t cell) {
+  return any.weight[cell] > 2 * own.weight[cell];
+}
+
 /// The tile of one or more layers. In each cell the most occupied wins, if any holds it occupied,
-/// and else the one that is surest of its being free.
+/// and else the one that is surest of its being free. The blur of a poor pose does not count
+/// against a layer that KnowsBetter().
 Tile CombineLayers(std::vector<HeightLayer> layers);
 
 }  // namespace warpmap

@@ -16,7 +16,11 @@ TileCells Quantised(const Tile& tile, std::optional<float> height) {
   const HeightLayer* own = height ? LayerAt(height, tile.Layers()) : nullptr;
   const bool is_other_height = own == nullptr && height && tile.Layers()[0].height;
   const float most = is_other_height ? CellGrid::kSolid : 100;
-  const CellValues& means = own == nullptr ? tile.mean : own->mean;
+  CellValues means = own == nullptr ? tile.mean : own->mean;
+  if (const HeightLayer* any = LayerAt({}, tile.Layers()); own != nullptr && any != nullptr) {
+    for (size_t i = 0; i < kTileCells; ++i)
+      means[i] = KnowsBetter(*any, *own, i) ? any->mean[i] : means[i];
+  }
   TileCells cells{};
   for (size_t i = 0; i < kTileCells; ++i)
     cells[i] = static_cast<int8_t>(std::min(std::max(100 * means[i], -100.0F), most));
@@ -45,9 +49,8 @@ void Draw(const TileCells& cells, TileKey key, int shift, CellGrid& grid) {
 }  // namespace
 
 CellGrid CellsOf(const TileMap& tiles, double resolution, const CellChoice& choice) {
-  constexpr double kSmallestCell = 0.07;
   int shift = 0;
-  while (shift < kTileShift && resolution * (1 << shift) < kSmallestCell) ++shift;
+  while (shift < kTileShift && resolution * (1 << shift) < CellGrid::kSmallestCell) ++shift;
   CellGrid grid(resolution * (1 << shift));
 
   const auto tile_at = [&](const Point& point) {

@@ -14,7 +14,7 @@ namespace warpmap {
 
 /// Raise this whenever the same scans and settings would give other tiles, so that stored
 /// snapshots are folded again.
-inline constexpr uint64_t kFoldVersion = 4;
+inline constexpr uint64_t kFoldVersion = 5;
 
 /// What one scan has to say under one method, ready to be folded into each tile that it touches.
 class Evidence {

@@ -24,7 +24,9 @@ class CellGrid {
   /// A chunk's column and row.
   using Key = std::pair<int64_t, int64_t>;
 
-  /// `cell` is in metres, and must be at least 0.07.
+  static constexpr double kSmallestCell = 0.07;
+
+  /// `cell` is in metres, and at least the smallest.
   explicit CellGrid(double cell = 0.1) : cell_(cell) {}
 
   static Key KeyOf(int64_t column, int64_t row) {

@@ -4,6 +4,7 @@
 #include "server/match/planar.h"
 #include "tests/support/local_map.h"
 #include "tests/support/outings.h"
+#include "tests/support/scenes.h"
 
 namespace warpmap::test {
 namespace {
@@ -37,6 +38,18 @@ Pose AnyStart(const sim::World& world, Random& random) {
     if (!world.IsSolid(at) && world.SurfaceDistance(at) > 0.4)
       return {at.x, at.y, random.Uniform(-3.14, 3.14)};
   }
+}
+
+TEST(Locating, AFewPoorScansAtItsHeightDoNotHideAMapThatHasNone) {
+  LocalMap map;
+  for (int i = 0; i < 100; ++i) map.Add(Look(Room(), {-2 + 0.04 * i, 0, 0}, i));
+  Scan scan = Look(Room(), {0.2, 0.3, 0.2});
+  scan.height = 0.3;
+  scan.pose.y += 0.2;
+  scan.covariance = CovarianceFromDeviations(0.2, 0.2, 0.1);
+  map.Add(std::vector(4, scan));
+  EXPECT_TRUE(IsFoundAt(Must(Locate(map.tiles, 0.1, {&scan, 1}, {.near = scan.pose})),
+                        {0.2, 0.3, 0.2}, 0.05));
 }
 
 TEST(Locating, OverManySeededStartsNoneIsWrongAndTheEllipsesHoldTheTruth) {

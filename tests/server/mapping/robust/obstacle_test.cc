@@ -160,6 +160,23 @@ TEST(Obstacle, APasserByLeavesNoTrailBeforeAParkedRobot) {
   EXPECT_TRUE(trial.IsSafe({{1.5, -3}, {1.5, 3}}, 0.4));
 }
 
+TEST(Heights, APoorPoseDoesNotThickenTheWallsOfAMapWithoutHeights) {
+  LocalMap map;
+  for (int i = 0; i < 50; ++i) map.Add(Look(Room(), {-1 + 0.04 * i, 0, 0}, i));
+  Scan poor = Look(Room(), {});
+  poor.height = 0.3;
+  poor.covariance = CovarianceFromDeviations(0.5, 0.5, 0.1);
+  map.Add(std::vector(4, poor));
+  EXPECT_LT(map.At(3.8, 0).probability, 0.2);
+
+  // One good view still shows what only that height can see.
+  sim::World with_crate = Room();
+  with_crate.solids.push_back(sim::Box({2, -0.3}, {2.6, 0.3}));
+  Scan good = Look(with_crate, {0.5, 0, 0});
+  good.height = 0.15;
+  EXPECT_GT(map.Add(good).At(2.05, 0).probability, 0.65);
+}
+
 TEST(Heights, ASensorClearsOnlyWhatWasSeenAtItsOwnHeightOrAtNone) {
   const sim::World with_crate = With(Hall(), sim::Box({1, -0.3}, {1.6, 0.3}));
   const std::optional<double> none;
