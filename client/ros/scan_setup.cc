@@ -328,16 +328,23 @@ class SetupChooser {
   /// Nothing if the two never speak of the same time.
   std::optional<Disagreement> Compare(const PoseTopic& entry) const {
     constexpr size_t kSamplesPerRun = 200;
+    // A localiser dates its correction ahead, so at a pose's stamp tf still has the one before.
+    constexpr std::array<double, 4> kPostdatings = {0, 0.5, 1, 2};
     const RobotLocator locator(history_, setup_, options_);
     std::vector<double> distances;
     for (const Track::Run& run : entry.poses.runs()) {
       for (size_t i = 0; i < run.size(); i += 1 + run.size() / kSamplesPerRun) {
         const Moment then = {run[i].stamp, run[i].arrival};
-        const auto robot = TfKnows(entry) ? tree_.Find(entry.frame, setup_.robot_frame, then)
-                                          : locator.Motion(then, then);
-        if (!robot) continue;
-        const Pose step = Between(FromAbove(*robot), FromAbove(run[i].place));
-        distances.push_back(std::hypot(step.x, step.y, step.yaw));
+        double least = HUGE_VAL;
+        for (const double seconds : kPostdatings) {
+          const auto robot = TfKnows(entry) ? tree_.Find(entry.frame, setup_.robot_frame, then,
+                                                         then.After(seconds))
+                                            : locator.Motion(then, then);
+          if (!robot) continue;
+          const Pose step = Between(FromAbove(*robot), FromAbove(run[i].place));
+          least = std::min(least, std::hypot(step.x, step.y, step.yaw));
+        }
+        if (least < HUGE_VAL) distances.push_back(least);
       }
     }
     if (distances.empty()) return std::nullopt;
