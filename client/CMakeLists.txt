@@ -25,6 +25,11 @@ warpmap_library(calibrate
           calibrate/sweep_estimate.cc
   LINKS warpmap_outline)
 
+warpmap_library(localise
+  SOURCES localise/ground.cc localise/map_fit.cc localise/odometry_watch.cc localise/smoother.cc
+          localise/tracker.cc
+  LINKS warpmap_match)
+
 warpmap_library(ros
   SOURCES ros/cloud_origin.cc ros/cloud_placer.cc ros/laser_study.cc ros/lift_watch.cc
           ros/message_history.cc ros/messages.cc ros/own_topics.cc ros/point_cloud.cc

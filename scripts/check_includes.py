@@ -18,10 +18,12 @@ ALLOWED = {
     "client/library": "common api",
     "client/sim": "common",
     "client/calibrate": "common server/match",
+    "client/localise": "common server/match",
     "client/ros": "common client/calibrate eigen",
     "client/formats": "common client/calibrate client/ros eigen sqlite",
     "client/cli": "common client/calibrate client/library client/formats client/ros client/sim api",
-    "client/bridge": "common client/library client/formats client/ros client/cli dds",
+    "client/bridge": "common client/library client/localise client/formats client/ros client/cli "
+                     "dds",
     "client/examples": "common client/library",
     "server/gp": "common eigen",
     "server/grid": "common",

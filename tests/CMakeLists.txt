@@ -54,6 +54,8 @@ warpmap_test(align
           server/match/matching_test.cc
   LINKS warpmap_align warpmap_locate)
 
+warpmap_test(localise SOURCES client/localise/tracker_test.cc LINKS warpmap_localise)
+
 warpmap_test(client
   SOURCES client/formats/carmen_test.cc client/formats/json_lines_test.cc
           client/formats/points_csv_test.cc client/formats/pose_graph_test.cc
@@ -137,8 +139,8 @@ warpmap_test(keeping
 
 target_compile_definitions(drives_test PRIVATE WARPMAP_POWER_CUT="$<TARGET_FILE:power_cut>")
 
-add_subdirectory(bench)
 add_subdirectory(client/bridge)
+add_subdirectory(bench)
 add_subdirectory(soak)
 
 # Only the fuzz preset links these, but every build compiles them, so that they cannot rot.

@@ -121,6 +121,17 @@ double VoteOf(const Agreement& agreement, bool began_at_origin) {
          (ramp(kAcceptance.agreeing_conflicts - conflicts) - ramp(conflicts - contradicting));
 }
 
+Fitness JudgeFit(const Agreement& agreement) {
+  const double known = KnownOf(agreement);
+  if (known < kAcceptance.least_known_share) return Fitness::kUnknown;
+  const double conflicts = agreement.conflicts() / known;
+  if (VoteOf(agreement, false) < 0) return Fitness::kContradicted;
+  if (agreement.matched < kAcceptance.fair_matched_share ||
+      conflicts > kAcceptance.agreeing_conflicts)
+    return Fitness::kPoor;
+  return conflicts > kAcceptance.clean_conflicts ? Fitness::kFair : Fitness::kClean;
+}
+
 PlaceDemand DemandAnywhere(size_t sightings) {
   const double growth =
       std::min(std::sqrt(static_cast<double>(sightings)), kAcceptance.most_run_growth);

@@ -90,6 +90,13 @@ struct AcceptanceParams {
   double contradicting_origin = 0.25;
   double vote_ramp = 0.15;
   double refuting_vote = -0.5;
+
+  // One scan of a robot that is being tracked. See Fitness; shares are of a whole scan.
+  double least_known_share = 0.15;
+  double fair_matched_share = 0.3;
+  double clean_conflicts = 0.12;  ///< Of its hits on known ground.
+  double least_leap_lead = 0.15;  ///< Evidence by which another place must beat the expected one.
+  double guide_slack = 0.02;      ///< And by which the server's place may trail.
 };
 inline constexpr AcceptanceParams kAcceptance;
 
@@ -148,6 +155,18 @@ inline bool IsRival(double score, double best_score) {
 
 /// See ClaimVote. `agreement` is a Hypothesis's, so a run's vote is that of all its sightings.
 double VoteOf(const Agreement& agreement, bool began_at_origin);
+
+/// How well one scan lies in a grid, from the worst to the best.
+enum class Fitness {
+  kContradicted,  ///< More than a site's change explains.
+  kUnknown,       ///< Hardly any of it is on known ground.
+  kPoor,
+  kFair,   ///< It agrees as a claim must, and on enough walls.
+  kClean,  ///< It has so few conflicts that it may overrule the odometry.
+};
+
+/// `agreement` is InSightings().
+Fitness JudgeFit(const Agreement& agreement);
 
 enum class Finding {
   kFound,

@@ -140,6 +140,22 @@ Belief FitToGrid(const CellGrid& grid, const Sighting& sighting, const Belief& p
   return fit;
 }
 
+double MeanGap(const CellGrid& grid, const Sighting& sighting, const Pose& pose) {
+  CellReader cells(grid, pose.x, pose.y);
+  const Placement turn({0, 0, pose.yaw});
+  double sum = 0;
+  double count = 0;
+  for (const Surfel& own : sighting.hits) {
+    if (IsClutter(own)) continue;
+    const Surfel hit = InCells(turn, own, static_cast<float>(1 / grid.cell()));
+    if (const auto gap = GapToWall(cells, hit, static_cast<float>(kGridFit.finest_reach))) {
+      sum += *gap - grid.wall_inset();
+      ++count;
+    }
+  }
+  return count < kFit.least_surfels ? 0 : grid.cell() * sum / count;
+}
+
 Agreement CompareWithGrid(const CellGrid& grid, const Sighting& sighting, const Pose& pose,
                           std::vector<Fate>* fates) {
   CellReader cells(grid, pose.x, pose.y);

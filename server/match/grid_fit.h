@@ -28,6 +28,9 @@ struct Sighting {
 /// within `reach` metres of each. The result's information is that of the walls alone.
 Belief FitToGrid(const CellGrid& grid, const Sighting& sighting, const Belief& prior, double reach);
 
+/// Metres by which the hits lie before their walls, on average. 0 if too few have one near.
+double MeanGap(const CellGrid& grid, const Sighting& sighting, const Pose& pose);
+
 enum class Fate : uint8_t { kUnknown, kMatched, kInConflict };
 
 /// Counts each hit once: as seen through if its beam crosses a wall, else as matched if it lies on

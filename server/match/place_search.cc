@@ -40,9 +40,8 @@ class Follower {
     // A seed's pose is only where the search's lattice came nearest, and must not hold it back.
     const Matrix3 information =
         covariance.inverse() * (index == hypothesis_.seed ? kPlaceSearch.seed_pull : 1);
-    const Belief fit = FitToGrid(grid_, sighting, {pose, information},
-                                 std::min(kPlaceSearch.reach_deviations * BlurOf(covariance),
-                                          kPlaceSearch.longest_reach * grid_.cell()));
+    const Belief fit =
+        FitToGrid(grid_, sighting, {pose, information}, ReachOfFit(grid_, covariance));
     fates_.clear();
     const Agreement agreement = CompareWithGrid(grid_, sighting, fit.pose, &fates_);
     // The map errs alike for neighbouring sightings, so they cannot narrow each other for ever.
@@ -52,12 +51,10 @@ class Follower {
         fit.pose, ((covariance + doubt).inverse() + fit.information).inverse(), agreement};
     hypothesis_.is_firm |=
         SpreadOfInformation(fit.information).position < kPlaceSearch.firm_within * grid_.cell();
-    const double weight = HitWeight(agreement);
+    const Agreement own = InSightings(agreement);
     Agreement& sum = hypothesis_.agreement;
-    sum = {sum.total + weight * agreement.total, sum.matched + weight * agreement.matched,
-           sum.intruding + weight * agreement.intruding,
-           sum.seen_through + weight * agreement.seen_through,
-           sum.seen_past + weight * agreement.seen_past};
+    sum = {sum.total + own.total, sum.matched + own.matched, sum.intruding + own.intruding,
+           sum.seen_through + own.seen_through, sum.seen_past + own.seen_past};
     const Placement place(Between(hypothesis_.stops[hypothesis_.seed].pose, fit.pose));
     const double known = agreement.Share(agreement.matched + agreement.conflicts());
     for (size_t i = 0; i < fates_.size(); ++i) {
@@ -172,6 +169,17 @@ bool WouldAddLittle(const Places& places, size_t seed, std::span<const size_t> s
 }
 
 }  // namespace
+
+Agreement InSightings(const Agreement& hits) {
+  const double weight = HitWeight(hits);
+  return {weight * hits.total, weight * hits.matched, weight * hits.intruding,
+          weight * hits.seen_through, weight * hits.seen_past};
+}
+
+double ReachOfFit(const CellGrid& grid, const Matrix3& covariance) {
+  return std::min(kPlaceSearch.reach_deviations * BlurOf(covariance),
+                  kPlaceSearch.longest_reach * grid.cell());
+}
 
 Hypothesis FollowRun(const CellGrid& grid, const Run& run, size_t seed, const Pose& start,
                      const Spread& spread) {

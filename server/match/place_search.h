@@ -41,6 +41,12 @@ struct Hypothesis {
   double evidence() const { return agreement.matched - agreement.conflicts(); }
 };
 
+/// One sighting's agreement, scaled so that all of its hits count as 1 if it has enough.
+Agreement InSightings(const Agreement& hits);
+
+/// For FitToGrid(), from a pose with this covariance.
+double ReachOfFit(const CellGrid& grid, const Matrix3& covariance);
+
 /// Fits one sighting from `start`, and then each of the others from its neighbour, in both
 /// directions. It stops where the map has refuted it, or too long a way has led over unknown
 /// ground.
