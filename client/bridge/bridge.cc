@@ -5,9 +5,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "client/bridge/correction_publisher.h"
+#include "client/bridge/diagnosis.h"
 #include "client/bridge/grid_publisher.h"
-#include "client/bridge/outgoing_messages.h"
+#include "client/bridge/initial_pose.h"
+#include "client/bridge/pose_publisher.h"
 #include "client/bridge/scan_sender.h"
 #include "client/bridge/stored_source.h"
 #include "client/bridge/topic_choice.h"
@@ -19,44 +20,39 @@ namespace warpmap::bridge {
 namespace {
 
 constexpr Seconds kReviewPeriod{0.1};
+constexpr Seconds kDiagnosisPeriod{1};
 /// Without a scan, after which the bridge says why.
 constexpr Seconds kSilence{3};
-
-/// A robot often starts before its server, so without --wait there is no end to the tries.
-Result<Client> AwaitServer(const ClientOptions& server, Log& log, const std::atomic<bool>& stop) {
-  while (true) {
-    Result<Client> client = Client::Connect(server);
-    if (client || server.wait_for_server || stop) return client;
-    const ErrorCode code = client.error().code;
-    if (code != ErrorCode::kUnavailable && code != ErrorCode::kDeadlineExceeded) return client;
-    log.Warn("connect", "waiting for the server: " + client.error().message);
-    std::this_thread::sleep_for(Seconds(0.5));
-  }
-}
 
 /// The loop that ties the parts together. All that it is given must outlive it.
 class Bridge {
  public:
   Bridge(const Options& options, const Network& network, Log& log, Graph& graph,
-         GridPublisher& grids)
+         const ServerLink& link, GridPublisher& grids, Writer diagnostics)
       : options_(options),
         network_(network),
         log_(log),
         graph_(graph),
+        link_(link),
         grids_(grids),
+        diagnostics_(std::move(diagnostics)),
         intake_(options, log),
-        sender_(options, log),
-        corrections_(graph, log) {}
+        sender_(options, log) {}
 
-  Status Run(const Client& client, const std::atomic<bool>& stop) {
-    WARPMAP_TRY(sender_.Open(client));
+  Status Run(const std::atomic<bool>& stop) {
+    if (options_.publish_tf) {
+      WARPMAP_ASSIGN(Writer poses, graph_.Advertise(options_.topics.pose, kPoseType, false));
+      poses_.emplace(graph_, std::move(poses), log_);
+      localiser_.emplace(link_, log_);
+      graph_.Await(options_.topics.initial_pose, kPoseType);
+    }
     Status status;
     while (status && !stop) status = Step(false);
     if (status) status = Step(true);
+    if (server_.is_refused) return status;
     const Status closed = sender_.Close();
     std::vector<std::string> parts = sender_.Tally();
     for (std::string& part : intake_.Tally()) parts.push_back(std::move(part));
-    graph_.WarnOfLosses();
     AddCount(parts, graph_.lost_messages(), "messages lost on their way");
     fmt::print("{}\n", fmt::join(parts, ", "));
     return status ? closed : status;
@@ -67,44 +63,114 @@ class Bridge {
   Status Step(bool last) {
     const std::vector<Message> messages = graph_.Receive(Seconds(0.05));
     Clock::time_point now = Clock::now();
-    for (const Message& message : messages) intake_.Take(message, now);
+    server_ = link_.state();
+    if (server_.is_refused && server_.trouble) return *server_.trouble;
+    for (const Message& message : messages) Take(message, now);
     if (last) {
       now += std::chrono::hours(1);
       intake_.Review(graph_.publications(), now);
     } else if (now - reviewed_at_ >= kReviewPeriod) {
-      Review(now);
+      WARPMAP_TRY(Review(now));
     }
-    const std::shared_ptr<const MapInfo> info = grids_.info();
-    intake_.Recall([&](const Channel& channel) {
-      return StoredSource(*info, sender_.SourceOf(channel, *info)).timing;
-    });
-    for (PlacedScan& scan : intake_.Release(now)) WARPMAP_TRY(sender_.Send(std::move(scan), *info));
-    return Publish(*info, now);
+    if (server_.info) {
+      intake_.Recall([&](const Channel& channel) {
+        return StoredSource(*server_.info, sender_.SourceOf(channel, *server_.info)).timing;
+      });
+    }
+    const auto look = [&](const Scan& scan, const Channel& channel) {
+      used_at_ = now;
+      return Localise(scan, channel);
+    };
+    if (localiser_ && !last) localiser_->Search(server_, now);
+    for (PlacedScan& scan : intake_.Release(now, look)) sender_.Add(std::move(scan), server_);
+    if (!last) PublishDiagnosis(now);
+    return sender_.Flush(server_);
   }
 
-  void Review(Clock::time_point now) {
+  void Take(const Message& message, Clock::time_point now) {
+    const std::string_view topic = ros::WithoutSlash(message.topic.name);
+    if (topic == options_.topics.map.whole) {
+      log_.Warn("rival map", fmt::format("something else publishes /{} too, so its subscribers get "
+                                         "both maps. Stop it, or choose another --map-topic",
+                                         topic));
+    } else if (localiser_ && topic == options_.topics.initial_pose) {
+      const Result<UncertainPose> hint = ReadInitialPose(message, MapFrame());
+      if (hint) return localiser_->Suggest(*hint);
+      log_.Warn("hint", "the initial pose is ignored: " + hint.error().message);
+    } else {
+      intake_.Take(message, now);
+    }
+  }
+
+  Placing Localise(const Scan& scan, const Channel& channel) {
+    if (!localiser_ || !poses_) return {};
+    Scan adjusted = scan;
+    adjusted.source = channel.topic;
+    adjusted.covariance = {};
+    ros::AdjustRanges(options_.scans, adjusted);
+    if (options_.scans.ignore_sweep) adjusted.sweep = adjusted.sweep_start = {};
+    const DriveNews news =
+        server_.info ? sender_.NewsOf(channel, localiser_->drive(), *server_.info) : DriveNews{};
+    Placing placing = localiser_->Track(adjusted, channel, server_, news);
+    poses_->Publish(scan, localiser_->fix());
+    return placing;
+  }
+
+  Status Review(Clock::time_point now) {
     reviewed_at_ = now;
     const Publications all = graph_.publications();
     intake_.Review(all, now);
     graph_.Subscribe([&](const ros::Topic& topic) {
-      return IsCandidate(topic, all, options_) && intake_.Needs(topic);
+      // A map server that is not active has a publisher too, so only a message shows a rival.
+      return ros::WithoutSlash(topic.name) == options_.topics.map.whole ||
+             (IsCandidate(topic, all, options_) && intake_.Needs(topic));
     });
     graph_.WarnOfIncompatibleQos();
     graph_.WarnOfLosses();
     sender_.WarnOfTrouble();
-    if (all.contains(options_.topics.map.whole)) {
-      log_.Warn("rival map", fmt::format("something else publishes /{} too, so its subscribers get "
-                                         "both maps. Stop it, or choose another --map-topic",
-                                         options_.topics.map.whole));
-    }
+    WarnOfSilence(all, now);
+    const std::optional<ScanIntake::Latest> latest = intake_.latest();
+    // The poses' frame is worth a moment's wait, but a localiser needs the map before it gives any.
+    if (latest || !options_.HearsScans() || now - started_at_ >= kSilence)
+      grids_.SetHeader({latest ? latest->stamp : 0, MapFrame()});
+    if (!latest) return {};
+    if (server_.info && sender_.is_sending()) WarnOfHarm(latest->channel, *server_.info);
+    return poses_ ? poses_->Review(intake_, MapFrame()) : Status();
+  }
+
+  void WarnOfSilence(const Publications& all, Clock::time_point now) {
     // A sensor that has just appeared gets its time to speak.
     const auto sensors = std::ranges::count_if(
         all, [](const auto& entry) { return ros::IsSensor(ros::KindOf(entry.second)); });
     if (std::exchange(sensors_, sensors) < sensors) silent_since_ = now;
     silent_since_ = std::max(silent_since_, intake_.heard_at().value_or(started_at_));
-    if (!options_.no_scans && now - silent_since_ >= kSilence) {
+    if (options_.HearsScans() && now - silent_since_ >= kSilence) {
       const std::string why = ExplainSilence(graph_, network_, options_);
       log_.Warn(why, "no scans arrive: " + why);
+    }
+  }
+
+  /// Of set-ups in which the map or the robot's place in it goes wrong over time.
+  void WarnOfHarm(const Channel& channel, const MapInfo& info) {
+    const ros::ScanSetup& setup = *intake_.setup();
+    const Pose moved = sender_.NewsOf(channel, "", info).correction.value_or(Pose{});
+    if (localiser_ && info.bounds && !AlignsLive(info)) {
+      log_.Warn("not live",
+                "the map has no live alignment, so loops do not close and small errors add up. Run "
+                "`warpmap rebuild --set align.live=true`, or give --no-scans");
+    } else if (!localiser_ && channel.on_odometry &&
+               std::hypot(moved.x, moved.y, moved.yaw) > 0.1) {
+      log_.Warn("moved", fmt::format("alignment has moved the map against {}, so the robot is not "
+                                     "where the grid shows it. Add --publish-tf",
+                                     Quoted(setup.pose_frame)));
+    } else if (const std::string amcl =
+                   std::string(ros::Namespace(options_.topics.map.whole)) + "amcl_pose";
+               !localiser_ && !channel.on_odometry && intake_.history().poses().contains(amcl) &&
+               ros::BaseName(options_.topics.map.whole) == "map") {
+      log_.Warn(
+          "feedback",
+          "AMCL gets its map from the bridge, and the map its poses from AMCL, so both "
+          "drift. Stop AMCL and give --publish-tf, or give --no-scans or another --map-topic");
     }
   }
 
@@ -117,34 +183,41 @@ class Bridge {
                                                 : poses;
   }
 
-  Status Publish(const MapInfo& info, Clock::time_point now) {
+  void PublishDiagnosis(Clock::time_point now) {
+    Diagnosis diagnosis = Diagnose({server_, localiser_ ? &*localiser_ : nullptr,
+                                    options_.HearsScans() && now - used_at_ > kSilence,
+                                    sender_.is_sending(), grids_.pooling()});
+    if (diagnosis.message == diagnosed_ && now - diagnosed_at_ < kDiagnosisPeriod) return;
+    diagnosed_ = diagnosis.message;
+    diagnosed_at_ = now;
+    diagnosis.name = options_.space + "warpmap: localisation";
+    diagnosis.hardware = Escaped(HostName());
     const std::optional<ScanIntake::Latest> latest = intake_.latest();
-    const ros::Header header = {latest ? latest->stamp : 0, MapFrame()};
-    // The poses' frame is worth a moment's wait, but a localiser needs the map before it gives any.
-    if (latest || options_.no_scans || now - started_at_ >= kSilence) grids_.SetHeader(header);
-    if (!latest) return {};
-    const std::string& source = sender_.SourceOf(latest->channel, info);
-    if (options_.publish_tf) return corrections_.Publish(intake_, header, source, info);
-    const Pose moved = StoredSource(info, source).correction.value_or(Pose{});
-    if (latest->channel.on_odometry && std::hypot(moved.x, moved.y, moved.yaw) > 0.1) {
-      log_.Warn("moved", fmt::format("alignment has moved the map against {}, so the robot is not "
-                                     "where the grid shows it. Add --publish-tf",
-                                     Quoted(intake_.setup()->pose_frame)));
-    }
-    return {};
+    const double stamp =
+        latest ? latest->stamp + Seconds(now - intake_.heard_at().value_or(now)).count()
+               : Seconds(std::chrono::system_clock::now().time_since_epoch()).count();
+    if (const Status written = diagnostics_.Write(EncodeDiagnostics(stamp, diagnosis)); !written)
+      log_.Warn("diagnostics", written.error().message);
   }
 
   const Options& options_;
   const Network& network_;
   Log& log_;
   Graph& graph_;
+  const ServerLink& link_;
   GridPublisher& grids_;
+  Writer diagnostics_;
+  ServerState server_;  ///< As of this step.
   ScanIntake intake_;
   ScanSender sender_;
-  CorrectionPublisher corrections_;
+  std::optional<Localiser> localiser_;
+  std::optional<PosePublisher> poses_;
   const Clock::time_point started_at_ = Clock::now();
+  Clock::time_point used_at_ = started_at_;  ///< When a scan last had a pose.
   Clock::time_point reviewed_at_;
   Clock::time_point silent_since_;
+  Clock::time_point diagnosed_at_;
+  std::string diagnosed_;
   ptrdiff_t sensors_ = 0;  ///< Publishers of scans or clouds, at the last review.
 };
 
@@ -157,16 +230,16 @@ Status RunBridge(const ClientOptions& server, const Options& options,
     if (const auto fault = CheckScanName(source, 0)) return Invalid("--source: {}", fault->message);
   }
   Log log;
-  WARPMAP_ASSIGN(const Client client, AwaitServer(server, log, stop));
-  WARPMAP_ASSIGN(MapInfo info, InfoOrEmpty(client));
+  const ServerLink link(server, log);
   WARPMAP_ASSIGN(const std::unique_ptr<Graph> graph, Graph::Join(network, log));
-  WARPMAP_ASSIGN(Writer occupancy, graph->Advertise(options.topics.map.whole, kGridType, true));
-  WARPMAP_ASSIGN(Writer variance, graph->Advertise(options.topics.variance.whole, kGridType, true));
+  WARPMAP_ASSIGN(GridTopic occupancy, GridTopic::Advertise(*graph, options.topics.map));
+  WARPMAP_ASSIGN(GridTopic variance, GridTopic::Advertise(*graph, options.topics.variance));
+  WARPMAP_ASSIGN(Writer diagnostics,
+                 graph->Advertise(options.topics.diagnostics, kDiagnosticsType, false));
   Log::Say(fmt::format("joined {}, for map {} on {}", network.Describe(), Quoted(server.map),
                        Escaped(server.server)));
-  GridPublisher grids(client, std::move(info), std::move(occupancy), std::move(variance), options,
-                      log);
-  return Bridge(options, network, log, *graph, grids).Run(client, stop);
+  GridPublisher grids(link, std::move(occupancy), std::move(variance), options, log);
+  return Bridge(options, network, log, *graph, link, grids, std::move(diagnostics)).Run(stop);
 }
 
 }  // namespace warpmap::bridge

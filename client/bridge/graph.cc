@@ -61,12 +61,6 @@ std::string PolicyName(uint32_t policy) {
 
 }  // namespace
 
-Status Writer::Write(const std::string& cdr) const {
-  const dds_return_t code = dds_write(entity_, &cdr);
-  if (code >= 0) return {};
-  return MakeError(ErrorCode::kUnavailable, "cannot publish /{}: {}", topic_, dds_strretcode(code));
-}
-
 Result<std::unique_ptr<Graph>> Graph::Join(const Network& network, Log& log) {
   std::unique_ptr<Graph> graph(new Graph(log));
   dds_entity_t last = graph->domain_ =
@@ -115,8 +109,8 @@ void Graph::Discover() {
       Offer offer = {writer.topic_name + kTopicPrefix.size(), RosType(writer.type_name),
                      reliability == DDS_RELIABILITY_RELIABLE};
       // Old scans are not asked for: an earlier run of the bridge may have sent them.
-      offer.latched =
-          durability != DDS_DURABILITY_VOLATILE && !ros::IsSensor(ros::KindOf(offer.AsTopic()));
+      offer.latched = durability != DDS_DURABILITY_VOLATILE &&
+                      !ros::IsSensor(ros::KindOf(offer.AsTopic())) && !IsAwaited(offer);
       offers_[info.instance_handle] = std::move(offer);
       departed_.erase(info.instance_handle);
     }
@@ -198,8 +192,9 @@ Graph::Reader Graph::Open(const Offer& offer) {
 void Graph::Subscribe(const std::function<bool(const ros::Topic&)>& wants) {
   std::set<Offer> wanted;
   for (const auto& [writer, offer] : offers_) {
-    if (wants(offer.AsTopic())) wanted.insert(offer);
+    if (IsAwaited(offer) || wants(offer.AsTopic())) wanted.insert(offer);
   }
+  if (awaited_) wanted.insert(*awaited_);
   std::erase_if(readers_, [&](const auto& entry) {
     if (wanted.contains(entry.first)) return false;
     for (const dds_entity_t entity : {entry.second.entity, entry.second.topic}) {
@@ -210,6 +205,10 @@ void Graph::Subscribe(const std::function<bool(const ros::Topic&)>& wants) {
   for (const Offer& offer : wanted) {
     if (!readers_.contains(offer)) readers_[offer] = Open(offer);
   }
+}
+
+void Graph::Await(const std::string& topic, const std::string& type) {
+  awaited_ = {topic, type, true};
 }
 
 Publications Graph::publications() const {

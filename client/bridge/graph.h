@@ -13,6 +13,7 @@
 
 #include "client/bridge/log.h"
 #include "client/bridge/ros_environment.h"
+#include "client/bridge/writer.h"
 #include "client/ros/topic.h"
 #include "common/support/mutex.h"
 
@@ -24,19 +25,6 @@ using Publications = std::multimap<std::string, ros::Topic>;
 struct Message {
   ros::Topic topic;
   std::string bytes;
-};
-
-/// Publishes one topic reliably, for as long as its graph lasts. Any thread may use it.
-class Writer {
- public:
-  Status Write(const std::string& cdr) const;
-
- private:
-  friend class Graph;
-  Writer(int32_t entity, std::string topic) : entity_(entity), topic_(std::move(topic)) {}
-
-  int32_t entity_;
-  std::string topic_;
 };
 
 /// A place in a ROS 2 graph: one participant of Cyclone DDS. For one thread.
@@ -55,6 +43,10 @@ class Graph {
   /// Subscribes to the published topics that are wanted, each with the QoS that its publisher
   /// offers, and to no others.
   void Subscribe(const std::function<bool(const ros::Topic&)>& wants);
+
+  /// Also subscribes to this topic, even before it has a publisher: one may send a single message
+  /// and go. No old message of it is asked for.
+  void Await(const std::string& topic, const std::string& type);
 
   /// As of the last Receive().
   Publications publications() const;
@@ -101,6 +93,7 @@ class Graph {
 
   explicit Graph(Log& log) : log_(log) {}
 
+  bool IsAwaited(const Offer& offer) const { return awaited_ && offer.topic == awaited_->topic; }
   void Discover();
   Reader Open(const Offer& offer);
   /// On Cyclone's threads.
@@ -112,6 +105,7 @@ class Graph {
   int32_t discovery_ = 0;
   std::map<uint64_t, Offer> offers_;  ///< By the handles of others' writers.
   std::set<uint64_t> departed_;       ///< Their last messages may still be in the inbox.
+  std::optional<Offer> awaited_;
   std::map<Offer, Reader> readers_;
   std::vector<Writer> writers_;
   uint64_t lost_messages_ = 0;

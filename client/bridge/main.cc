@@ -20,7 +20,7 @@ void AddScanFlags(CLI::App& app, Options& options) {
   app.add_option("--tf-wait", options.tf_wait, "How long a scan waits for its pose [1]")
       ->type_name("SECONDS")
       ->check(cli::InRange(0, 600));
-  app.add_flag("--no-scans", options.no_scans, "Only publish the map");
+  app.add_flag("--no-scans", options.no_scans, "Add no scans to the map");
 }
 
 void AddPublishingFlags(CLI::App& app, Options& options) {
@@ -34,8 +34,8 @@ void AddPublishingFlags(CLI::App& app, Options& options) {
   app.add_option("--max-cells", options.max_cells, "A larger map gets wider cells [4000000]")
       ->check(cli::InRange(100, 5e7));
   app.add_flag("--publish-tf", options.publish_tf,
-               "Publish live alignment's correction from map to odom")
-      ->excludes("--no-scans", "--still");
+               "Find and track the robot in the map, and publish map to odom")
+      ->excludes("--still");
 }
 
 int Main(int argc, char** argv) {

@@ -37,6 +37,8 @@ struct Options {
   bool publish_tf = false;
 
   Topics topics;
+
+  bool HearsScans() const { return !no_scans || publish_tf; }
 };
 
 }  // namespace warpmap::bridge

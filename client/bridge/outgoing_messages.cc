@@ -67,6 +67,46 @@ std::string EncodeGrid(const ros::Header& header, const GridFrame& frame,
   return std::move(fields).Finish();
 }
 
+std::string EncodeGridUpdate(const ros::Header& header, const GridFrame& frame,
+                             std::span<const int8_t> cells, const CellBox& box) {
+  FieldWriter fields;
+  fields.WriteHeader(header);
+  for (const size_t count : {box.column, box.row, box.width, box.height})
+    fields.Write(static_cast<uint32_t>(count));
+  std::string inside;
+  for (size_t row = box.row; row < box.row + box.height; ++row)
+    inside += BytesOf(cells.subspan(row * frame.width + box.column, box.width));
+  fields.WriteBytes(inside);
+  return std::move(fields).Finish();
+}
+
+std::string EncodePose(const ros::Header& header, const UncertainPose& robot) {
+  constexpr std::array<size_t, 3> kAxes = {0, 1, 5};  // Of x, y and yaw among ROS's six.
+  FieldWriter fields;
+  fields.WriteHeader(header);
+  fields.WritePose(robot.pose);
+  std::array<double, 36> covariance{};
+  for (size_t i = 0; i < robot.covariance.size(); ++i)
+    covariance[6 * kAxes[i / 3] + kAxes[i % 3]] = robot.covariance[i];
+  for (const double entry : covariance) fields.Write(entry);
+  return std::move(fields).Finish();
+}
+
+std::string EncodeDiagnostics(double stamp, const Diagnosis& diagnosis) {
+  FieldWriter fields;
+  fields.WriteHeader({stamp, ""});
+  fields.Write(uint32_t{1});
+  fields.Write(static_cast<uint8_t>(diagnosis.level));
+  for (const std::string& text : {diagnosis.name, diagnosis.message, diagnosis.hardware})
+    fields.WriteText(text);
+  fields.Write(static_cast<uint32_t>(diagnosis.values.size()));
+  for (const auto& [key, value] : diagnosis.values) {
+    fields.WriteText(key);
+    fields.WriteText(value);
+  }
+  return std::move(fields).Finish();
+}
+
 std::string EncodeTransform(const ros::Header& header, const std::string& child, const Pose& pose) {
   FieldWriter fields;
   fields.Write(uint32_t{1});

@@ -114,6 +114,11 @@ std::string Network::Describe() const {
   return text;
 }
 
+std::string HostName() {
+  std::array<char, 65> name{};
+  return gethostname(name.data(), name.size() - 1) == 0 ? name.data() : "robot";
+}
+
 Result<Network> NetworkFromEnvironment() {
   constexpr int64_t kLastDomain = 232;  // Higher ones have no UDP ports.
   WARPMAP_TRY(CheckSecurity());

@@ -29,4 +29,6 @@ struct Network {
 /// where they enforce security.
 Result<Network> NetworkFromEnvironment();
 
+std::string HostName();
+
 }  // namespace warpmap::bridge

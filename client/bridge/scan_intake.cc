@@ -1,11 +1,11 @@
 #include "client/bridge/scan_intake.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <fstream>
 
-#include <unistd.h>
-
+#include "client/bridge/topic_choice.h"
 #include "common/support/errors.h"
 #include "common/support/hash.h"
 #include "common/support/text.h"
@@ -15,14 +15,17 @@ namespace {
 
 /// From the first scan to the first choice, for the other topics to be found and heard.
 constexpr Seconds kListening{2};
+constexpr Seconds kBriefListening{0.3};
 /// For which a turning scan waits for its laser's timing.
 constexpr Seconds kCalibrating{5};
 constexpr size_t kMostWaitingBytes = size_t{128} << 20U;
 constexpr double kSecondsOfPoses = 30;
 
-/// Grows with each topic and frame, and when a frame first moves.
+/// Grows with each topic and frame, and when a frame first moves. It also grows each time that a
+/// topic's poses have doubled, as a few may not show whose they are.
 size_t Variety(const ros::MessageHistory& history) {
-  size_t count = history.sensors().size() + history.poses().size();
+  size_t count = history.sensors().size();
+  for (const auto& [topic, poses] : history.poses()) count += std::bit_width(poses.messages);
   for (const auto& [topic, log] : history.transforms()) {
     for (const auto& [frame, child] : log.children()) count += child.track().moves() ? 2 : 1;
   }
@@ -41,10 +44,8 @@ std::string DriveName(const std::string& source, const std::string& robot, size_
   static const std::string kBoot = [] {
     std::string id;
     std::ifstream("/proc/sys/kernel/random/boot_id") >> id;
-    std::array<char, 65> host{};
-    gethostname(host.data(), host.size() - 1);
     const char* domain = std::getenv("ROS_DOMAIN_ID");
-    return fmt::format("{} {} {}", id, host.data(), domain == nullptr ? "" : domain);
+    return fmt::format("{} {} {}", id, HostName(), domain == nullptr ? "" : domain);
   }();
   return fmt::format("{:012x}-{}", StableHash(fmt::format("{} {} {}", kBoot, source, robot)) >> 16U,
                      run + 1);
@@ -156,6 +157,20 @@ void ScanIntake::Adopt(const ros::SensorChoice& choice) {
   notes_ = std::move(notes);
 }
 
+/// A localiser has nothing more to learn by listening once tf ties every laser to the odometry.
+bool ScanIntake::MayChooseEarly(const Publications& publications, Clock::time_point now) const {
+  if (!options_.publish_tf || now - first_heard_at_.value_or(now) < kBriefListening) return false;
+  const bool has_heard_all = std::ranges::all_of(publications, [&](const auto& entry) {
+    return !ros::IsSensor(ros::KindOf(entry.second)) || sensors_.contains(entry.first) ||
+           !IsCandidate(entry.second, publications, options_);
+  });
+  if (!has_heard_all) return false;
+  const Result<ros::SensorChoice> choice = Choose(publications);
+  return choice && std::ranges::all_of(choice->setups, [](const ros::ScanSetup& setup) {
+           return ros::IsOdometryFrame(setup.fixed_frame);
+         });
+}
+
 void ScanIntake::Review(const Publications& publications, Clock::time_point now) {
   double waited = 0;  // By the stamps, which a bag that is played fast runs through.
   for (const auto& [name, sensor] : sensors_) {
@@ -163,7 +178,8 @@ void ScanIntake::Review(const Publications& publications, Clock::time_point now)
       waited = std::max(waited, sensor.newest.stamp - sensor.waiting.front().moment.stamp);
   }
   history_.Forget(kSecondsOfPoses + waited);
-  if (!heard_at_ || now - *first_heard_at_ < kListening) return;
+  if (!heard_at_) return;
+  if (now - *first_heard_at_ < kListening && !MayChooseEarly(publications, now)) return;
   const size_t variety = Variety(history_);
   if (std::exchange(chosen_from_, variety) == variety && !chosen_.empty()) return;
   if (const Result<ros::SensorChoice> choice = Choose(publications)) {
@@ -254,7 +270,16 @@ bool ScanIntake::MustWait(Sensor& sensor, Clock::time_point now) const {
          (waited < kCalibrating && sensor.maker->AwaitsTiming(first.message, first.moment));
 }
 
-std::vector<PlacedScan> ScanIntake::Release(Clock::time_point now) {
+void ScanIntake::LookAhead(const std::string& name, Sensor& sensor, const Look& look) {
+  for (Waiting& waiting : sensor.waiting) {
+    if (waiting.placing) continue;
+    const std::optional<Scan> scan = sensor.maker->Preview(waiting.message, waiting.moment);
+    if (!scan) return;
+    waiting.placing = look(*scan, ChannelOf(name, waiting.moment));
+  }
+}
+
+std::vector<PlacedScan> ScanIntake::Release(Clock::time_point now, const Look& look) {
   std::vector<PlacedScan> placed;
   for (auto& [name, sensor] : sensors_) {
     if (sensor.maker) Study(sensor);
@@ -265,9 +290,13 @@ std::vector<PlacedScan> ScanIntake::Release(Clock::time_point now) {
         continue;
       }
       Channel channel = ChannelOf(name, next.moment);
-      if (std::optional<Scan> scan = Make(sensor, std::move(next)))
-        placed.push_back({std::move(*scan), std::move(channel)});
+      std::optional<Placing> placing = std::move(next.placing);
+      std::optional<Scan> scan = Make(sensor, std::move(next));
+      if (!scan) continue;
+      if (!placing) placing = look(*scan, channel);
+      placed.push_back({std::move(*scan), std::move(channel), std::move(*placing)});
     }
+    if (sensor.maker) LookAhead(name, sensor, look);
   }
   return placed;
 }

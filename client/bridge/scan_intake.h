@@ -4,25 +4,13 @@
 
 #include "client/bridge/graph.h"
 #include "client/bridge/options.h"
+#include "client/bridge/placed_scan.h"
 #include "client/formats/no_return.h"
 #include "client/ros/range_hints.h"
 #include "client/ros/scan_maker.h"
 #include "client/ros/sensor_choice.h"
 
 namespace warpmap::bridge {
-
-/// One sensor, in one run of its clock.
-struct Channel {
-  std::string topic;
-  size_t run = 0;
-  bool one_of_several = false;
-  bool on_odometry = false;  ///< Whether its poses are in an odometry frame.
-};
-
-struct PlacedScan {
-  Scan scan;
-  Channel channel;
-};
 
 /// Turns live messages into placed scans, by the rules of bags. A bag is read to its end before
 /// anything is chosen; here the choice is made after a moment's listening, and again when new
@@ -45,9 +33,12 @@ class ScanIntake {
   /// Gives each laser whose timing is not settled the one that `stored` has for it, if any.
   void Recall(const std::function<std::optional<SweepTiming>(const Channel&)>& stored);
 
+  using Look = std::function<Placing(const Scan&, const Channel&)>;
+
   /// The scans whose poses have come, or that have waited long enough for better ones. A new
-  /// laser's first turning scans also wait for its timing to be measured.
-  std::vector<PlacedScan> Release(Clock::time_point now);
+  /// laser's first turning scans also wait for its timing to be measured. `look` is shown each scan
+  /// once, without that second wait.
+  std::vector<PlacedScan> Release(Clock::time_point now, const Look& look);
 
   /// False for a sensor that has been heard and passed over.
   bool Needs(const ros::Topic& topic) const;
@@ -68,6 +59,7 @@ class ScanIntake {
     ros::Moment moment;
     Clock::time_point arrival;
     size_t bytes = 0;
+    std::optional<Placing> placing{};  ///< Once it has been looked at.
   };
   struct Sensor {
     std::deque<Waiting> waiting;
@@ -85,6 +77,8 @@ class ScanIntake {
   void Adopt(const ros::SensorChoice& choice);
   std::optional<Scan> Make(Sensor& sensor, Waiting waiting);
   static void Study(Sensor& sensor);
+  void LookAhead(const std::string& name, Sensor& sensor, const Look& look);
+  bool MayChooseEarly(const Publications& publications, Clock::time_point now) const;
   bool MustWait(Sensor& sensor, Clock::time_point now) const;
   Waiting Pop(Sensor& sensor);
   Channel ChannelOf(const std::string& topic, const ros::Moment& moment) const;

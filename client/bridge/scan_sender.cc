@@ -1,20 +1,14 @@
 #include "client/bridge/scan_sender.h"
 
-#include <unistd.h>
-
 #include <algorithm>
 
+#include "client/bridge/ros_environment.h"
 #include "client/bridge/stored_source.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
 namespace warpmap::bridge {
 namespace {
-
-std::string HostName() {
-  std::array<char, 65> name{};
-  return gethostname(name.data(), name.size() - 1) == 0 ? name.data() : "robot";
-}
 
 /// The highest N of the map's sources "STEM/runN"; the first run is the stem alone.
 size_t LastRunIn(const MapInfo& info, const std::string& stem) {
@@ -30,13 +24,49 @@ size_t LastRunIn(const MapInfo& info, const std::string& stem) {
 }  // namespace
 
 ScanSender::ScanSender(const Options& options, Log& log)
-    : options_(options), log_(log), adjuster_(options.scans) {}
+    : options_(options), log_(log), adjuster_(options.scans), is_sending_(!options.no_scans) {}
 
-Status ScanSender::Open(const Client& client) {
-  WARPMAP_ASSIGN(ScanStream stream,
-                 client.OpenScanStream({.on_ack = [this](const ScanAck& ack) { Acknowledge(ack); },
-                                        .travel = options_.travel}));
-  stream_.emplace(std::move(stream));
+void ScanSender::Add(PlacedScan placed, const ServerState& server) {
+  if (!is_sending_) return;
+  Scan& scan = placed.scan;
+  scan.source =
+      fmt::format("{} {}", placed.channel.topic, placed.channel.run);  // Until it is sent.
+  scan.drive += placed.placing.drive;
+  adjuster_.Adjust(scan);
+  if (placed.placing.is_withheld) {
+    ++withheld_;
+    return;
+  }
+  Sensor& sensor = sensors_.try_emplace(placed.channel.topic, Sensor{ScanThinner(options_.travel)})
+                       .first->second;
+  if (std::exchange(sensor.drive, scan.drive) != scan.drive) sensor.thinner.BeginDrive();
+  const DriveNews news =
+      server.info ? NewsOf(placed.channel, placed.placing.drive, *server.info) : DriveNews{};
+  const size_t copies = sensor.thinner.Thin(placed, news.correction.value_or(Pose{}), server);
+  if (copies == 0) ++skipped_;
+  if (!server.client && unnamed_.size() + copies > ScanStreamOptions().capacity) {
+    if (copies > 0) Drop(fmt::format("{} are waiting for the server", unnamed_.size()));
+    return;
+  }
+  unnamed_.insert(unnamed_.end(), copies, placed);
+}
+
+Status ScanSender::Flush(const ServerState& server) {
+  if (!server.client || !is_sending_) return {};
+  if (!stream_) {
+    WARPMAP_ASSIGN(stream_, server.client->OpenScanStream(
+                                {.on_ack = [this](const ScanAck& ack) { Acknowledge(ack); }}));
+  }
+  Status status;
+  for (; status && !unnamed_.empty(); unnamed_.pop_front())
+    status = Send(std::move(unnamed_.front()), *server.info);
+  const std::optional<Error> trouble = status ? stream_->stats().trouble : status.error();
+  if (!options_.publish_tf || !trouble || trouble->code != ErrorCode::kPermissionDenied)
+    return status;
+  Log::Say("the robot is localised, but its scans are not added to the map: " + trouble->message);
+  is_sending_ = false;
+  unnamed_.clear();
+  stream_->Close();
   return {};
 }
 
@@ -67,6 +97,22 @@ const std::string& ScanSender::SourceOf(const Channel& channel, const MapInfo& i
   return Find(channel, info).name;
 }
 
+DriveNews ScanSender::NewsOf(const Channel& channel, const std::string& drive,
+                             const MapInfo& info) {
+  if (!is_sending_) return {.takes_scans = false};
+  const Source& source = Find(channel, info);
+  const SourceInfo stored = StoredSource(info, source.name);
+  if (source.drive != drive || stored.next_seq <= source.first_seq) return {};
+  return {stored.correction, std::ranges::any_of(info.unplaced_drives, [&](const DriveInfo& one) {
+            return one.standing == DriveStanding::kHeld && one.source == source.name &&
+                   one.first_seq >= source.first_seq;
+          })};
+}
+
+void ScanSender::Drop(const std::string& why) {
+  log_.Warn("full", fmt::format("dropped a scan, {} so far: {}", ++dropped_, why));
+}
+
 Status ScanSender::Send(PlacedScan placed, const MapInfo& info) {
   Source& source = Find(placed.channel, info);
   if (name_was_taken_)
@@ -74,13 +120,13 @@ Status ScanSender::Send(PlacedScan placed, const MapInfo& info) {
   Scan& scan = placed.scan;
   scan.source = source.name;
   scan.seq = source.next_seq;
-  adjuster_.Adjust(scan);
+  if (std::exchange(source.drive, placed.placing.drive) != placed.placing.drive)
+    source.first_seq = scan.seq;
   const Result<SendReceipt> sent = stream_->Send(scan);
   if (sent) {
-    if (!sent->skipped) ++source.next_seq;
+    ++source.next_seq;
   } else if (sent.error().code == ErrorCode::kResourceExhausted) {
-    log_.Warn("full",
-              fmt::format("dropped a scan, {} so far: {}", ++dropped_, sent.error().message));
+    Drop(sent.error().message);
   } else if (sent.error().code == ErrorCode::kInvalidArgument && !stream_->stats().trouble) {
     ++unsendable_;
     log_.Warn("rejected", "a scan was rejected: " + sent.error().message);
@@ -108,6 +154,7 @@ void ScanSender::Acknowledge(const ScanAck& ack) {
 }
 
 void ScanSender::WarnOfTrouble() {
+  if (!stream_ || !is_sending_) return;
   const ScanStreamStats stats = stream_->stats();
   const bool in_trouble = stats.trouble && stats.pending > 0;
   if (in_trouble) {
@@ -120,18 +167,26 @@ void ScanSender::WarnOfTrouble() {
 }
 
 Status ScanSender::Close() {
+  if (!is_sending_ || (!stream_ && unnamed_.empty())) return {};
+  if (!stream_) {
+    return MakeError(ErrorCode::kUnavailable, "{} scans are lost, as the server never answered",
+                     unnamed_.size());
+  }
   const Status flushed = stream_->Flush(std::chrono::seconds(5));
   stream_->Close();
-  return flushed ? flushed : Within("scans may be lost", flushed.error());
+  const bool only_reads =
+      !flushed && options_.publish_tf && flushed.error().code == ErrorCode::kPermissionDenied;
+  return flushed || only_reads ? Status() : Within("scans may be lost", flushed.error());
 }
 
 std::vector<std::string> ScanSender::Tally() const {
-  const ScanStreamStats stats = stream_->stats();
+  const ScanStreamStats stats = stream_ ? stream_->stats() : ScanStreamStats{};
   // A duplicate is one that was stored just before its acknowledgement was lost.
   std::vector<std::string> parts = {
       fmt::format("{} scans added", stats.accepted + stats.duplicates)};
   AddCount(parts, stats.held, "of them held");
-  AddCount(parts, stats.skipped, "skipped for lack of travel");
+  AddCount(parts, skipped_, "skipped for lack of travel");
+  AddCount(parts, withheld_, "left out while the robot was not found");
   AddCount(parts, stats.rejected + unsendable_, "rejected");
   AddCount(parts, dropped_, "dropped while the server was out of reach");
   return parts;

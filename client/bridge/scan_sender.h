@@ -1,12 +1,10 @@
 #pragma once
 
-#include <warpmap/client.h>
-
 #include <atomic>
+#include <deque>
 
-#include "client/bridge/log.h"
 #include "client/bridge/options.h"
-#include "client/bridge/scan_intake.h"
+#include "client/bridge/scan_thinner.h"
 
 namespace warpmap::bridge {
 
@@ -16,13 +14,20 @@ class ScanSender {
  public:
   ScanSender(const Options& options, Log& log);
 
-  Status Open(const Client& client);
+  /// Takes a scan for the next Flush().
+  void Add(PlacedScan placed, const ServerState& server);
 
-  /// `info` is the latest known. Fails only once the server will take no more.
-  Status Send(PlacedScan placed, const MapInfo& info);
+  /// Until the server has first answered, the scans have no names and must wait. Fails only once
+  /// the server will take no more, and the bridge has no other work.
+  Status Flush(const ServerState& server);
 
   /// The source of a sensor's scans in one run of its clock.
   const std::string& SourceOf(const Channel& channel, const MapInfo& info);
+
+  /// Of this Placing::drive. It is empty until the info has heard of that.
+  DriveNews NewsOf(const Channel& channel, const std::string& drive, const MapInfo& info);
+
+  bool is_sending() const { return is_sending_; }
 
   void WarnOfTrouble();
 
@@ -37,15 +42,28 @@ class ScanSender {
     std::string name;
     size_t number = 1;  ///< Of its run, counted across restarts of the bridge.
     uint64_t next_seq = 0;
+    std::string drive{};     ///< The Placing::drive of its last scan,
+    uint64_t first_seq = 0;  ///< which began here.
+  };
+  struct Sensor {
+    ScanThinner thinner;
+    std::string drive{};
   };
 
   Source& Find(const Channel& channel, const MapInfo& info);
+  Status Send(PlacedScan placed, const MapInfo& info);
+  void Drop(const std::string& why);
   void Acknowledge(const ScanAck& ack);
 
   const Options& options_;
   Log& log_;
   ros::ScanAdjuster adjuster_;
+  std::map<std::string, Sensor> sensors_;
   std::map<std::string, std::map<size_t, Source>> sources_;  ///< By topic and run.
+  std::deque<PlacedScan> unnamed_;
+  bool is_sending_;
+  uint64_t withheld_ = 0;
+  uint64_t skipped_ = 0;
   uint64_t dropped_ = 0;
   uint64_t unsendable_ = 0;
   std::atomic<bool> name_was_taken_ = false;

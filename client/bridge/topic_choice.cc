@@ -34,7 +34,7 @@ std::string ExplainPublisher(const Graph& graph, const std::string& topic) {
 
 bool IsCandidate(const ros::Topic& topic, const Publications& all, const Options& options) {
   const ros::MessageKind kind = ros::KindOf(topic);
-  if (options.no_scans || kind == ros::MessageKind::kOther) return false;
+  if (!options.HearsScans() || kind == ros::MessageKind::kOther) return false;
   const std::string_view name = ros::WithoutSlash(topic.name);
   const ros::ScanOptions& asked = options.scans;
   const bool inside = name.starts_with(options.space);

@@ -74,6 +74,18 @@ bool ScanMaker::AwaitsTiming(const SensorMessage& message, const Moment& stamped
          std::abs(Between(FromAbove(*before), FromAbove(*now)).yaw) > kSlowTurn * kSpan;
 }
 
+std::optional<Scan> ScanMaker::Preview(const SensorMessage& message, const Moment& stamped) {
+  if (message.cloud || IsBeforeStart(stamped) || !CanPlace(message, stamped)) return std::nullopt;
+  const Moment moment = stamped.After(options_.time_offset);
+  const std::optional<Placement> placement = locator_.Locate(message.header.frame, moment, moment);
+  SensorMessage mounted = message;
+  if (!placement || !MountLaser(mounted.scan, moment, *placement)) return std::nullopt;
+  UndoSweep(mounted, moment, *placement);
+  mounted.scan.stamp = moment.stamp;
+  mounted.scan.pose = FromAbove(placement->robot);
+  return std::move(mounted.scan);
+}
+
 std::optional<Scan> ScanMaker::Make(SensorMessage message, const Moment& stamped) {
   if (IsBeforeStart(stamped)) return ++tally_.before_start, std::nullopt;
   const Moment moment = stamped.After(options_.time_offset);

@@ -41,6 +41,9 @@ class ScanMaker {
   /// measured.
   bool AwaitsTiming(const SensorMessage& message, const Moment& stamped);
 
+  /// A laser's scan as it would be made now, if CanPlace(). Nothing is counted or learnt from it.
+  std::optional<Scan> Preview(const SensorMessage& message, const Moment& stamped);
+
   /// A scan without a name, or nothing if it is left out; it is then counted.
   std::optional<Scan> Make(SensorMessage message, const Moment& stamped);
 

@@ -9,12 +9,13 @@ if(NOT TARGET warpmap-ros2 OR NOT WARPMAP_FAST_DDS OR NOT WARPMAP_FAST_CDR OR NO
 endif()
 
 # By itself, as Fast DDS's headers are large.
-warpmap_library(ros_peer SOURCES ros_messages.cc ros_peer.cc
-                LINKS warpmap_common ${WARPMAP_FAST_DDS} ${WARPMAP_FAST_CDR})
+warpmap_library(ros_peer SOURCES ros_messages.cc ros_peer.cc ros_robot.cc
+                LINKS warpmap_test_support ${WARPMAP_FAST_DDS} ${WARPMAP_FAST_CDR})
 target_include_directories(warpmap_ros_peer SYSTEM PRIVATE ${WARPMAP_FAST_DDS_HEADERS})
 target_compile_options(warpmap_ros_peer PRIVATE -O0)
 
 warpmap_test(bridge
-  SOURCES environment_test.cc publishing_test.cc scans_test.cc ../../release/bridge_test.cc
+  SOURCES change_watch_test.cc environment_test.cc localising_test.cc publishing_test.cc
+          scans_test.cc ../../release/bridge_test.cc
   LINKS warpmap_bridge warpmap_ros_peer)
 add_dependencies(bridge_test warpmap-ros2)

@@ -1,60 +1,78 @@
+#include <thread>
+
+#include "client/bridge/grid_extent.h"
 #include "tests/client/bridge/ros2_bridge.h"
 #include "tests/support/certificates.h"
 
 namespace warpmap::test {
 namespace {
 
-/// What map_server makes of `warpmap export`: from the lowest row, with 0, 100 and -1.
-std::vector<int8_t> ExportedCells(const Server& server, const GridFrame& frame) {
-  EXPECT_EQ(server.Cli({"export", server.files / "map.yaml"}).code, 0);
+/// What map_server makes of `warpmap export`, with 0, 100 and -1, is the grid without its margin.
+void ExpectAsExported(const Server& server, const RosGrid& grid) {
+  const GridFrame frame = Cells(server.Connect()).frame;
+  ASSERT_EQ(server.Cli({"export", server.files / "map.yaml"}).code, 0);
   const std::string image = Slurp(server.files / "map.pgm");
   const std::map<uint8_t, int8_t> values = {{254, 0}, {0, 100}, {205, -1}};
-  std::vector<int8_t> cells;
-  for (size_t row = 1; row <= frame.height; ++row) {
-    for (const char pixel : image.substr(image.size() - row * frame.width, frame.width))
-      cells.push_back(values.at(static_cast<uint8_t>(pixel)));
+  size_t known = 0;
+  for (size_t i = 0; i < frame.width * frame.height; ++i) {
+    const auto [row, column] = std::pair(i / frame.width, i % frame.width);
+    const int8_t value = values.at(image[image.size() - (row + 1) * frame.width + column]);
+    ASSERT_EQ(grid.At(frame.Centre(column, row)), value);
+    known += value >= 0 ? 1 : 0;
   }
-  return cells;
+  EXPECT_EQ(grid.cells.size() - std::ranges::count(grid.cells, -1), known);
 }
 
-TEST_F(Ros2Bridge, ALateSubscriberGetsTheGridAndThenOnlyChanges) {
+struct Ros2Grids : Ros2Bridge {
+  static RosGrid GridAt(RosPeer& subscriber, const std::string& topic, size_t index) {
+    Await([&] { return subscriber.Received(topic).size() > index; }, "a grid");
+    return ReadGridMessage(subscriber.Received(topic)[index]);
+  }
+
+  static void AwaitCell(RosPeer& subscriber, const Point& place, int8_t value) {
+    Await(
+        [&] {
+          const std::vector<std::string>& grids = subscriber.Received("/map");
+          return !grids.empty() && ReadGridMessage(grids.back()).At(place) == value;
+        },
+        "a cell to be " + std::to_string(value));
+  }
+};
+
+TEST_F(Ros2Grids, ALateSubscriberGetsTheGridAndThenOnlyChanges) {
   const Client client = server.Connect();
   Push(client, tour.Part(0, 10));
+  // As a map server's that was never activated.
+  peer.Advertise("/floor/plan", kOccupancyGrid, {.latched = true});
   Start({"--no-scans", "--map-topic", "/floor/plan", "--map-period", "0.05"});
   AwaitWords("publishing /floor/plan");
+  AwaitSubscribers({"/floor/plan"});
   peer.Subscribe("/floor/plan", kOccupancyGrid, {.latched = true});
   peer.Subscribe("/floor/plan_variance", kOccupancyGrid, {.latched = true});
-  const auto grid_at = [&](const std::string& topic, size_t index) {
-    Await([&] { return peer.Received(topic).size() > index; }, "a grid");
-    return ReadGridMessage(peer.Received(topic)[index]);
-  };
   const Grid map = Cells(client);
-  const RosGrid grid = grid_at("/floor/plan", 0);
+  const RosGrid grid = GridAt(peer, "/floor/plan", 0);
   EXPECT_EQ(grid.frame, "map");
   EXPECT_FLOAT_EQ(grid.resolution, map.frame.resolution);
-  EXPECT_EQ(grid.origin, (Pose{map.frame.Origin().x, map.frame.Origin().y, 0}));
-  ASSERT_EQ(grid.width, map.frame.width);
-  ASSERT_EQ(grid.height, map.frame.height);
-  EXPECT_EQ(grid.cells, ExportedCells(server, map.frame));
+  ExpectAsExported(server, grid);
   EXPECT_THAT(grid.cells, testing::IsSupersetOf({-1, 0, 100}));
-  const RosGrid variance = grid_at("/floor/plan_variance", 0);
-  ASSERT_EQ(variance.cells.size(), map.cells.size());
-  for (size_t i = 0; i < map.cells.size(); ++i)
-    ASSERT_NEAR(variance.cells[i], map.cells[i].observed ? 100 * map.cells[i].variance : -1, 0.501);
+  const RosGrid variance = GridAt(peer, "/floor/plan_variance", 0);
+  ASSERT_EQ(variance.cells.size(), grid.cells.size());
+  for (size_t i = 0; i < map.cells.size(); ++i) {
+    ASSERT_NEAR(variance.At(map.frame.Centre(i % map.frame.width, i / map.frame.width)),
+                map.cells[i].observed ? 100 * map.cells[i].variance : -1, 0.501);
+  }
 
   // A new version with the same cells is no change, so the next grid is that of the distant room.
   Scan blind = tour.scans[10];
   blind.ranges.assign(blind.ranges.size(), NAN);
   Push(client, {&blind, 1});
-  peer.Advertise("/floor/plan", kOccupancyGrid, {.latched = true});
+  EXPECT_THAT(bridge->err(), testing::Not(testing::HasSubstr("something else")));
+  peer.Publish("/floor/plan", peer.Received("/floor/plan")[0]);
   AwaitWords("something else publishes /floor/plan too");
   Scan distant = Look(Room(), {});
   distant.pose = {-60, -50, 0};
   Push(client, {&distant, 1});
-  const GridFrame grown = Cells(client).frame;
-  const RosGrid second = grid_at("/floor/plan", 1);
-  EXPECT_EQ(second.origin, (Pose{grown.Origin().x, grown.Origin().y, 0}));
-  EXPECT_EQ(second.cells, ExportedCells(server, grown));
+  ExpectAsExported(server, GridAt(peer, "/floor/plan", 1));
 
   Must(client.RemoveScans({.sources = {"sim", "robot"}}));
   Await(
@@ -64,6 +82,117 @@ TEST_F(Ros2Bridge, ALateSubscriberGetsTheGridAndThenOnlyChanges) {
       },
       "an empty grid");
 }
+
+TEST_F(Ros2Grids, SmallChangesGoAsUpdatesOnlyWhileEverySubscriberTakesThem) {
+  const Client client = server.Connect();
+  uint64_t seq = 0;
+  const auto show_box_at = [&](double x) {
+    sim::World world = Room();
+    world.solids.push_back(sim::Box({x, 1}, {x + 0.6, 1.6}));
+    std::vector<Scan> scans;
+    while (scans.size() < 80) scans.push_back(Look(world, {}, seq++));
+    Push(client, scans);
+    return Point{x + 0.35, 1.05};
+  };
+  show_box_at(-3);
+  peer.Subscribe("/map_updates", kGridUpdate);
+  peer.Subscribe("/map", kOccupancyGrid, {.latched = true});
+  Start({"--no-scans", "--map-period", "0.05"});
+
+  // Until the bridge has had the confirmation of a whole grid, it sends whole ones.
+  RosGrid grid;
+  size_t wholes = 0;
+  size_t updates = 0;
+  const auto follow_to = [&](const Point& box) {
+    Await(
+        [&] {
+          if (std::exchange(wholes, peer.Received("/map").size()) != wholes)
+            grid = GridAt(peer, "/map", wholes - 1);
+          for (; wholes > 0 && updates < peer.Received("/map_updates").size(); ++updates)
+            ApplyGridUpdate(peer.Received("/map_updates")[updates], grid);
+          return wholes > 0 && grid.At(box) == 100;
+        },
+        "the box");
+  };
+  for (int turn = 0; updates == 0 && turn < 50; ++turn) follow_to(show_box_at(turn % 2 - 2));
+  const size_t wholes_before = wholes;
+  const Point box = show_box_at(1);
+  follow_to(box);
+  EXPECT_EQ(wholes, wholes_before);
+  ASSERT_GT(updates, 0);
+  EXPECT_LT(peer.Received("/map_updates").back().size(), grid.cells.size() / 4);
+
+  // Nav2 by default takes no updates.
+  RosPeer nav2(peer.domain());
+  nav2.Subscribe("/map", kOccupancyGrid, {.latched = true});
+  AwaitCell(nav2, box, 100);
+  AwaitCell(nav2, show_box_at(2), 100);
+}
+
+TEST(Ros2GridExtent, GrowsRarelyAndKeepsItsCellsFineForAsLongAsTheyFit) {
+  constexpr size_t kMostCells = 1'000'000;
+  bridge::GridExtent extent;
+  int changes = 0;
+  // A square map grows by a tile at a time, to 120 m.
+  for (int tiles = 10; tiles <= 150; ++tiles) {
+    const double side = 0.8 * tiles;
+    const bridge::GridExtent next =
+        ChooseExtent(extent, {{0, -8}, {side, side - 8}}, 0.1, kMostCells);
+    changes += std::exchange(extent, next) != next ? 1 : 0;
+    ASSERT_LE(extent.frame.width * extent.frame.height, kMostCells);
+    ASSERT_TRUE(extent.frame.IndexOf({0.01, -7.99}) &&
+                extent.frame.IndexOf({side - 0.01, side - 8.01}));
+    ASSERT_EQ(extent.pooling, side < 100.1 ? 1 : 2);
+    ASSERT_TRUE(tiles != 75 || changes <= 8) << changes;
+  }
+  EXPECT_LE(changes, 16);
+  EXPECT_EQ(ChooseExtent(extent, {{0, 0}, {8, 8}}, 0.1, kMostCells).frame.width, 180);
+}
+
+struct Ros2Door : Ros2Grids, testing::WithParamInterface<const char*> {};
+
+TEST_P(Ros2Door, OpensInTheMapFromThreeSecondsOfAWaitingRobotsScans) {
+  sim::World open = Room();
+  open.solids.push_back(sim::Box({2, -3}, {2.1, -0.45}));
+  open.solids.push_back(sim::Box({2, 0.45}, {2.1, 3}));
+  sim::World shut = open;
+  shut.solids.push_back(sim::Box({2, -0.45}, {2.05, 0.45}));
+  std::vector<Scan> survey;
+  for (int i = 0; i < 200; ++i) survey.push_back(Look(shut, {-3 + 0.02 * i, 0, 0}, i, "survey"));
+  Push(server.Connect(), survey);
+  StartWithRobot({"--covariance", GetParam()});
+  peer.Subscribe("/map", kOccupancyGrid, {.latched = true});
+  int count = 0;
+  const auto wait_before = [&](const sim::World& world, int scans, int milliseconds) {
+    for (const int end = count + scans; count < end; ++count) {
+      Scan scan = Look(world, {0.2, 0.3, 0.2}, count);
+      scan.stamp = 0.1 * count;
+      // A localiser that states a deviation of 0.2 m is off by about that.
+      if (std::string_view(GetParam()).starts_with("0.04")) scan.pose.y += 0.2;
+      Play({&scan, 1});
+      std::this_thread::sleep_for(std::chrono::milliseconds(milliseconds));
+    }
+  };
+  wait_before(shut, 300, 0);
+  for (int step = 0; step < 40; ++step) {
+    sim::World with_walker = shut;
+    with_walker.solids.push_back(sim::Box({1, -2 + 0.1 * step}, {1.3, -1.7 + 0.1 * step}));
+    wait_before(with_walker, 1, 0);
+  }
+  AwaitScans(200 + 4);
+  AwaitCell(peer, {2.05, 0}, 100);
+
+  wait_before(open, 30, 50);
+  for (const double y : {-0.25, 0.05, 0.25}) AwaitCell(peer, {2.05, y}, 0);
+  wait_before(open, 300, 0);
+  Finish();
+  // One in 10 s, and those of the change.
+  EXPECT_LE(Listed(server.Connect()).size(), 7 + 60);
+  for (const double y : {-0.55, 0.55})
+    EXPECT_GT(Must(server.Connect().QueryPoint({2.05, y})).probability, 0.65) << "a jamb";
+}
+
+INSTANTIATE_TEST_SUITE_P(WithCovariance, Ros2Door, testing::Values("0,0,0", "0.04,0.04,0.01"));
 
 TEST_F(Ros2Bridge, ALargeMapComesOverTlsInWiderCellsThatKeepItsWalls) {
   Push(server.Connect(), std::array{Look(Room(), {}, 0), Look(Room(), {1, 1, 0}, 1)});
@@ -78,13 +207,13 @@ TEST_F(Ros2Bridge, ALargeMapComesOverTlsInWiderCellsThatKeepItsWalls) {
   Await([&] { return !peer.Received("/map").empty(); }, "a grid");
   const RosGrid grid = ReadGridMessage(peer.Received("/map")[0]);
   EXPECT_LE(grid.cells.size(), 1000);
-  const auto at = [&](double x, double y) {
-    return grid.cells.at(static_cast<size_t>((y - grid.origin.y) / grid.resolution) * grid.width +
-                         static_cast<size_t>((x - grid.origin.x) / grid.resolution));
-  };
-  EXPECT_EQ(at(4, 1), 100);
-  EXPECT_EQ(at(-1, -2.99), 100);
-  EXPECT_EQ(at(2, 1), 0);
+  EXPECT_EQ(grid.At({4, 1}), 100);
+  EXPECT_EQ(grid.At({-1, -2.99}), 100);
+  EXPECT_EQ(grid.At({2, 1}), 0);
+  peer.Subscribe("/diagnostics", kDiagnosticArray);
+  Await([&] { return !peer.Received("/diagnostics").empty(); }, "diagnostics");
+  EXPECT_THAT(ReadDiagnosticsMessage(peer.Received("/diagnostics").back()).message,
+              testing::HasSubstr("times as wide as the map's"));
   EXPECT_THAT(bridge->err(), testing::HasSubstr("to stay within --max-cells 1000"));
 }
 

@@ -1,23 +1,14 @@
 #pragma once
 
-#include "tests/client/bridge/ros_messages.h"
-#include "tests/client/bridge/ros_peer.h"
+#include "tests/client/bridge/ros_robot.h"
 #include "tests/end_to_end/aligning.h"
 
 namespace warpmap::test {
 
 /// A server, a robot on Fast DDS, and the real program between them.
 struct Ros2Bridge : testing::Test {
-  /// Always on loopback, and without multicast.
   Words Command(const Words& flags, const Words& environment = {}) const {
-    return Words{"env",
-                 "-u",
-                 "CYCLONEDDS_URI",
-                 "-u",
-                 "ROS_SECURITY_ENABLE",
-                 "ROS_LOCALHOST_ONLY=1",
-                 "ROS_DOMAIN_ID=" + std::to_string(peer.domain())} +
-           environment + Words{Program("warpmap-ros2"), "--server", server.address()} + flags;
+    return BridgeCommand(peer, server.address(), flags, environment);
   }
 
   void Start(const Words& flags = {}) { bridge.emplace(Command(flags)); }

@@ -49,7 +49,24 @@ Pose NextPose(Cdr& cdr) {
   return {x, y, 2 * std::atan2(qz, qw)};
 }
 
+/// Reads the bytes, which must outlive it.
+struct Incoming {
+  explicit Incoming(std::string& bytes) : buffer(bytes.data(), bytes.size()) {
+    cdr.read_encapsulation();
+  }
+
+  FastBuffer buffer;
+  Cdr cdr{buffer, Cdr::DEFAULT_ENDIAN, Cdr::DDS_CDR};
+};
+
 }  // namespace
+
+int8_t RosGrid::At(const Point& point) const {
+  const double column = (point.x - origin.x) / resolution;
+  const double row = (point.y - origin.y) / resolution;
+  if (column < 0 || column >= width || row < 0) throw std::out_of_range("outside the grid");
+  return cells.at(static_cast<size_t>(row) * width + static_cast<size_t>(column));
+}
 
 std::string LaserMessage(double stamp, const std::string& frame, const Scan& scan) {
   const double last =
@@ -106,17 +123,13 @@ std::string PoseMessage(double stamp, const Pose& pose, double variance) {
 }
 
 RosTransform ReadTfMessage(std::string bytes) {
-  FastBuffer buffer(bytes.data(), bytes.size());
-  Cdr cdr(buffer, Cdr::DEFAULT_ENDIAN, Cdr::DDS_CDR);
-  cdr.read_encapsulation();
+  auto [buffer, cdr] = Incoming(bytes);
   if (Next<uint32_t>(cdr) != 1) throw std::runtime_error("it is not one transform");
   return {NextTime(cdr), Next<std::string>(cdr), Next<std::string>(cdr), NextPose(cdr)};
 }
 
 RosGrid ReadGridMessage(std::string bytes) {
-  FastBuffer buffer(bytes.data(), bytes.size());
-  Cdr cdr(buffer, Cdr::DEFAULT_ENDIAN, Cdr::DDS_CDR);
-  cdr.read_encapsulation();
+  auto [buffer, cdr] = Incoming(bytes);
   RosGrid grid;
   NextTime(cdr);
   cdr >> grid.frame;
@@ -125,6 +138,38 @@ RosGrid ReadGridMessage(std::string bytes) {
   grid.origin = NextPose(cdr);
   cdr >> grid.cells;
   return grid;
+}
+
+RosPose ReadPoseMessage(std::string bytes) {
+  auto [buffer, cdr] = Incoming(bytes);
+  return {NextTime(cdr), Next<std::string>(cdr), NextPose(cdr),
+          CovarianceFromRos(Next<std::array<double, 36>>(cdr))};
+}
+
+RosDiagnosis ReadDiagnosticsMessage(std::string bytes) {
+  auto [buffer, cdr] = Incoming(bytes);
+  NextTime(cdr);
+  Next<std::string>(cdr);
+  if (Next<uint32_t>(cdr) != 1) throw std::runtime_error("it is not one status");
+  RosDiagnosis diagnosis = {Next<uint8_t>(cdr), Next<std::string>(cdr), Next<std::string>(cdr)};
+  Next<std::string>(cdr);  // hardware_id
+  for (auto left = Next<uint32_t>(cdr); left > 0; --left) {
+    const auto key = Next<std::string>(cdr);
+    cdr >> diagnosis.values[key];
+  }
+  return diagnosis;
+}
+
+void ApplyGridUpdate(std::string bytes, RosGrid& grid) {
+  auto [buffer, cdr] = Incoming(bytes);
+  NextTime(cdr);
+  const auto frame = Next<std::string>(cdr);
+  const auto [x, y, width, height] = Next<std::array<uint32_t, 4>>(cdr);
+  const auto cells = Next<std::vector<int8_t>>(cdr);
+  if (frame != grid.frame || x + width > grid.width || cells.size() != size_t{width} * height)
+    throw std::runtime_error("the update does not fit the grid");
+  for (size_t i = 0; i < cells.size(); ++i)
+    grid.cells.at((y + i / width) * grid.width + x + i % width) = cells[i];
 }
 
 }  // namespace warpmap::test

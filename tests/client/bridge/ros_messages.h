@@ -2,6 +2,7 @@
 
 #include <warpmap/scan.h>
 
+#include <map>
 #include <string>
 #include <vector>
 
@@ -13,6 +14,8 @@ inline constexpr const char* kPointCloud = "sensor_msgs/msg/PointCloud2";
 inline constexpr const char* kTfMessage = "tf2_msgs/msg/TFMessage";
 inline constexpr const char* kPoseWithCovariance = "geometry_msgs/msg/PoseWithCovarianceStamped";
 inline constexpr const char* kOccupancyGrid = "nav_msgs/msg/OccupancyGrid";
+inline constexpr const char* kGridUpdate = "map_msgs/msg/OccupancyGridUpdate";
+inline constexpr const char* kDiagnosticArray = "diagnostic_msgs/msg/DiagnosticArray";
 
 struct RosTransform {
   double stamp = 0;
@@ -29,6 +32,23 @@ struct RosGrid {
   uint32_t height = 0;
   Pose origin;
   std::vector<int8_t> cells;
+
+  /// Throws outside the grid.
+  int8_t At(const Point& point) const;
+};
+
+struct RosPose {
+  double stamp = 0;
+  std::string frame;
+  Pose pose;
+  Covariance covariance;
+};
+
+struct RosDiagnosis {
+  int level = 0;
+  std::string name;
+  std::string message;
+  std::map<std::string, std::string> values;
 };
 
 std::string LaserMessage(double stamp, const std::string& frame, const Scan& scan);
@@ -41,5 +61,9 @@ std::string PoseMessage(double stamp, const Pose& pose, double variance);
 /// These throw if the bytes are no such message.
 RosTransform ReadTfMessage(std::string bytes);
 RosGrid ReadGridMessage(std::string bytes);
+RosPose ReadPoseMessage(std::string bytes);
+RosDiagnosis ReadDiagnosticsMessage(std::string bytes);
+/// As Nav2's static layer does.
+void ApplyGridUpdate(std::string bytes, RosGrid& grid);
 
 }  // namespace warpmap::test

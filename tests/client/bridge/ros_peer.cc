@@ -119,7 +119,8 @@ Entity* Created(Entity* entity) {
 }  // namespace
 
 struct RosPeer::Parts {
-  explicit Parts(Calls calls) : calls(calls) {}
+  Parts(Calls calls, std::pair<int, int> domain_and_claim)
+      : calls(calls), domain_and_claim(std::move(domain_and_claim)) {}
 
   dds::Topic* TopicOf(const std::string& name, const std::string& type) {
     dds::Topic*& topic = topics[name];
@@ -132,7 +133,7 @@ struct RosPeer::Parts {
   }
 
   Calls calls;
-  std::pair<int, int> domain_and_claim = ClaimDomain();
+  std::pair<int, int> domain_and_claim;
   dds::DomainParticipant* participant =
       Created(dds::DomainParticipantFactory::get_instance()->create_participant(
           domain_and_claim.first, LoopbackOnly(domain_and_claim.first, calls)));
@@ -145,7 +146,10 @@ struct RosPeer::Parts {
   std::map<std::string, std::vector<std::string>> received;
 };
 
-RosPeer::RosPeer(Calls calls) : parts_(std::make_unique<Parts>(calls)) {}
+RosPeer::RosPeer(Calls calls) : parts_(std::make_unique<Parts>(calls, ClaimDomain())) {}
+
+RosPeer::RosPeer(int domain)
+    : parts_(std::make_unique<Parts>(Calls::kThisMachine, std::pair(domain, -1))) {}
 
 RosPeer::~RosPeer() {
   parts_->participant->delete_contained_entities();

@@ -21,6 +21,8 @@ class RosPeer {
   enum class Calls { kThisMachine, kNobody };
 
   explicit RosPeer(Calls calls = Calls::kThisMachine);
+  /// Another process's node, in a peer's domain.
+  explicit RosPeer(int domain);
   ~RosPeer();
 
   int domain() const;

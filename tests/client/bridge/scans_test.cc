@@ -138,10 +138,10 @@ TEST_F(Ros2Bridge, NothingIsLostOrDoubledWhenEitherEndRestarts) {
   server.Stop();
   Start(kPatient);
   AwaitWords("waiting for the server");
-  server.Start();
-  AwaitWords("joined");
   AwaitSubscribers({"/scan", "/tf", "/tf_static"}, 2);
   Play(tour.Part(40, 60));
+  AwaitWords("poses: tf");
+  server.Start();
   AwaitScans(60);
   EXPECT_EQ(bridge->Stop().out, "20 scans added\n");
   const std::vector<Scan> listed = Listed(server.Connect());
@@ -264,6 +264,26 @@ TEST_F(Ros2Bridge, WaitsForAmclRatherThanMapInOdometrysFrame) {
   for (const Scan& scan : stored)
     EXPECT_LT(Apart(scan.pose, Compose(correction, tour.scans[scan.seq].pose)), 1e-6);
   EXPECT_EQ(stored.at(5).covariance[0], 1e-5);
+}
+
+TEST_F(Ros2Bridge, KeepsAmclsCovarianceAfterALargeFirstCorrectionAndWarnsOfFeedingIt) {
+  peer.Advertise("/amcl_pose", kPoseWithCovariance, {.latched = true});
+  StartWithRobot({"--fixed-frame", "map"});
+  AwaitSubscribers({"/amcl_pose"});
+  // AMCL dates each correction a second ahead, so tf still has the old one at its pose's stamp.
+  const Pose correction = {0.8, 0.5, 0.1};
+  for (const Scan& scan : tour.Part(0, 20)) {
+    const bool is_corrected = scan.seq >= 15;
+    peer.Publish("/tf",
+                 TfMessage({scan.stamp + 1, "map", "odom", is_corrected ? correction : Pose{}}));
+    if (scan.seq == 15)
+      peer.Publish("/amcl_pose", PoseMessage(scan.stamp, Compose(correction, scan.pose), 0.04));
+    Play({&scan, 1});
+  }
+  AwaitWords("covariance: /amcl_pose");
+  AwaitWords("AMCL gets its map from the bridge");
+  Finish();
+  EXPECT_EQ(Listed(server.Connect()).at(0).covariance[0], 0.04);
 }
 
 TEST_F(Ros2Bridge, SaysWhenAnOutageOutlastsItsBuffer) {

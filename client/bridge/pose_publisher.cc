@@ -1,9 +1,8 @@
-#include "client/bridge/correction_publisher.h"
+#include "client/bridge/pose_publisher.h"
 
 #include <algorithm>
 
 #include "client/bridge/outgoing_messages.h"
-#include "client/bridge/stored_source.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
 
@@ -23,19 +22,18 @@ std::string TfTopicOf(const ros::MessageHistory& history, const ros::ScanSetup& 
 
 }  // namespace
 
-Status CorrectionPublisher::Publish(const ScanIntake& intake, const ros::Header& map,
-                                    const std::string& source, const MapInfo& info) {
-  if (std::exchange(last_stamp_, map.stamp) == map.stamp) return {};
+Status PosePublisher::Review(const ScanIntake& intake, const std::string& map_frame) {
   const ros::ScanSetup& setup = *intake.setup();
-  const std::string& odometry = setup.pose_frame;
-  if (odometry.empty() || odometry == map.frame) {
+  const std::string& odometry = odometry_frame_ = setup.pose_frame;
+  map_frame_ = map_frame;
+  if (odometry.empty() || odometry == map_frame) {
     return Invalid("--publish-tf needs poses in an odometry frame, but they are in {}",
-                   Quoted(map.frame));
+                   Quoted(map_frame));
   }
-  if (!writer_) {
+  if (!transforms_) {
     const std::string topic = TfTopicOf(intake.history(), setup);
-    WARPMAP_ASSIGN(writer_, graph_.Advertise(topic, kTransformsType, false));
-    Log::Say(fmt::format("publishing the correction from {} to {} on /{}", Quoted(map.frame),
+    WARPMAP_ASSIGN(transforms_, graph_.Advertise(topic, kTransformsType, false));
+    Log::Say(fmt::format("the correction from {} to {} goes on /{}", Quoted(map_frame),
                          Quoted(odometry), Escaped(topic)));
   }
   if (const auto* rival = intake.history().Tree(setup.tf_topics).Find(odometry)) {
@@ -46,17 +44,19 @@ Status CorrectionPublisher::Publish(const ScanIntake& intake, const ros::Header&
                                         Quoted(rival->parent), Quoted(odometry)));
     }
   }
-  if (const auto live = info.settings.find("align.live");
-      live != info.settings.end() && live->second != "true") {
-    log_.Warn("not live",
-              "the correction does not follow the robot, as the map has no live alignment. Run "
-              "`warpmap rebuild --set align.live=true`");
-  }
-  const Pose correction = StoredSource(info, source).correction.value_or(Pose{});
-  const Status written =
-      writer_->Write(EncodeTransform({map.stamp + kPostdating, map.frame}, odometry, correction));
-  if (!written) log_.Warn("tf", written.error().message);
   return {};
+}
+
+void PosePublisher::Publish(const Scan& scan, const localise::Fix& fix) {
+  if (fix.state != localise::State::kTracking || !transforms_) return smoother_.Reset();
+  // Two sensors' scans come out of order, while a clock that starts again goes further back.
+  if (last_stamp_ && scan.stamp <= *last_stamp_ && scan.stamp > *last_stamp_ - kPostdating) return;
+  last_stamp_ = scan.stamp;
+  const Pose correction = smoother_.Follow(fix.correction, scan.pose, scan.stamp);
+  Status written = transforms_->Write(
+      EncodeTransform({scan.stamp + kPostdating, map_frame_}, odometry_frame_, correction));
+  if (written) written = poses_.Write(EncodePose({scan.stamp, map_frame_}, fix.robot));
+  if (!written) log_.Warn("tf", written.error().message);
 }
 
 }  // namespace warpmap::bridge
