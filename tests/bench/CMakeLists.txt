@@ -9,3 +9,9 @@ warpmap_program(warpmap-bench
 add_dependencies(warpmap-bench warpmap warpmap-server)
 # OctoMap is a template, so it is compiled here, and must get the optimisation that the engine does.
 target_compile_options(warpmap-bench PRIVATE -O3)
+if(TARGET warpmap_ros_peer)
+  target_sources(warpmap-bench PRIVATE bridge_bench.cc)
+  target_link_libraries(warpmap-bench PRIVATE warpmap_ros_peer)
+  target_compile_definitions(warpmap-bench PRIVATE WARPMAP_BENCH_BRIDGE)
+  add_dependencies(warpmap-bench warpmap-ros2)
+endif()

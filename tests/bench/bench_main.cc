@@ -67,6 +67,12 @@ int Main(int argc, char** argv) {
   if (wanted("age")) RunAge(workload);
   if (wanted("sources")) RunSources(workload);
   if (wanted("locate")) RunLocate(workload);
+#ifdef WARPMAP_BENCH_BRIDGE
+  if (wanted("bridge")) RunBridge(workload);
+#else
+  if (wanted("bridge"))
+    std::puts("The part `bridge` is left out: it needs Cyclone DDS and Fast DDS.");
+#endif
   workload.targets.Print();
   return 0;
 }
