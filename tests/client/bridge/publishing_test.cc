@@ -158,6 +158,7 @@ TEST_P(Ros2Door, OpensInTheMapFromThreeSecondsOfAWaitingRobotsScans) {
   sim::World shut = open;
   shut.solids.push_back(sim::Box({2, -0.45}, {2.05, 0.45}));
   std::vector<Scan> survey;
+  survey.reserve(200);
   for (int i = 0; i < 200; ++i) survey.push_back(Look(shut, {-3 + 0.02 * i, 0, 0}, i, "survey"));
   Push(server.Connect(), survey);
   StartWithRobot({"--covariance", GetParam()});
