@@ -1,13 +1,14 @@
 warpmap_library(common
-  SOURCES cloud.cc cloud_columns.cc column_reading.cc motion.cc pose.cc support/files.cc
-          support/text.cc support/tokens.cc support/utf16.cc sweep.cc validation.cc
+  SOURCES cloud.cc cloud_columns.cc column_reading.cc marks.cc motion.cc polygon.cc pose.cc
+          support/files.cc support/text.cc support/tokens.cc support/utf16.cc sweep.cc validation.cc
   LINKS fmt::fmt)
 target_include_directories(warpmap_common PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 
-warpmap_library(wire SOURCES wire.cc wire_alignment.cc wire_location.cc wire_planning.cc
-                LINKS warpmap_common warpmap_proto)
+warpmap_library(wire
+  SOURCES wire.cc wire_alignment.cc wire_location.cc wire_marks.cc wire_planning.cc
+  LINKS warpmap_common warpmap_proto)
 
 if(WARPMAP_BUILD_PROGRAMS)
   warpmap_library(settings SOURCES support/setting_fields.cc support/settings_file.cc

@@ -31,11 +31,12 @@ constexpr std::array<std::pair<ScanOutcome, v1::ScanOutcome>, 3> kOutcomes = {{
     {ScanOutcome::kDuplicate, v1::SCAN_OUTCOME_DUPLICATE},
 }};
 
-constexpr std::array<std::pair<RejectReason, v1::RejectReason>, 4> kReasons = {{
+constexpr std::array<std::pair<RejectReason, v1::RejectReason>, 5> kReasons = {{
     {RejectReason::kNone, v1::REJECT_REASON_UNSPECIFIED},
     {RejectReason::kInvalid, v1::REJECT_REASON_INVALID},
     {RejectReason::kNameConflict, v1::REJECT_REASON_NAME_CONFLICT},
     {RejectReason::kOverLimit, v1::REJECT_REASON_OVER_LIMIT},
+    {RejectReason::kFrozen, v1::REJECT_REASON_FROZEN},
 }};
 
 constexpr std::array<std::pair<DriveStanding, v1::DriveStanding>, 3> kStandings = {{
@@ -336,6 +337,9 @@ void Encode(const MapInfo& info, v1::MapInfo* out) {
     entry->set_message(trouble.message);
   }
   out->set_held_scans(info.held_scans);
+  out->set_identity(info.identity);
+  out->set_marks(info.marks);
+  out->set_mark_changes(info.mark_changes);
   for (const DriveInfo& drive : info.unplaced_drives) Encode(drive, out->add_unplaced_drives());
 }
 
@@ -347,7 +351,10 @@ MapInfo Decode(const v1::MapInfo& info) {
                     .method = info.method(),
                     .tiles = info.tiles(),
                     .settings = Decode(info.settings()),
-                    .retired_scans = info.retired_scans()};
+                    .retired_scans = info.retired_scans(),
+                    .identity = info.identity(),
+                    .marks = info.marks(),
+                    .mark_changes = info.mark_changes()};
   if (info.has_bounds()) result.bounds = Decode(info.bounds());
   for (const v1::SourceInfo& source : info.sources()) {
     result.sources.push_back({source.name(), source.scans(), source.next_seq()});

@@ -10,6 +10,9 @@ namespace warpmap::wire {
 /// A field's value, or the default that its 0 stands for.
 inline double OrDefault(double value, double fallback) { return value == 0 ? fallback : value; }
 
+/// For a caller's 0, which does not mean the default.
+inline double NotZero(double value) { return OrDefault(value, std::numeric_limits<double>::min()); }
+
 void Encode(const Caution& caution, v1::Caution* out);
 Caution Decode(const v1::Caution& caution);
 

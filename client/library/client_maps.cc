@@ -4,6 +4,7 @@
 #include "common/support/bytes.h"
 #include "common/support/files.h"
 #include "common/support/text.h"
+#include "common/wire_planning.h"
 
 namespace warpmap {
 namespace {
@@ -35,6 +36,25 @@ Result<uint64_t> ListScans(const Connection& connection, bool poses_only, PoseCh
                                  return {};
                                }));
   return version;
+}
+
+Result<MapInfo> SendBackup(const Connection& connection, const std::filesystem::path& file,
+                           bool replace) {
+  WARPMAP_ASSIGN(const File input, OpenForReading(file));
+  WARPMAP_ASSIGN(const auto context, connection.NewChangeContext());
+  v1::RestoreMapResponse response;
+  const auto stream = connection.maps().RestoreMap(context.get(), &response);
+  auto request = connection.NewRequest<v1::RestoreMapRequest>();
+  request.set_replace(replace);
+  std::string& chunk = *request.mutable_chunk();
+  do {
+    chunk.resize(wire::kChunkBytes);
+    chunk.resize(std::fread(chunk.data(), 1, chunk.size(), input.get()));
+    if (std::ferror(input.get()) != 0) return FileError(file, "read");
+  } while (stream->Write(request) && !chunk.empty());
+  stream->WritesDone();
+  WARPMAP_TRY(connection.Explain(stream->Finish()));
+  return wire::Decode(response.info());
 }
 
 }  // namespace
@@ -136,20 +156,26 @@ Result<uint64_t> Client::Backup(const std::filesystem::path& file) const {
 }
 
 Result<MapInfo> Client::Restore(const std::filesystem::path& file) const {
-  WARPMAP_ASSIGN(const File input, OpenForReading(file));
-  WARPMAP_ASSIGN(const auto context, connection_->NewChangeContext());
-  v1::RestoreMapResponse response;
-  const auto stream = connection_->maps().RestoreMap(context.get(), &response);
-  auto request = connection_->NewRequest<v1::RestoreMapRequest>();
-  std::string& chunk = *request.mutable_chunk();
-  do {
-    chunk.resize(wire::kChunkBytes);
-    chunk.resize(std::fread(chunk.data(), 1, chunk.size(), input.get()));
-    if (std::ferror(input.get()) != 0) return FileError(file, "read");
-  } while (stream->Write(request) && !chunk.empty());
-  stream->WritesDone();
-  WARPMAP_TRY(connection_->Explain(stream->Finish()));
-  return wire::Decode(response.info());
+  return SendBackup(*connection_, file, false);
+}
+
+Result<MapInfo> Client::Replace(const std::filesystem::path& backup) const {
+  return SendBackup(*connection_, backup, true);
+}
+
+Result<DiffAnswer> Client::Diff(const std::string& against, const DiffOptions& options) const {
+  WARPMAP_TRY(CheckMapName(against));
+  auto request = connection_->NewRequest<v1::DiffMapsRequest>();
+  request.set_against(against);
+  request.set_tolerance(wire::NotZero(options.tolerance));
+  request.set_min_size(wire::NotZero(options.min_size));
+  v1::DiffMapsResponse response;
+  WARPMAP_TRY(connection_->Explain(
+      connection_->maps().DiffMaps(connection_->NewLongContext().get(), request, &response)));
+  DiffAnswer answer = {response.version(), response.against_version(), {}, response.left_out()};
+  for (const v1::MapChange& change : response.changes())
+    answer.changes.push_back({wire::Decode(change.bounds()), change.appeared()});
+  return answer;
 }
 
 }  // namespace warpmap

@@ -6,11 +6,6 @@
 namespace warpmap {
 namespace {
 
-/// On the wire a 0 stands for the default, which is not what a caller's 0 means.
-double NotZero(double metres) {
-  return wire::OrDefault(metres, std::numeric_limits<double>::min());
-}
-
 Error Incomplete() { return {ErrorCode::kInternal, "the server's answer is incomplete"}; }
 
 }  // namespace
@@ -20,7 +15,7 @@ Result<PathsAnswer> Client::CheckPaths(std::span<const Path> paths,
   auto request = connection_->NewRequest<v1::CheckPathsRequest>();
   for (const Path& path : paths) wire::Encode(path, request.add_paths());
   request.set_radius(options.radius);
-  request.set_max_clearance(NotZero(options.max_clearance));
+  request.set_max_clearance(wire::NotZero(options.max_clearance));
   wire::Encode(options.caution, request.mutable_caution());
   v1::CheckPathsResponse response;
   WARPMAP_TRY(connection_->Explain(
@@ -35,7 +30,7 @@ Result<ObstaclesAnswer> Client::FindObstacles(std::span<const Point> points,
                                               const ObstacleOptions& options) const {
   auto request = connection_->NewRequest<v1::FindObstaclesRequest>();
   wire::Encode(points, request.mutable_points());
-  request.set_max_distance(NotZero(options.max_distance));
+  request.set_max_distance(wire::NotZero(options.max_distance));
   wire::Encode(options.caution, request.mutable_caution());
   v1::FindObstaclesResponse response;
   WARPMAP_TRY(connection_->Explain(

@@ -41,24 +41,24 @@ Result<PointsAnswer> QueryManyPoints(const Connection& connection, std::span<con
   return answer;
 }
 
-Result<uint64_t> StreamRegion(const Connection& connection, const Connection::Context& context,
-                              const RegionRequest& wanted, const RegionVisitor& visitor) {
+/// Sets the answer's version and identity.
+Status StreamRegion(const Connection& connection, const Connection::Context& context,
+                    const RegionRequest& wanted, const RegionVisitor& visitor,
+                    RegionAnswer& answer) {
   const auto request = EncodeRegionRequest<v1::QueryRegionRequest>(connection, wanted);
-  uint64_t version = 0;
   GridFrame frame;
-  WARPMAP_TRY(connection.Drain(*context, *connection.queries().QueryRegion(context.get(), request),
-                               [&](const v1::QueryRegionResponse& response) -> Status {
-                                 version = response.version();
-                                 if (response.has_frame()) {
-                                   frame = wire::Decode(response.frame());
-                                   if (visitor.on_frame) WARPMAP_TRY(visitor.on_frame(frame));
-                                 }
-                                 if (!response.has_tile() || !visitor.on_tile) return {};
-                                 WARPMAP_ASSIGN(const Grid tile,
-                                                DecodeTile(response.tile(), frame));
-                                 return visitor.on_tile(tile);
-                               }));
-  return version;
+  return connection.Drain(*context, *connection.queries().QueryRegion(context.get(), request),
+                          [&](const v1::QueryRegionResponse& response) -> Status {
+                            answer.version = response.version();
+                            if (response.has_frame()) {
+                              answer.identity = response.identity();
+                              frame = wire::Decode(response.frame());
+                              if (visitor.on_frame) WARPMAP_TRY(visitor.on_frame(frame));
+                            }
+                            if (!response.has_tile() || !visitor.on_tile) return {};
+                            WARPMAP_ASSIGN(const Grid tile, DecodeTile(response.tile(), frame));
+                            return visitor.on_tile(tile);
+                          });
 }
 
 }  // namespace
@@ -85,14 +85,15 @@ Result<RegionAnswer> Client::QueryRegion(const RegionRequest& request) const {
                                         Paste(tile, answer.grid);
                                         return Status();
                                       }};
-  WARPMAP_ASSIGN(answer.version,
-                 StreamRegion(*connection_, connection_->NewContext(), request, assemble));
+  WARPMAP_TRY(StreamRegion(*connection_, connection_->NewContext(), request, assemble, answer));
   return answer;
 }
 
 Result<uint64_t> Client::VisitRegion(const RegionRequest& request,
                                      const RegionVisitor& visitor) const {
-  return StreamRegion(*connection_, connection_->NewLongContext(), request, visitor);
+  RegionAnswer answer;
+  WARPMAP_TRY(StreamRegion(*connection_, connection_->NewLongContext(), request, visitor, answer));
+  return answer.version;
 }
 
 }  // namespace warpmap

@@ -32,9 +32,16 @@ class Mirror::Follower {
     updated_.wait_for(lock, Bounded(timeout), [&]() WARPMAP_REQUIRES(mutex_) {
       return latest_->version >= version || ended_;
     });
-    if (latest_->version >= version) return std::shared_ptr<const RegionAnswer>(latest_);
+    const bool is_deleted = trouble_ && trouble_->code == ErrorCode::kNotFound;
+    if (latest_->version >= version && !is_deleted)
+      return std::shared_ptr<const RegionAnswer>(latest_);
     return trouble_.value_or(MakeError(ErrorCode::kDeadlineExceeded,
                                        "the map is still at version {}", latest_->version));
+  }
+
+  std::shared_ptr<const RegionAnswer> Latest() const {
+    const MutexLock lock(mutex_);
+    return latest_;
   }
 
   std::optional<Error> Trouble() const {
@@ -45,7 +52,7 @@ class Mirror::Follower {
  private:
   /// What has come of one version so far.
   struct Update {
-    std::optional<Grid> fresh;
+    std::optional<RegionAnswer> fresh;
     std::vector<Grid> tiles;
   };
 
@@ -58,7 +65,8 @@ class Mirror::Follower {
     const auto take = [&](const v1::WatchRegionResponse& response) -> Status {
       if (response.has_frame()) {
         frame = wire::Decode(response.frame());
-        WARPMAP_ASSIGN(update.fresh, UnseenGrid(*frame, request_.max_cells));
+        update.fresh = {.identity = response.identity()};
+        WARPMAP_ASSIGN(update.fresh->grid, UnseenGrid(*frame, request_.max_cells));
       }
       if (!frame) return Error{ErrorCode::kInternal, "the server sent no frame"};
       for (const v1::RegionTile& tile : response.tiles()) {
@@ -101,7 +109,7 @@ class Mirror::Follower {
   void Apply(uint64_t version, Update update) {
     std::shared_ptr<RegionAnswer> next;
     if (update.fresh) {
-      next = std::make_shared<RegionAnswer>(RegionAnswer{0, std::move(*update.fresh)});
+      next = std::make_shared<RegionAnswer>(std::move(*update.fresh));
       missed_.clear();
     } else if (spare_.use_count() == 1) {
       // No reader holds the version before last, so it is brought up to date instead of a copy.
@@ -109,7 +117,7 @@ class Mirror::Follower {
       next = std::move(spare_);
       for (const Grid& tile : missed_) Paste(tile, next->grid);
     } else {
-      next = std::make_shared<RegionAnswer>(**Await(0, {}));
+      next = std::make_shared<RegionAnswer>(*Latest());
     }
     for (const Grid& tile : update.tiles) Paste(tile, next->grid);
     next->version = version;
@@ -151,7 +159,7 @@ Mirror::Mirror(Mirror&&) noexcept = default;
 Mirror& Mirror::operator=(Mirror&&) noexcept = default;
 Mirror::~Mirror() = default;
 
-std::shared_ptr<const RegionAnswer> Mirror::Latest() const { return *follower_->Await(0, {}); }
+std::shared_ptr<const RegionAnswer> Mirror::Latest() const { return follower_->Latest(); }
 
 Result<std::shared_ptr<const RegionAnswer>> Mirror::Await(uint64_t version,
                                                           std::chrono::milliseconds timeout) const {

@@ -3,6 +3,7 @@
 #include <warpmap/client.h>
 
 #include "client/library/connection.h"
+#include "common/wire_marks.h"
 
 namespace warpmap {
 
@@ -11,6 +12,7 @@ Request EncodeRegionRequest(const Connection& connection, const RegionRequest& w
   auto request = connection.NewRequest<Request>();
   if (wanted.region) wire::Encode(*wanted.region, request.mutable_region());
   request.set_pooling(wanted.pooling);
+  request.set_marks(wire::Encode(wanted.marks));
   return request;
 }
 

@@ -3,7 +3,9 @@
 #include <warpmap/alignment.h>
 #include <warpmap/edit.h>
 #include <warpmap/location.h>
+#include <warpmap/map_diff.h>
 #include <warpmap/map_info.h>
+#include <warpmap/mark.h>
 #include <warpmap/mirror.h>
 #include <warpmap/occupancy.h>
 #include <warpmap/planning.h>
@@ -69,6 +71,23 @@ struct ObstaclesAnswer {
 struct FrontiersAnswer {
   uint64_t version = 0;
   std::vector<Frontier> frontiers{};  ///< The longest first.
+};
+
+struct MarkReceipt {
+  uint64_t version = 0;  ///< The first that shows the mark.
+  uint64_t id = 0;
+};
+
+struct MarksAnswer {
+  uint64_t version = 0;
+  std::vector<Mark> marks{};  ///< By rising id.
+};
+
+struct DiffAnswer {
+  uint64_t version = 0;
+  uint64_t against_version = 0;
+  std::vector<MapChange> changes{};  ///< The largest first, and at most 10,000.
+  uint64_t left_out = 0;             ///< How many smaller ones there are.
 };
 
 /// Takes a region piece by piece. An error from either function ends the call with it.
@@ -183,8 +202,23 @@ class Client {
   /// Writes one version of the live map to a file on this machine. Returns that version.
   Result<uint64_t> Backup(const std::filesystem::path& file) const;
 
-  /// Makes this client's map from a backup. It must not exist, or have no scans.
+  /// Makes this client's map from a backup. It must not exist, or be empty.
   Result<MapInfo> Restore(const std::filesystem::path& file) const;
+
+  /// Puts a backup in the place of this client's map, in one atomic step. What the map held is gone
+  /// for good.
+  Result<MapInfo> Replace(const std::filesystem::path& backup) const;
+
+  Result<MarkReceipt> AddMark(const Mark& mark) const;
+
+  /// The map is then as if the mark had never been made. Returns the first such version.
+  Result<uint64_t> RemoveMark(uint64_t id) const;
+
+  Result<MarksAnswer> ListMarks() const;
+
+  /// What has appeared in this client's map, or gone from it, compared with another map of the same
+  /// server and frame.
+  Result<DiffAnswer> Diff(const std::string& against, const DiffOptions& options = {}) const;
 
  private:
   explicit Client(std::shared_ptr<const Connection> connection)

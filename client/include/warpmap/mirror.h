@@ -1,5 +1,6 @@
 #pragma once
 
+#include <warpmap/mark.h>
 #include <warpmap/occupancy.h>
 #include <warpmap/result.h>
 
@@ -18,11 +19,13 @@ struct RegionRequest {
   uint32_t pooling = 1;
   /// The most cells that this process will hold in one grid, at 16 bytes each.
   size_t max_cells = 100'000'000;
+  MarksShown marks = MarksShown::kWalls;
 };
 
 struct RegionAnswer {
   uint64_t version = 0;
   Grid grid{};
+  uint64_t identity = 0;  ///< MapInfo::identity. Compare versions only while it stays.
 };
 
 struct MirrorOptions {
@@ -34,7 +37,8 @@ struct MirrorOptions {
 };
 
 /// A local copy of a region that the server keeps up to date, so that a planner's inner loop makes
-/// no call. It reconnects by itself. Any number of threads may call at once.
+/// no call. It reconnects by itself, and starts afresh if another map has taken the name. It ends
+/// when it hears that its map is deleted. Any number of threads may call at once.
 class Mirror {
  public:
   Mirror(Mirror&&) noexcept;
@@ -44,7 +48,8 @@ class Mirror {
   /// One whole version, which stays as it is for as long as it is held.
   std::shared_ptr<const RegionAnswer> Latest() const;
 
-  /// Latest(), once it has reached `version`.
+  /// Latest(), once it has reached `version`. It fails once the map is deleted, since a new map
+  /// under that name counts its versions anew.
   Result<std::shared_ptr<const RegionAnswer>> Await(uint64_t version,
                                                     std::chrono::milliseconds timeout) const;
 

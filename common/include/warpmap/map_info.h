@@ -52,6 +52,17 @@ struct MapInfo {
   uint64_t held_scans = 0;  ///< Those of `scans` that change no cell, as their drives are held.
   /// The drives that are held or not joined: the newest hundred of each, the held ones first.
   std::vector<DriveInfo> unplaced_drives{};
+  /// Another map under the same name has another one, as after a delete or a restore. Versions can
+  /// be compared only while it stays. 0 from a server that is too old to tell.
+  uint64_t identity = 0;
+  uint64_t marks = 0;
+  uint64_t mark_changes = 0;  ///< Rises whenever a mark is added or removed.
+
+  /// Whether a setting such as "frozen" is true.
+  bool IsOn(const std::string& setting) const {
+    const auto found = settings.find(setting);
+    return found != settings.end() && found->second == "true";
+  }
 };
 
 }  // namespace warpmap

@@ -71,6 +71,7 @@ enum class RejectReason {
   kInvalid,       ///< A field is impossible.
   kNameConflict,  ///< Other content is stored under this source and seq.
   kOverLimit,     ///< It exceeds one of the server's limits.
+  kFrozen,        ///< The map takes no new scans.
 };
 
 /// The server's answer to one scan.
