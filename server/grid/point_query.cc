@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "server/grid/overlay.h"
 #include "server/grid/squash.h"
 
 namespace warpmap {
@@ -64,6 +65,9 @@ Belief Interpolate(TileFinder& finder, const Corner& corner, const Tile& first) 
 std::vector<Occupancy> QueryPoints(const TileMap& map, const GridSettings& settings,
                                    std::span<const Point> points) {
   constexpr size_t kRun = 64;
+  // A point's own cell has a share of at least a quarter. So no point of a mark is blended away.
+  constexpr float kInMark = 0.24F * kMarkedWeight;
+  const Belief marked = {MarkedMean(settings), 0, kMarkedWeight};
   const double per_metre = 1 / settings.resolution;
   std::vector<Occupancy> values(points.size());
   TileFinder finder(map);
@@ -82,7 +86,8 @@ std::vector<Occupancy> QueryPoints(const TileMap& map, const GridSettings& setti
       tiles[i] = &finder.At(TileOf(corners[i].column, corners[i].row));
     }
     for (size_t i = 0; i < count; ++i) {
-      const Belief belief = Interpolate(finder, corners[i], *tiles[i]);
+      Belief belief = Interpolate(finder, corners[i], *tiles[i]);
+      if (belief.weight > kInMark) belief = marked;
       mean[i] = belief.mean;
       variance[i] = belief.variance;
       weight[i] = belief.weight;

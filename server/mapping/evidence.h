@@ -34,6 +34,7 @@ class Evidence {
 
   /// Becomes the `first_drive` of the tiles that the scan is the first to see.
   uint64_t drive = 0;
+  bool erases = false;  ///< Whether it may leave a tile with nothing observed, which then goes.
 };
 
 /// A mapping method with its settings.

@@ -72,26 +72,29 @@ void FoldEvidence(std::span<const std::unique_ptr<const Evidence>> evidence, Til
     }
   }
 
+  std::vector<uint8_t> is_changed(changes.size());
   ParallelFor(changes.size(), [&](size_t i) {
     const Tile* old = map.Find(changes[i].key);
     alignas(64) Tile tile = old == nullptr ? Tile() : *old;
-    std::optional<uint64_t> first_drive;
-    if (old != nullptr) first_drive = old->first_drive;
-    bool changed = false;
+    bool exists = old != nullptr;
+    uint64_t first_drive = tile.first_drive;
     uint32_t next = first_visits[i];
     do {
       const Visit& visit = visits[next];
       if (visit.evidence->FoldInto(visit.index, tile)) {
-        changed = true;
-        first_drive = first_drive.value_or(visit.evidence->drive);
+        is_changed[i] = 1;
+        if (!exists) first_drive = visit.evidence->drive;
+        exists = !visit.evidence->erases || tile.Observed();
       }
       next = visit.next;
     } while (next != 0);
-    tile.first_drive = first_drive.value_or(0);
-    if (changed) changes[i].tile = std::make_shared<const Tile>(std::move(tile));
+    if (is_changed[i] == 0 || !exists) return;
+    tile.first_drive = first_drive;
+    changes[i].tile = std::make_shared<const Tile>(std::move(tile));
   });
   // The others stay shared with earlier versions.
-  std::erase_if(changes, [](const TileChange& change) { return change.tile == nullptr; });
+  std::erase_if(
+      changes, [&](const TileChange& change) { return is_changed[&change - changes.data()] == 0; });
   map.Apply(changes);
 }
 

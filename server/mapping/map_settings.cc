@@ -26,6 +26,7 @@ std::vector<SettingField> MapFields(MapSettings& settings) {
       Field("softness", settings.softness, 1e-4, 100),
       Field("retention.max_scans", settings.max_scans, 0, INT64_MAX / 2),
       Field("align.live", settings.align_live),
+      Field("frozen", settings.frozen),
       Field("sampling.hit_spacing", sampling.hit_spacing, 0.25, 20),
       Field("sampling.free_gap", sampling.free_gap, 0.25, 20),
       Field("sampling.edge_spacing", sampling.edge_spacing, 0.5, 20),
@@ -134,6 +135,7 @@ Result<MapSettings> ChangeSettings(const MapSettings& base, const SettingValues&
   settings.no_return_free_range = base.no_return_free_range;
   settings.max_scans = base.max_scans;
   settings.align_live = base.align_live;
+  settings.frozen = base.frozen;
   const PaperParams before = settings.paper;
   WARPMAP_TRY(AssignFields(MapFields(settings), changes));
   FollowChoices(before, changes, settings.paper);
@@ -156,6 +158,7 @@ SettingValues ToValues(const MapSettings& settings) {
 bool SameFold(MapSettings a, const MapSettings& b) {
   a.max_scans = b.max_scans;
   a.align_live = b.align_live;
+  a.frozen = b.frozen;
   return ToValues(a) == ToValues(b);
 }
 

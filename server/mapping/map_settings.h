@@ -89,6 +89,7 @@ struct MapSettings : GridSettings {
   PaperParams paper{};
   int64_t max_scans = 0;    ///< About how many stay in the journal; 0 keeps all.
   bool align_live = false;  ///< Whether the map aligns itself as scans arrive.
+  bool frozen = false;      ///< Whether it rejects new scans.
 };
 
 /// The defaults of the method that `values` names, with the rest of `values` applied.

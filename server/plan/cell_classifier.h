@@ -3,8 +3,7 @@
 #include <warpmap/planning.h>
 #include <warpmap/result.h>
 
-#include <bit>
-
+#include "server/grid/cell_masks.h"
 #include "server/grid/grid_settings.h"
 #include "server/grid/tile_map.h"
 
@@ -18,6 +17,21 @@ struct TileKinds {
   uint64_t free() const { return ~(unknown | obstacle); }
 };
 
+/// The cells of a tile that lie left or right of, above or below, one of some cells. `mask_of`
+/// gives those for any tile.
+template <typename MaskOf>
+uint64_t CellsBeside(TileKey key, MaskOf mask_of) {
+  constexpr uint64_t kLeftColumn = 0x0101010101010101;
+  constexpr uint64_t kRightColumn = kLeftColumn << 7U;
+  const auto at = [&](int dx, int dy) -> uint64_t {
+    return mask_of(TileKey{key.x + dx, key.y + dy});
+  };
+  const uint64_t here = at(0, 0);
+  return (here & ~kRightColumn) << 1U | (here & ~kLeftColumn) >> 1U | here << 8U | here >> 8U |
+         (at(-1, 0) & kRightColumn) >> 7U | (at(1, 0) & kLeftColumn) << 7U | at(0, -1) >> 56U |
+         at(0, 1) << 56U;
+}
+
 /// A map's cells as a Caution sorts them, for the length of one request.
 class CellClassifier {
  public:
@@ -27,8 +41,6 @@ class CellClassifier {
 
   /// Remembers its answers.
   TileKinds Kinds(TileKey key);
-
-  TileKinds Sort(const Tile& tile) const;
 
   CellValues Probabilities(TileKey key) const;
 
@@ -47,35 +59,14 @@ class CellClassifier {
         softness_(static_cast<float>(settings.softness)),
         caution_(caution) {}
 
+  TileKinds Sort(const Tile& tile) const;
+
   const TileMap* map_;
   double resolution_;
   float softness_;
   Caution caution_;
   absl::flat_hash_map<TileKey, TileKinds> sorted_;
 };
-
-struct Cell {
-  int64_t column = 0;
-  int64_t row = 0;
-
-  auto operator<=>(const Cell&) const = default;
-
-  Point Centre(double resolution) const {
-    return {(static_cast<double>(column) + 0.5) * resolution,
-            (static_cast<double>(row) + 0.5) * resolution};
-  }
-};
-
-/// Calls `visit(cell, bit)` for each set bit of a tile's mask.
-template <typename Visit>
-void ForEachCell(TileKey key, uint64_t mask, Visit visit) {
-  for (; mask != 0; mask &= mask - 1) {
-    const int bit = std::countr_zero(mask);
-    visit(Cell{int64_t{key.x} * kTileSide + bit % kTileSide,
-               int64_t{key.y} * kTileSide + bit / kTileSide},
-          bit);
-  }
-}
 
 /// Refuses a length that is negative, not a number, or absurd.
 Status CheckLength(std::string_view name, double metres);

@@ -12,17 +12,8 @@ namespace {
 
 /// The free cells of a tile with an unknown cell left, right, above or below.
 uint64_t FrontierMask(CellClassifier& classifier, TileKey key) {
-  constexpr uint64_t kLeftColumn = 0x0101010101010101;
-  constexpr uint64_t kRightColumn = kLeftColumn << 7U;
-  const auto unknown = [&](int dx, int dy) {
-    return classifier.Kinds({key.x + dx, key.y + dy}).unknown;
-  };
-  const uint64_t here = unknown(0, 0);
-  const uint64_t beside = (here & ~kRightColumn) << 1U | (here & ~kLeftColumn) >> 1U | here << 8U |
-                          here >> 8U | (unknown(-1, 0) & kRightColumn) >> 7U |
-                          (unknown(1, 0) & kLeftColumn) << 7U | unknown(0, -1) >> 56U |
-                          unknown(0, 1) << 56U;
-  return classifier.Kinds(key).free() & beside;
+  return classifier.Kinds(key).free() &
+         CellsBeside(key, [&](TileKey other) { return classifier.Kinds(other).unknown; });
 }
 
 /// Takes one run of cells, joined by edges or corners, out of `cells`.
