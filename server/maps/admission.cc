@@ -173,6 +173,7 @@ class Admitter {
   Admitter(Journal& journal, const MapSettings& settings, const Mapper& mapper,
            TileHistory& history, const MapLimits& limits)
       : journal_(journal),
+        settings_(settings),
         mapper_(mapper),
         history_(history),
         headroom_(journal.state(), history.tiles(), limits),
@@ -195,7 +196,7 @@ class Admitter {
     if (!names_.insert(name).second) FoldWaiting();
     if (const auto twin = accepted_.find(name); twin != accepted_.end())
       arrival.twin_digest = twin->second;
-    if (arrival.is_new()) {
+    if (IsWanted(arrival)) {
       WARPMAP_ASSIGN(arrival.sorted, sorter_.Sort(stored));
     }
     waiting_.push_back(std::move(arrival));
@@ -208,6 +209,8 @@ class Admitter {
   }
 
  private:
+  bool IsWanted(const Arrival& arrival) const { return arrival.is_new() && !settings_.frozen; }
+
   void FoldWaiting() {
     AnswerWaiting();
     admission_.FoldRestInto(history_);
@@ -218,7 +221,8 @@ class Admitter {
     ParallelFor(waiting_.size(), [&](size_t i) {
       StoredScan& stored = *waiting_[i].entry.scan();
       stored.first_digest = ScanDigest(stored.scan);
-      if (waiting_[i].is_new()) evidence[i] = ExamineEntry(mapper_, waiting_[i].entry);
+      if (IsWanted(waiting_[i]))
+        evidence[i] = ExamineEntry(mapper_, settings_.resolution, waiting_[i].entry);
     });
     headroom_.Expect(evidence);
     for (size_t i = 0; i < waiting_.size(); ++i)
@@ -237,6 +241,13 @@ class Admitter {
     if (arrival.retired)
       return Repeated(scan, CompareWithRetired(scan, *arrival.retired, arrival.fingerprints));
     if (arrival.twin_digest) return Repeated(scan, stored.first_digest == *arrival.twin_digest);
+    if (settings_.frozen) {
+      return Rejection(scan.source, scan.seq,
+                       {"map",
+                        "map is frozen, and takes no new scans. `warpmap rebuild --set "
+                        "frozen=false` lets it change again",
+                        RejectReason::kFrozen});
+    }
     if (const auto fault = headroom_.Claim(stored, evidence.get()))
       return Rejection(scan.source, scan.seq, *fault);
 
@@ -252,6 +263,7 @@ class Admitter {
   }
 
   Journal& journal_;
+  const MapSettings& settings_;
   const Mapper& mapper_;
   TileHistory& history_;
   Headroom headroom_;

@@ -6,6 +6,7 @@
 #include "server/locate/map_cells.h"
 #include "server/maps/alignment_run.h"
 #include "server/maps/base_surfaces.h"
+#include "server/maps/entry_fold.h"
 
 namespace warpmap {
 namespace {
@@ -27,6 +28,16 @@ StoredScan BlindIfLeftOut(StoredScan stored) {
   return stored;
 }
 
+/// No scan must be pulled to a wall that a person has said is gone.
+Status ForgetIn(TileMap& base, double resolution, const MarkState& marks) {
+  std::vector<JournalEntry> forgets;
+  for (const auto& [key, stored] : marks.entries())
+    forgets.push_back({stored.position, stored.mark});
+  MapSettings settings;
+  settings.resolution = resolution;
+  return FoldEntries(settings, forgets, base);
+}
+
 }  // namespace
 
 bool IsLeftOut(const UncertainPose& aligned) {
@@ -43,6 +54,7 @@ Result<std::unique_ptr<AlignmentRun>> AlignmentRun::Begin(const AlignOptions& op
   if (resolution != turn.view->settings.resolution) {
     WARPMAP_ASSIGN(base, LoadBase(turn.journal, resolution, limits.MaxTiles()));
   }
+  if (base.size() > 0) WARPMAP_TRY(ForgetIn(base, resolution, turn.view->journal.marks));
   std::unique_ptr<AlignmentRun> run(
       new AlignmentRun(options,
                        {FindSurfaces(base, resolution),

@@ -36,16 +36,16 @@ Status FollowDecisions(const EditTurn& turn, const ScanLimits& limits, bool all,
 
 }  // namespace
 
-Result<Edit> PlanPlacing(const std::string& source, const std::optional<Pose>& start,
+Result<Edit> PlanPlacing(const std::string& source, uint64_t id, const std::optional<Pose>& start,
                          const EditTurn& turn, const ScanLimits& limits) {
   const JournalState& journal = turn.view->journal;
-  const Drive* newest = journal.drives.NewestOf(source);
-  if (newest == nullptr) {
+  const Drive* chosen = id == 0 ? journal.drives.NewestOf(source) : journal.drives.Find(id);
+  if (chosen == nullptr) {
     return MakeError(ErrorCode::kNotFound,
                      "the map has no scan of source {}; `warpmap info` lists the sources",
                      Quoted(source));
   }
-  Drive drive = *newest;
+  Drive drive = *chosen;
   bool has_retired = drive.retired.has_value();
   if (drive.id == journal.drives.sources.Get(source).old_drive) {
     WARPMAP_ASSIGN(has_retired, turn.journal.HasRetired(source));

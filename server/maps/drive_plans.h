@@ -6,8 +6,9 @@
 // Edits that decide where whole drives are. Nothing is changed here.
 namespace warpmap {
 
-/// Puts a source's newest drive so that it began at `start`, or without one where it says.
-Result<Edit> PlanPlacing(const std::string& source, const std::optional<Pose>& start,
+/// Puts a drive so that it began at `start`, or without one where it says. An `id` of 0 stands for
+/// the source's newest.
+Result<Edit> PlanPlacing(const std::string& source, uint64_t id, const std::optional<Pose>& start,
                          const EditTurn& turn, const ScanLimits& limits);
 
 /// Takes the earlier scans of drives that were held under way out of the map, and puts those of

@@ -34,6 +34,8 @@ struct Edit {
   std::map<uint64_t, Drive> drives{};
   uint64_t last_seen = 0;
 
+  std::optional<StoredMark> removed_forget{};  ///< In an edit that changes no scan.
+
   /// The position of the oldest entry that it may change; 0 if it starts over or changes none.
   uint64_t FirstPosition() const;
 

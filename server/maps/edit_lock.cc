@@ -12,7 +12,7 @@ Status EditTurn::CheckCurrent(const MapWriter& writer) const {
                "the map has just been rebuilt with what it learned; try again"};
 }
 
-Status EditLock::TakeTurn(const Interruption& caller,
+Status EditLock::TakeTurn(std::string_view task, const Interruption& caller,
                           const std::function<Status(const EditTurn&)>& work) {
   const Interruption interruption = [&]() -> Status {
     WARPMAP_TRY(thread_.CheckOpen());
@@ -20,6 +20,10 @@ Status EditLock::TakeTurn(const Interruption& caller,
   };
   WARPMAP_TRY(Acquire(interruption));
   const absl::Cleanup release = [&] { Release(); };
+  {
+    const MutexLock lock(mutex_);
+    work_ = {task};
+  }
   return Catching([&]() -> Status {
     std::shared_ptr<const MapView> view;
     TileHistory history;
@@ -55,6 +59,16 @@ bool EditLock::awaited() const {
   return waiting_ > 0;
 }
 
+MapWork EditLock::work() const {
+  const MutexLock lock(mutex_);
+  return work_;
+}
+
+void EditLock::ShowProgress(double share) {
+  const MutexLock lock(mutex_);
+  work_.share = share;
+}
+
 Status EditLock::Acquire(const Interruption& interruption) {
   constexpr std::chrono::milliseconds kGlance(20);
   MutexLock lock(mutex_);
@@ -74,6 +88,7 @@ Status EditLock::Acquire(const Interruption& interruption) {
 void EditLock::Release() {
   const MutexLock lock(mutex_);
   held_ = false;
+  work_ = {};
   released_.notify_one();
 }
 

@@ -5,6 +5,7 @@
 #include "common/support/errors.h"
 #include "common/support/text.h"
 #include "server/grid/resampling.h"
+#include "server/maps/mark_limits.h"
 
 namespace warpmap {
 namespace {
@@ -89,6 +90,7 @@ Result<Edit> PlanRemoval(const Removal& removal, const EditTurn& turn) {
 
 Result<Edit> PlanRebuild(const SettingValues& changes, const EditTurn& turn) {
   WARPMAP_ASSIGN(const MapSettings settings, ChangeSettings(turn.view->settings, changes));
+  WARPMAP_TRY(CheckMarksFit(turn.view->journal.marks, settings.resolution));
   const bool only_keeping = SameFold(settings, turn.view->settings) &&
                             ToValues(settings) != ToValues(turn.view->settings);
   return Edit{.settings = settings, .starts_over = !only_keeping};

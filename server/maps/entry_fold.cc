@@ -2,14 +2,18 @@
 
 #include "common/support/errors.h"
 #include "common/support/parallel.h"
+#include "server/mapping/forgetting.h"
 
 namespace warpmap {
 
-bool IsFolded(const JournalEntry& entry) { return entry.scan() != nullptr && !entry.scan()->held; }
+bool IsFolded(const JournalEntry& entry) {
+  return entry.scan() == nullptr ? entry.forget() != nullptr : !entry.scan()->held;
+}
 
-std::unique_ptr<const Evidence> ExamineEntry(const Mapper& mapper, const JournalEntry& entry,
-                                             const TileProximity* near) {
+std::unique_ptr<const Evidence> ExamineEntry(const Mapper& mapper, double resolution,
+                                             const JournalEntry& entry, const TileProximity* near) {
   if (!IsFolded(entry)) return nullptr;
+  if (const Mark* forget = entry.forget()) return ExamineForgetting(forget->polygon, resolution);
   const auto examine = [&](const Scan& scan) {
     return near == nullptr || mapper.MayTouch(scan, *near) ? mapper.Examine(scan) : nullptr;
   };
@@ -22,9 +26,10 @@ std::unique_ptr<const Evidence> ExamineEntry(const Mapper& mapper, const Journal
 
 Status EntryBatcher::Add(JournalEntry entry) {
   if (!IsFolded(entry)) return {};
-  budget_.Add(entry.scan()->scan);
+  const bool is_scan = entry.scan() != nullptr;  // A forget may be a whole budget by itself.
+  if (is_scan) budget_.Add(entry.scan()->scan);
   entries_.push_back(std::move(entry));
-  return budget_.full() ? Flush() : Status();
+  return budget_.full() || !is_scan ? Flush() : Status();
 }
 
 Status EntryBatcher::Flush() {
@@ -34,7 +39,7 @@ Status EntryBatcher::Flush() {
   EvidenceList evidence(entries.size());
   std::vector<uint64_t> positions(entries.size());
   ParallelFor(entries.size(), [&](size_t i) {
-    evidence[i] = ExamineEntry(*mapper_, entries[i], near_);
+    evidence[i] = ExamineEntry(*mapper_, settings_.resolution, entries[i], near_);
     positions[i] = entries[i].position;
   });
   return consume_(evidence, positions);

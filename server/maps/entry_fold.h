@@ -12,7 +12,8 @@ namespace warpmap {
 bool IsFolded(const JournalEntry& entry);
 
 /// Null for an entry that is not folded, or that cannot touch the tiles of `near`.
-std::unique_ptr<const Evidence> ExamineEntry(const Mapper& mapper, const JournalEntry& entry,
+std::unique_ptr<const Evidence> ExamineEntry(const Mapper& mapper, double resolution,
+                                             const JournalEntry& entry,
                                              const TileProximity* near = nullptr);
 
 /// Gathers entries, and hands on their evidence and positions whenever they fill a BatchBudget.

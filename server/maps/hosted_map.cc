@@ -49,6 +49,7 @@ void HostedMap::Close(const Error& reason) {
     // The writer's journal closes after the upkeep's reader, as only the last can tidy up.
     const std::unique_ptr<MapWriter> writer = thread_.Stop(reason);
     if (upkeep_.joinable()) upkeep_.join();
+    lock_.RunWhenFree([] {});
   });
 }
 

@@ -3,6 +3,7 @@
 #include <mutex>
 
 #include "server/maps/map_aligner.h"
+#include "server/maps/map_marker.h"
 #include "server/maps/retention.h"
 
 namespace warpmap {
@@ -27,8 +28,11 @@ class HostedMap {
 
   const MapHealth& health() const { return health_; }
   MapThread& thread() { return thread_; }
+  const MapThread& thread() const { return thread_; }
   MapEditor& editor() { return editor_; }
   MapAligner& aligner() { return aligner_; }
+  MapMarker& marker() { return marker_; }
+  MapWork work() const { return lock_.work(); }
   MapStore& store() const { return *store_; }
 
   /// Bakes all but the newest `keep` scans into the base. With `align.live`, it aligns them first.
@@ -37,7 +41,8 @@ class HostedMap {
   /// Brings the snapshot up to date, unless an edit is under way and `wait` is not set.
   void SaveSnapshot(bool wait);
 
-  /// Stops all changes: waiting and later ones fail with `reason`. The journal is then closed.
+  /// Stops all changes: waiting and later ones fail with `reason`. The journal is then closed,
+  /// and no edit writes to its files any longer.
   void Close(const Error& reason);
 
  private:
@@ -63,6 +68,7 @@ class HostedMap {
   MapEditor editor_{thread_, lock_, snapshots_, space_, limits_};
   Retention retention_{thread_, lock_, space_, health_, limits_};
   MapAligner aligner_{thread_, lock_, editor_, health_, limits_};
+  MapMarker marker_{thread_, lock_, editor_, snapshots_};
   std::thread upkeep_;
   std::once_flag close_once_;
 };

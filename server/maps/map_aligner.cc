@@ -32,17 +32,19 @@ Result<AlignReport> MapAligner::Align(const AlignOptions& options,
                                       const Interruption& caller) {
   WARPMAP_TRY(CheckAlignOptions(options));
   AlignReport report;
-  WARPMAP_TRY(lock_.TakeTurn(caller, [&](const EditTurn& turn) WARPMAP_REQUIRES(lock_) -> Status {
-    WARPMAP_TRY(CheckAlignable(options, turn.view->journal));
-    WARPMAP_ASSIGN(report, StartOver(options, turn, progress));
-    return {};
-  }));
+  const auto show = [&](double share) { return lock_.ShowProgress(share), progress(share); };
+  WARPMAP_TRY(lock_.TakeTurn("aligning", caller,
+                             [&](const EditTurn& turn) WARPMAP_REQUIRES(lock_) -> Status {
+                               WARPMAP_TRY(CheckAlignable(options, turn.view->journal));
+                               WARPMAP_ASSIGN(report, StartOver(options, turn, show));
+                               return {};
+                             }));
   return report;
 }
 
 Status MapAligner::CatchUp(const Interruption& caller) {
   if (!behind()) return {};
-  return lock_.TakeTurn(caller, [&](const EditTurn& turn) WARPMAP_REQUIRES(lock_) {
+  return lock_.TakeTurn("aligning", caller, [&](const EditTurn& turn) WARPMAP_REQUIRES(lock_) {
     return Step(turn, [&](double /*share*/) { return turn.interruption(); });
   });
 }
@@ -66,7 +68,7 @@ void MapAligner::Follow() {
     return stepped;
   };
   const Clock::time_point began = Clock::now();
-  const Status status = lock_.TakeTurn(Uninterrupted, step);
+  const Status status = lock_.TakeTurn("", Uninterrupted, step);
   // A long step has resumed, searched or moved many scans.
   if (Clock::now() - began > 2 * kShortestPause) ReturnFreeMemory();
   const bool was_cut_short = overtaken || !thread_.CheckOpen();

@@ -30,6 +30,8 @@ Result<std::optional<TileSet>> DirtyTiles(const Edit& edit, const EditTurn& turn
   };
   for (const auto& [position, change] : edit.scans)
     WARPMAP_TRY(turn.journal.ForEach(position - 1, add, position));
+  if (const auto& forget = edit.removed_forget)
+    WARPMAP_TRY(batcher.Add({forget->position, forget->mark}));
   WARPMAP_TRY(batcher.Flush());
   return dirty;
 }
@@ -46,44 +48,52 @@ uint64_t CountRefolded(const Refold& refold) {
 Result<EditSummary> MapEditor::Correct(std::span<const Correction> corrections,
                                        const Interruption& caller) {
   return Apply(
+      "correcting poses",
       [&](const EditTurn& turn) { return PlanCorrection(corrections, turn, limits_.scan); },
       caller);
 }
 
 Result<EditSummary> MapEditor::Remove(const Removal& removal, const Interruption& caller) {
-  return Apply([&](const EditTurn& turn) { return PlanRemoval(removal, turn); }, caller);
+  return Apply(
+      "removing scans", [&](const EditTurn& turn) { return PlanRemoval(removal, turn); }, caller);
 }
 
 Result<EditSummary> MapEditor::Rebuild(const SettingValues& changes, const Interruption& caller) {
-  return Apply([&](const EditTurn& turn) { return PlanRebuild(changes, turn); }, caller);
+  return Apply(
+      "rebuilding", [&](const EditTurn& turn) { return PlanRebuild(changes, turn); }, caller);
 }
 
 Result<EditSummary> MapEditor::Import(const PriorMap& prior, const Interruption& caller) {
-  return Apply([&](const EditTurn& turn) { return PlanImport(prior, turn, limits_); }, caller);
+  return Apply(
+      "importing", [&](const EditTurn& turn) { return PlanImport(prior, turn, limits_); }, caller);
 }
 
 Result<EditSummary> MapEditor::UndoAlignment(const Interruption& caller) {
-  return Apply([&](const EditTurn& turn) { return PlanUndoOfAlignment(turn, limits_.scan); },
-               caller);
+  return Apply(
+      "undoing the alignment",
+      [&](const EditTurn& turn) { return PlanUndoOfAlignment(turn, limits_.scan); }, caller);
 }
 
 Result<EditSummary> MapEditor::Place(const std::string& source, const std::optional<Pose>& start,
-                                     const Interruption& caller) {
-  return Apply([&](const EditTurn& turn) { return PlanPlacing(source, start, turn, limits_.scan); },
-               caller);
+                                     const Interruption& caller, uint64_t drive) {
+  return Apply(
+      "placing a drive",
+      [&](const EditTurn& turn) { return PlanPlacing(source, drive, start, turn, limits_.scan); },
+      caller);
 }
 
 Status MapEditor::SettleDrives(const Interruption& caller) {
   if (!thread_.view()->journal.drives.has_unsettled()) return {};
-  WARPMAP_TRY(
-      Apply([&](const EditTurn& turn) { return PlanSettling(turn, limits_.scan); }, caller));
+  WARPMAP_TRY(Apply(
+      "", [&](const EditTurn& turn) { return PlanSettling(turn, limits_.scan); }, caller));
   return {};
 }
 
-Result<EditSummary> MapEditor::Apply(const std::function<Result<Edit>(const EditTurn&)>& plan,
+Result<EditSummary> MapEditor::Apply(std::string_view task,
+                                     const std::function<Result<Edit>(const EditTurn&)>& plan,
                                      const Interruption& caller) {
   EditSummary summary;
-  WARPMAP_TRY(lock_.TakeTurn(caller, [&](const EditTurn& turn) -> Status {
+  WARPMAP_TRY(lock_.TakeTurn(task, caller, [&](const EditTurn& turn) -> Status {
     WARPMAP_ASSIGN(const Edit edit, plan(turn));
     WARPMAP_ASSIGN(summary, Make(edit, turn));
     return {};
@@ -96,7 +106,7 @@ Result<EditSummary> MapEditor::Make(const Edit& edit, const EditTurn& turn) {
   const MapSettings settings = edit.settings.value_or(turn.view->settings);
   EditSummary summary = {turn.view->version(), edit.scans.size()};
   if (edit.scans.empty() && !edit.settings && !edit.base && !edit.alignment &&
-      edit.drives.empty() && edit.keyframes.empty())
+      edit.drives.empty() && edit.keyframes.empty() && !edit.removed_forget)
     return summary;
   TileMap base = edit.base.value_or(turn.base);
   if (settings.resolution != turn.view->settings.resolution) {
@@ -114,7 +124,13 @@ Result<EditSummary> MapEditor::Make(const Edit& edit, const EditTurn& turn) {
       const uint64_t newest = thread_.view()->journal.mark.last_position;
       const uint64_t behind = newest - refold->history().position();
       if (behind < 8 || behind >= std::exchange(before, behind)) break;
-      WARPMAP_TRY(refold->CatchUp(turn.journal, newest, turn.interruption));
+      WARPMAP_TRY(refold->CatchUp(turn.journal, newest, [&] {
+        const auto retired = static_cast<double>(state.base.last_position);
+        const auto done = static_cast<double>(refold->history().position()) - retired;
+        if (edit.starts_over && done > 0)
+          lock_.ShowProgress(done / (static_cast<double>(newest) - retired));
+        return turn.interruption();
+      }));
     }
   }
   const std::optional<JournalMark> intact = snapshots_.MarkBefore(first);

@@ -27,7 +27,7 @@ class MapEditor {
   Result<EditSummary> UndoAlignment(const Interruption& caller);
   /// See PlanPlacing().
   Result<EditSummary> Place(const std::string& source, const std::optional<Pose>& start,
-                            const Interruption& caller);
+                            const Interruption& caller, uint64_t drive = 0);
   /// See PlanSettling().
   Status SettleDrives(const Interruption& caller);
 
@@ -36,7 +36,8 @@ class MapEditor {
 
  private:
   /// Takes a turn, and makes the edit that `plan` gives.
-  Result<EditSummary> Apply(const std::function<Result<Edit>(const EditTurn&)>& plan,
+  Result<EditSummary> Apply(std::string_view task,
+                            const std::function<Result<Edit>(const EditTurn&)>& plan,
                             const Interruption& caller);
 
   MapThread& thread_;

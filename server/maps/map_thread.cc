@@ -95,6 +95,19 @@ size_t MapThread::QueueDepth() const {
   return queue_.size();
 }
 
+std::map<std::string, ScanCounter::Clock::time_point> MapThread::LastArrivals() const {
+  const MutexLock lock(arrivals_mutex_);
+  return arrivals_;
+}
+
+void MapThread::NoteArrivals(std::span<const ScanAck> acks) {
+  const auto now = ScanCounter::Clock::now();
+  const MutexLock lock(arrivals_mutex_);
+  for (const ScanAck& ack : acks) {
+    if (writer_->view()->journal.sources.contains(ack.source)) arrivals_[ack.source] = now;
+  }
+}
+
 bool MapThread::Enqueue(Job job) {
   MutexLock lock(queue_mutex_);
   if (!takes_jobs_) return Fail(job, takes_jobs_.error()), true;
@@ -160,6 +173,7 @@ void MapThread::Ingest(std::vector<Job>& jobs) {
     return {};
   });
   if (!status) health_.Report(MapTask::kWriting, status);
+  NoteArrivals(acks);
   // Last first, so that a stream which waits for its oldest finds them all, and sends them as one.
   for (size_t i = jobs.size(); i-- > 0;) {
     if (status) {

@@ -67,6 +67,9 @@ class MapThread {
 
   size_t QueueDepth() const;
 
+  /// When each of the map's sources last sent a scan, if it has since the map was opened.
+  std::map<std::string, ScanCounter::Clock::time_point> LastArrivals() const;
+
  private:
   struct QueuedScan {
     Scan scan;
@@ -85,6 +88,7 @@ class MapThread {
   void Work();
   std::vector<Job> TakeJobs();
   void Ingest(std::vector<Job>& jobs);
+  void NoteArrivals(std::span<const ScanAck> acks);
   /// Runs a change and shows its result to readers.
   Status Apply(const std::function<Status(MapWriter&)>& change);
 
@@ -105,6 +109,10 @@ class MapThread {
   mutable std::condition_variable closing_;
   std::shared_ptr<const MapView> view_ WARPMAP_GUARDED_BY(view_mutex_);
   Status open_ WARPMAP_GUARDED_BY(view_mutex_);
+
+  mutable Mutex arrivals_mutex_;
+  std::map<std::string, ScanCounter::Clock::time_point> arrivals_
+      WARPMAP_GUARDED_BY(arrivals_mutex_);
 };
 
 }  // namespace warpmap

@@ -12,9 +12,12 @@ MapInfo MapView::Info() const {
                   .resolution = settings.resolution,
                   .method = std::string(MethodName(settings.method)),
                   .tiles = tiles.size(),
-                  .bounds = ObservedBounds(tiles, settings.resolution),
+                  .bounds = ObservedBounds(TilesWith(MarksShown::kWalls), settings.resolution),
                   .settings = ToValues(settings),
-                  .retired_scans = journal.base.retired_scans};
+                  .retired_scans = journal.base.retired_scans,
+                  .identity = journal.identity,
+                  .marks = journal.marks.all().size(),
+                  .mark_changes = journal.marks.changes()};
   for (const auto& [source_name, source] : journal.sources) {
     info.sources.push_back(source);
     info.sources.back().timing = journal.drives.sources.Get(source_name).timing;

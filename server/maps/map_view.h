@@ -15,9 +15,17 @@ namespace warpmap {
 struct MapView {
   std::string name;
   MapSettings settings;
-  TileMap tiles;
+  TileMap tiles;  ///< The fold: the map as sensors see it.
   JournalState journal;
   std::optional<TileHistory> checkpoint{};  ///< From before the recent scans, for the snapshot.
+  // Absent where they would add nothing.
+  std::optional<TileMap> with_walls{};
+  std::optional<TileMap> with_all_marks{};
+
+  const TileMap& TilesWith(MarksShown marks) const {
+    if (marks == MarksShown::kAll && with_all_marks) return *with_all_marks;
+    return marks != MarksShown::kNone && with_walls ? *with_walls : tiles;
+  }
 
   uint64_t version() const { return journal.version; }
   MapInfo Info() const;

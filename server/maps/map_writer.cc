@@ -9,6 +9,7 @@
 #include "server/mapping/paper/learning.h"
 #include "server/maps/admission.h"
 #include "server/maps/entry_fold.h"
+#include "server/maps/mark_limits.h"
 
 namespace warpmap {
 namespace {
@@ -38,6 +39,7 @@ Result<std::unique_ptr<MapWriter>> MapWriter::Open(const std::string& name,
   WARPMAP_ASSIGN(const MapSettings settings, ResolveSettings(journal->state().settings));
   std::unique_ptr<MapWriter> writer(new MapWriter(std::move(journal), limits, health));
   const JournalState& state = writer->journal_->state();
+  WARPMAP_TRY(CheckMarksFit(state.marks, settings.resolution));
   // What was stored must open, even if it now counts for more memory than it did then.
   const size_t most_tiles = 2 * limits.MaxTiles();
   WARPMAP_ASSIGN(writer->base_, LoadBase(*writer->journal_, settings.resolution, most_tiles));
@@ -93,6 +95,7 @@ Status MapWriter::Commit(const Edit& edit, Refold* refold, const TileMap& base,
                          const std::optional<JournalMark>& intact,
                          const Interruption& interruption) {
   const MapSettings settings = edit.settings.value_or(view_->settings);
+  if (edit.settings) WARPMAP_TRY(CheckMarksFit(journal_->state().marks, settings.resolution));
   TileHistory history = history_;
   if (refold != nullptr) {
     WARPMAP_TRY(refold->CatchUp(*journal_, history_.position(), interruption));
@@ -147,9 +150,52 @@ Status MapWriter::Store(const Edit& edit, const Refold* refold, double resolutio
   }
   for (const std::string& source : edit.lost_anchors)
     WARPMAP_TRY(journal_->FindAnchorAgain(source));
+  if (edit.removed_forget) journal_->RemoveMark(edit.removed_forget->mark.id);
   if (edit.settings) journal_->SetSettings(ToValues(*edit.settings));
   return edit.base ? journal_->WriteBase(edit.base->Extract(edit.base->Keys()), resolution, true)
                    : Status();
+}
+
+Result<uint64_t> MapWriter::AddMark(const Mark& mark, const std::optional<JournalMark>& intact,
+                                    const Interruption& interruption) {
+  TileHistory history = history_;
+  uint64_t id = 0;
+  Status fits;
+  const auto add = [&]() -> Status {
+    while (const auto dropped = MarkToDrop(journal_->state().marks, mark))
+      journal_->RemoveMark(*dropped);
+    WARPMAP_ASSIGN(id, journal_->AddMark(mark));
+    journal_->SetVersion(journal_->state().version + 1);
+    fits = CheckMarksFit(journal_->state().marks, view_->settings.resolution);
+    if (!fits || mark.kind != MarkKind::kForget) return {};
+    // Live alignment then takes the base anew, without what is forgotten.
+    journal_->Revise(intact);
+    const JournalEntry entry = {journal_->state().mark.last_position, mark};
+    EvidenceList evidence;
+    evidence.push_back(ExamineEntry(*mapper_, view_->settings.resolution, entry));
+    history.Fold(evidence, {&entry.position, 1});
+    return {};
+  };
+  // A mark that does not fit is no failure of the disk.
+  WARPMAP_TRY(Write(add, [&] { return fits ? interruption() : fits; }));
+  tiles_behind_ = true;
+  history_ = std::move(history);
+  Publish(view_->settings);
+  tiles_behind_ = false;
+  return id;
+}
+
+Status MapWriter::RemovePaintedMark(uint64_t id, const Interruption& interruption) {
+  const auto remove = [&] {
+    journal_->RemoveMark(id);
+    journal_->SetVersion(journal_->state().version + 1);
+    return Status();
+  };
+  WARPMAP_TRY(Write(remove, interruption));
+  tiles_behind_ = true;
+  Publish(view_->settings);
+  tiles_behind_ = false;
+  return {};
 }
 
 Status MapWriter::Retire(std::span<const JournalEntry> entries, const TileMap& base,
@@ -194,11 +240,10 @@ void MapWriter::LearnIfDue() {
     std::vector<Scan> first;
     WARPMAP_ASSIGN(const uint64_t last,
                    journal_->PositionOf(wanted - 1 + journal_->state().drives.held_scans()));
-    WARPMAP_TRY(journal_->ForEach(
+    WARPMAP_TRY(journal_->ForEachScan(
         0,
-        [&](JournalEntry&& entry) {
-          if (IsFolded(entry) && first.size() < wanted)
-            first.push_back(std::move(*entry.scan()).Placed());
+        [&](uint64_t, StoredScan&& stored) {
+          if (!stored.held && first.size() < wanted) first.push_back(std::move(stored).Placed());
           return Status();
         },
         last));
@@ -216,10 +261,12 @@ void MapWriter::LearnIfDue() {
 }
 
 void MapWriter::Publish(const MapSettings& settings) {
-  view_ = std::make_shared<MapView>(
+  auto view = std::make_shared<MapView>(
       MapView{view_->name, settings, history_.tiles(), journal_->state(),
               history_.Before(history_.position() -
                               std::min(history_.position(), TileHistory::kRecent - 1))});
+  painter_.Paint(*view);
+  view_ = std::move(view);
 }
 
 }  // namespace warpmap

@@ -5,7 +5,7 @@
 #include <atomic>
 
 #include "server/maps/map_health.h"
-#include "server/maps/map_view.h"
+#include "server/maps/mark_painter.h"
 #include "server/maps/refold.h"
 #include "server/store/store.h"
 
@@ -33,6 +33,14 @@ class MapWriter {
   /// the one that it started from. A snapshot of the mark `intact` stays of use.
   Status Commit(const Edit& edit, Refold* refold, const TileMap& base,
                 const std::optional<JournalMark>& intact, const Interruption& interruption);
+
+  /// Returns its id. It must have passed CheckMark(). A forget needs the EditLock, and takes
+  /// `intact` as Commit() does.
+  Result<uint64_t> AddMark(const Mark& mark, const std::optional<JournalMark>& intact,
+                           const Interruption& interruption);
+
+  /// For a wall or a keep-out zone. To remove a forget is an Edit.
+  Status RemovePaintedMark(uint64_t id, const Interruption& interruption);
 
   /// Drops the oldest entries, which `base` now holds.
   Status Retire(std::span<const JournalEntry> entries, const TileMap& base,
@@ -69,6 +77,7 @@ class MapWriter {
   MapHealth& health_;
   TileMap base_;
   TileHistory history_;
+  MarkPainter painter_;
   std::shared_ptr<const MapView> view_;
   std::unique_ptr<const Mapper> mapper_;
   /// Set while the journal may hold what the tiles lack; it stays if memory runs out then.

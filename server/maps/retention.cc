@@ -25,17 +25,15 @@ uint64_t LastRetirable(const MapView& view) {
                                   : view.journal.mark.last_position;
 }
 
-size_t BytesOfEntry(const JournalEntry& entry) {
-  const StoredScan* stored = entry.scan();
-  if (stored == nullptr) return sizeof(Scan);
-  const size_t per_beam = sizeof(float) + (stored->scan.cloud ? sizeof(CloudColumn) : 0);
-  return sizeof(Scan) + per_beam * stored->scan.ranges.size();
+size_t BytesOfScan(const Scan& scan) {
+  const size_t per_beam = sizeof(float) + (scan.cloud ? sizeof(CloudColumn) : 0);
+  return sizeof(Scan) + per_beam * scan.ranges.size();
 }
 
 }  // namespace
 
 Status Retention::Retire(uint64_t keep, const Interruption& caller) {
-  return lock_.TakeTurn(caller, [&](const EditTurn& turn) -> Status {
+  return lock_.TakeTurn("retiring scans", caller, [&](const EditTurn& turn) -> Status {
     DiskSpace::Rescue rescue(space_);
     if (const uint64_t scans = turn.view->journal.FoldedScans(); scans > keep)
       WARPMAP_TRY(RetireOldest(scans - keep, turn, rescue));
@@ -61,6 +59,7 @@ Status Retention::RetireOldest(uint64_t count, const EditTurn& turn, DiskSpace::
   constexpr size_t kStepBytes = size_t{1} << 20U;
   TileMap base = turn.base;
   std::vector<JournalEntry> retiring;
+  std::vector<JournalEntry> forgets;
   size_t bytes = 0;
   bool outrun = false;
   bool is_done = false;
@@ -87,12 +86,15 @@ Status Retention::RetireOldest(uint64_t count, const EditTurn& turn, DiskSpace::
   };
   const auto add = [&](JournalEntry&& entry) -> Status {
     if (!IsFolded(entry)) return {};
+    // A forget can still be removed until a scan after it is retired.
+    if (entry.scan() == nullptr) return forgets.push_back(std::move(entry)), Status();
     // One that is about to be taken out of the map must not be baked in, nor anything after it.
     const Drive* drive = turn.view->journal.drives.Find(entry.scan()->drive);
     is_done = count == 0 || (drive != nullptr && drive->is_unsettled && drive->is_held());
     if (is_done) return Error{ErrorCode::kCancelled, "only to end the walk"};
     --count;
-    bytes += BytesOfEntry(entry);
+    bytes += BytesOfScan(entry.scan()->scan);
+    for (JournalEntry& forget : std::exchange(forgets, {})) retiring.push_back(std::move(forget));
     retiring.push_back(std::move(entry));
     // Between two steps, a whole queue of scans can get in.
     const bool enough = !outrun || std::cmp_greater(retiring.size(), 4 * limits_.queued_scans);

@@ -73,11 +73,12 @@ struct Metrics::Series {
 
   Series() {
     auto& rejections = CounterFamily("warpmap_scans_rejected_total", "Scans rejected, by reason.");
-    for (const char* reason : {"invalid", "name_conflict", "over_limit"}) {
+    for (const char* reason : {"invalid", "name_conflict", "over_limit", "frozen"}) {
       rejected.push_back(&rejections.Add({{"reason", reason}}));
     }
     auto& latencies = HistogramFamily("warpmap_query_latency_seconds", "Time to answer a query.");
-    for (const char* kind : {"points", "region", "paths", "obstacles", "frontiers", "locate"}) {
+    for (const char* kind :
+         {"points", "region", "paths", "obstacles", "frontiers", "locate", "diff"}) {
       queries.push_back(&latencies.Add({{"kind", kind}}, buckets));
     }
   }

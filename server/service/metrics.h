@@ -11,7 +11,7 @@
 
 namespace warpmap {
 
-enum class QueryKind { kPoints, kRegion, kPaths, kObstacles, kFrontiers, kLocate };
+enum class QueryKind { kPoints, kRegion, kPaths, kObstacles, kFrontiers, kLocate, kDiff };
 
 /// The server's Prometheus metrics, for any thread. docs/operations.md lists them.
 class Metrics final : public ScanCounter {

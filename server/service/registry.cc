@@ -33,20 +33,23 @@ Error Stopping() { return {ErrorCode::kUnavailable, "the server is stopping"}; }
 std::string CureFor(const std::string& name, ErrorCode code) {
   if (code != ErrorCode::kDataLoss) return "Restart the server once that is fixed";
   return fmt::format(
-      "To replace it from a backup, copy its folder away, and then run `warpmap delete --map {0}` "
-      "and `warpmap restore FILE --map {0}`",
+      "To replace it from a backup, copy its folder away, and then run `warpmap restore FILE "
+      "--replace --map {}`",
       name);
 }
 
 bool HoldsAnything(const HostedMap& map) {
   const auto view = map.view();
-  return view->journal.scans + view->journal.base.retired_scans + view->journal.base.tiles > 0;
+  const JournalState& journal = view->journal;
+  return journal.scans + journal.base.retired_scans + journal.base.tiles > 0 ||
+         !journal.marks.all().empty();
 }
 
 Error HasScans(const std::string& name) {
   return MakeError(
       ErrorCode::kAlreadyExists,
-      "map \"{}\" has scans or a prior map. Restore under another name, or delete it first", name);
+      "map \"{}\" has scans, marks or a prior map. Restore under another name, or add --replace",
+      name);
 }
 
 }  // namespace
@@ -112,8 +115,9 @@ bool Registry::Has(const std::string& name) const {
   return maps_.contains(name) || unopened_.contains(name);
 }
 
-Result<std::shared_ptr<HostedMap>> Registry::FindForScans(const std::string& name) {
-  if (auto found = Find(name)) return found;
+Result<std::shared_ptr<HostedMap>> Registry::FindForScans(const std::string& name,
+                                                          bool may_create) {
+  if (auto found = Find(name); found || !may_create) return found;
   const MutexLock lock(admin_mutex_);
   return Has(name) || !options_.create_on_scan ? Find(name) : CreateLocked(name, {});
 }
@@ -179,15 +183,22 @@ Result<uint64_t> Registry::Delete(const std::string& name) {
   const auto map = Find(name);
   if (!Has(name)) return map.error();
   if (map) (*map)->Close(MakeError(ErrorCode::kNotFound, "map \"{}\" was deleted", name));
-  WARPMAP_TRY(Drop(name));
+  {
+    const MutexLock listed(maps_mutex_);
+    maps_.erase(name);
+    unopened_.erase(name);
+  }
+  AnnounceHealth();
+  WARPMAP_TRY(store_->Remove(name));
   spdlog::info("map {}: deleted", name);
   if (name == kDefaultMap) WARPMAP_TRY(CreateLocked(name, {}));
   return map ? (*map)->view()->version() : 0;
 }
 
 Result<std::shared_ptr<HostedMap>> Registry::Restore(const std::string& name,
-                                                     const BackupSource& source) {
-  WARPMAP_TRY(CheckRestorable(name));
+                                                     const BackupSource& source, bool replace,
+                                                     const Interruption& caller) {
+  WARPMAP_TRY(replace ? CheckMapName(name) : CheckRestorable(name));
   WARPMAP_ASSIGN(const auto draft, store_->NewDraft());
   WARPMAP_TRY(RestoreBackup(source, options_.limits.scan, *draft->store()));
   {
@@ -197,21 +208,38 @@ Result<std::shared_ptr<HostedMap>> Registry::Restore(const std::string& name,
                                                      options_.limits, metrics_, [] {}));
     trial->SaveSnapshot(true);
   }
+  WARPMAP_ASSIGN(auto journal, draft->store()->OpenJournal());
 
   const MutexLock lock(admin_mutex_);
-  if (const auto old = Find(name); old && !closed_) {
-    WARPMAP_TRY(CheckRestorable(name));
-    const Error replaced = {ErrorCode::kUnavailable, "the map is being restored from a backup"};
-    (*old)->Close(replaced);
-    if (HoldsAnything(**old)) {  // One was acknowledged at the last moment.
-      WARPMAP_TRY(Host(name));
-      return HasScans(name);
-    }
-    WARPMAP_TRY(Drop(name));
+  WARPMAP_TRY(caller());
+  if (closed_ || !Has(name)) {
+    WARPMAP_TRY(CheckRoomForMap());
+    journal.reset();
+    WARPMAP_TRY(draft->Install(name));
+    return Host(name);
   }
-  WARPMAP_TRY(CheckRoomForMap());
-  WARPMAP_TRY(draft->Install(name));
-  return Host(name);
+  if (!replace) WARPMAP_TRY(CheckRestorable(name));
+  const Status swapped = Swap(name, replace, *draft, std::move(journal));
+  // Whichever of the two is stored now. Until then the closed one answers queries.
+  auto map = Host(name);
+  if (!map) SetAside(name, map.error());
+  WARPMAP_TRY(swapped);
+  return map;
+}
+
+Status Registry::Swap(const std::string& name, bool replace, MapDraft& draft,
+                      std::unique_ptr<Journal> journal) {
+  if (const auto old = Find(name)) {
+    (*old)->Close({ErrorCode::kUnavailable, "the map is being restored from a backup"});
+    // A scan may have been acknowledged at the last moment.
+    if (!replace && HoldsAnything(**old)) return HasScans(name);
+    // A client that knows no identity must not take a version of this map for one of that.
+    if (const uint64_t last = (*old)->view()->version();
+        replace && last >= journal->state().version)
+      WARPMAP_TRY(journal->Change([&] { return journal->SetVersion(last + 1), Status(); }));
+  }
+  journal.reset();
+  return draft.Replace(name);
 }
 
 void Registry::SaveSnapshots() {
@@ -277,6 +305,7 @@ Result<std::shared_ptr<HostedMap>> Registry::Host(const std::string& name,
   {
     const MutexLock lock(maps_mutex_);
     maps_[name] = map;
+    unopened_.erase(name);
   }
   AnnounceHealth();
   return map;
@@ -288,17 +317,8 @@ void Registry::SetAside(const std::string& name, const Error& cause) {
                 name, cause.message, CureFor(name, cause.code));
   spdlog::error("{}", error.message);
   const MutexLock lock(maps_mutex_);
+  maps_.erase(name);
   unopened_[name] = error;
-}
-
-Status Registry::Drop(const std::string& name) {
-  {
-    const MutexLock lock(maps_mutex_);
-    maps_.erase(name);
-    unopened_.erase(name);
-  }
-  AnnounceHealth();
-  return store_->Remove(name);
 }
 
 void Registry::AnnounceHealth() {

@@ -32,8 +32,8 @@ class Registry {
   /// Also if it did not open.
   bool Has(const std::string& name) const;
 
-  /// The map that a scan stream should write to, created if that is allowed.
-  Result<std::shared_ptr<HostedMap>> FindForScans(const std::string& name);
+  /// The map that a scan stream should write to, created if the server and the caller may.
+  Result<std::shared_ptr<HostedMap>> FindForScans(const std::string& name, bool may_create);
 
   /// The maps that are open, by name.
   std::vector<std::shared_ptr<HostedMap>> List() const;
@@ -57,8 +57,10 @@ class Registry {
   /// Returns the map's last version.
   Result<uint64_t> Delete(const std::string& name);
 
-  /// The name must be free, or belong to a map without scans.
-  Result<std::shared_ptr<HostedMap>> Restore(const std::string& name, const BackupSource& source);
+  /// Without `replace`, the name must be free, or belong to an empty map. No query finds the name
+  /// without a map meanwhile.
+  Result<std::shared_ptr<HostedMap>> Restore(const std::string& name, const BackupSource& source,
+                                             bool replace, const Interruption& caller);
 
   void SaveSnapshots();
 
@@ -85,8 +87,9 @@ class Registry {
   Result<std::unique_ptr<Journal>> OpenJournal(const std::string& name) const;
   /// Leaves a stored map unserved.
   void SetAside(const std::string& name, const Error& cause);
-  /// Its map must be closed.
-  Status Drop(const std::string& name) WARPMAP_REQUIRES(admin_mutex_);
+  /// Closes a map, and stores a draft in its place. `journal` is the draft's.
+  Status Swap(const std::string& name, bool replace, MapDraft& draft,
+              std::unique_ptr<Journal> journal) WARPMAP_REQUIRES(admin_mutex_);
   void AnnounceHealth();
 
   const RegistryOptions options_;

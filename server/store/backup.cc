@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/marks.h"
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
@@ -90,17 +91,24 @@ class FrameReader {
   size_t used_ = 0;
 };
 
-/// Gives the drives as the backup states them, with their counts.
-Result<DriveState> RestoreDrives(FrameReader& frames, uint32_t format, Journal& journal) {
+/// Gives the drives and marks as the backup states them, with their counts and positions.
+Result<JournalState> RestoreRecords(FrameReader& frames, uint32_t format, Journal& journal) {
   JournalState stated = journal.state();
   if (format < 3) GiveEachSourceADrive(stated);
   while (format >= 3) {
     WARPMAP_ASSIGN(const std::string_view frame, frames.Frame());
     if (frame.empty()) break;
-    if (!DecodeStateRecord(frame, stated)) return Broken("one of its drives is impossible");
+    if (!DecodeStateRecord(frame, stated))
+      return Broken("one of its drives or marks is impossible");
+  }
+  if (!stated.marks.IsWhole()) return Broken("some of its marks are missing");
+  for (const auto& [key, stored] : stated.marks.all()) {
+    if (const Status sound = CheckMark(stored.mark); !sound)
+      return Broken(fmt::format("mark {}: {}", stored.mark.id, sound.error().message));
   }
   journal.SetDrives(stated.drives);
-  return stated.drives;
+  journal.SetMarks(stated.marks);
+  return stated;
 }
 
 Status RestoreScan(std::string_view frame, const ScanLimits& limits, Journal& journal,
@@ -121,6 +129,23 @@ Status RestoreScan(std::string_view frame, const ScanLimits& limits, Journal& jo
   if (drives.Find(stored->drive) == nullptr) return Broken("a scan is of a drive that never was");
   census.Add(stored->drive, stored->held);
   return journal.Append({journal.state().mark.last_position + 1, std::move(*stored)});
+}
+
+/// An empty frame among the scans stands for the next forget.
+Status RestoreEntries(FrameReader& frames, uint64_t scans, const JournalState& stated,
+                      const ScanLimits& limits, Journal& journal, DriveCensus& census) {
+  const SharedMap<StoredMark>& forgets = stated.marks.entries();
+  for (auto forget = forgets.begin(); scans > 0 || forget != forgets.end();) {
+    WARPMAP_ASSIGN(const std::string_view frame, frames.Frame());
+    if (frame.empty() && forget != forgets.end()) {
+      WARPMAP_TRY(journal.Append({journal.state().mark.last_position + 1, (*forget).second.mark}));
+      ++forget;
+    } else {
+      if (scans-- == 0) return Broken("it has more scans than it says");
+      WARPMAP_TRY(RestoreScan(frame, limits, journal, census));
+    }
+  }
+  return {};
 }
 
 /// What format 2 holds after the scans, each in a sealed frame that starts with its kind.
@@ -224,8 +249,9 @@ Status WriteBackup(Journal& journal, size_t piece_bytes, const PieceSink& sink) 
       journal.state(), nullptr,
       [&](RecordKind, std::string_view, const std::string& record) { return add(record); }));
   WARPMAP_TRY(add(""));
-  WARPMAP_TRY(journal.ForEachScan(
-      0, [&](uint64_t, const StoredScan& stored) { return add(EncodeRecord(stored, true)); }));
+  WARPMAP_TRY(journal.ForEach(0, [&](const JournalEntry& entry) {
+    return add(entry.scan() == nullptr ? "" : EncodeRecord(*entry.scan(), true));
+  }));
   uint64_t parts = 0;
   WARPMAP_TRY(journal.ForEachRetired([&](const RetiredRun& run) -> Status {
     std::string content;
@@ -272,13 +298,11 @@ Status RestoreBackup(const BackupSource& source, const ScanLimits& limits, MapSt
   return journal.Change([&]() -> Status {
     WARPMAP_ASSIGN(const std::string_view head, reader.Frame());
     WARPMAP_ASSIGN(const uint64_t scans, RestoreHead(head, journal));
-    WARPMAP_ASSIGN(const DriveState drives, RestoreDrives(reader, format, journal));
+    WARPMAP_ASSIGN(const JournalState stated, RestoreRecords(reader, format, journal));
     DriveCensus census;
-    for (uint64_t i = 0; i < scans; ++i) {
-      WARPMAP_ASSIGN(const std::string_view frame, reader.Frame());
-      WARPMAP_TRY(RestoreScan(frame, limits, journal, census));
-    }
-    if (format >= 3 && !census.Matches(drives)) return Broken("its drives do not match its scans");
+    WARPMAP_TRY(RestoreEntries(reader, scans, stated, limits, journal, census));
+    if (format >= 3 && !census.Matches(stated.drives))
+      return Broken("its drives do not match its scans");
     if (format >= 2) WARPMAP_TRY(RestoreParts(reader, journal));
     return reader.Take(1) ? Broken("something follows its last scan") : Status();
   });

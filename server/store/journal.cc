@@ -25,22 +25,34 @@ Status Journal::Read(const std::function<Status()>& read) {
 
 Status Journal::ForEach(uint64_t position, const std::function<Status(JournalEntry&&)>& visit,
                         uint64_t last) {
-  // A few at a time, so that no statement holds a version while `visit` works.
-  while (true) {
-    WARPMAP_ASSIGN(std::vector<JournalEntry> entries, ReadEntries(position, last));
-    if (entries.empty()) return {};
-    position = entries.back().position;
-    for (JournalEntry& entry : entries) WARPMAP_TRY(visit(std::move(entry)));
-  }
+  const SharedMap<StoredMark> forgets = state_.marks.entries();
+  auto next = forgets.begin();
+  const auto forget_up_to = [&](uint64_t end) -> Status {
+    for (; next != forgets.end() && (*next).second.position <= end; ++next) {
+      const StoredMark& stored = (*next).second;
+      if (stored.position > position) WARPMAP_TRY(visit({stored.position, stored.mark}));
+    }
+    return {};
+  };
+  const auto visit_scan = [&](uint64_t place, StoredScan&& stored) -> Status {
+    WARPMAP_TRY(forget_up_to(place));
+    return visit({place, std::move(stored)});
+  };
+  WARPMAP_TRY(ForEachScan(position, visit_scan, last));
+  return forget_up_to(last);
 }
 
 Status Journal::ForEachScan(uint64_t position,
                             const std::function<Status(uint64_t, StoredScan&&)>& visit,
                             uint64_t last) {
-  const auto visit_scan = [&](JournalEntry&& entry) {
-    return entry.scan() == nullptr ? Status() : visit(entry.position, std::move(*entry.scan()));
-  };
-  return ForEach(position, visit_scan, last);
+  // A few at a time, so that no statement holds a version while `visit` works.
+  while (true) {
+    WARPMAP_ASSIGN(std::vector<JournalEntry> entries, ReadEntries(position, last));
+    if (entries.empty()) return {};
+    position = entries.back().position;
+    for (JournalEntry& entry : entries)
+      WARPMAP_TRY(visit(entry.position, std::move(*entry.scan())));
+  }
 }
 
 Status Journal::Change(const std::function<Status()>& work) {
@@ -56,6 +68,7 @@ Status Journal::Change(const std::function<Status()>& work) {
 
 Status Journal::Append(const JournalEntry& entry) {
   state_.mark.last_position = entry.position;
+  if (const Mark* forget = entry.forget()) state_.marks.Set({*forget, entry.position});
   const StoredScan* stored = entry.scan();
   if (stored == nullptr) return {};
   const Scan& scan = stored->scan;
@@ -70,6 +83,19 @@ Status Journal::Append(const JournalEntry& entry) {
   }
   if (!stored->aligned && !stored->held) return {};
   return Place(entry.position, ScanChange::None(*stored));
+}
+
+Result<uint64_t> Journal::AddMark(Mark mark) {
+  const uint64_t id = mark.id = ++state_.marks.last_id;
+  mark.is_permanent = false;
+  if (mark.kind != MarkKind::kForget) {
+    state_.marks.Set({std::move(mark)});
+    return id;
+  }
+  // It is nothing for live alignment to work on.
+  if (state_.alignment.position == state_.mark.last_position) ++state_.alignment.position;
+  WARPMAP_TRY(Append({state_.mark.last_position + 1, std::move(mark)}));
+  return id;
 }
 
 Status Journal::Apply(uint64_t position, const ScanChange& change) {
@@ -126,6 +152,11 @@ Status Journal::Retire(std::span<const JournalEntry> entries) {
   std::map<std::string_view, std::vector<Fingerprint>> fingerprints;
   for (const JournalEntry& entry : entries) {
     state_.base.last_position = std::max(state_.base.last_position, entry.position);
+    if (const Mark* forget = entry.forget()) {
+      StoredMark baked = {*forget};
+      baked.mark.is_permanent = true;
+      state_.marks.Set(baked);
+    }
     const StoredScan* stored = entry.scan();
     if (stored == nullptr) continue;
     const Scan& scan = stored->scan;
@@ -184,9 +215,11 @@ Status Journal::WriteBase(std::span<const TileChange> tiles, double resolution, 
   }
   state_.base.resolution = resolution;
   for (const auto& [key, tile] : tiles) {
+    WARPMAP_ASSIGN(const bool had_one, afresh ? Result<bool>(false) : EraseBaseTile(key));
+    if (had_one) --state_.base.tiles;
     if (!tile) continue;
-    WARPMAP_ASSIGN(const bool is_new, PutBaseTile(key, *tile));
-    if (is_new) ++state_.base.tiles;
+    WARPMAP_TRY(InsertBaseTile(key, *tile));
+    ++state_.base.tiles;
   }
   return {};
 }

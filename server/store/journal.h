@@ -99,10 +99,15 @@ class Journal {
   void PutDrive(Drive drive);
   void SetProgress(std::string_view source, const SourceProgress& progress);
 
-  /// For a restore, before any scan is appended. The drives' counts start from 0.
+  /// For a restore, before any entry is appended. The drives' counts start from 0.
   void SetDrives(const DriveState& drives);
+  void SetMarks(MarkState marks) { state_.marks = std::move(marks); }
 
-  /// Drops the oldest entries, which are now part of the base, and remembers their scans.
+  /// Gives it the next id, and returns that. A forget is also appended as an entry.
+  Result<uint64_t> AddMark(Mark mark);
+  void RemoveMark(uint64_t id) { state_.marks.Remove(id); }
+
+  /// Drops the oldest entries, which are now part of the base, and remembers their scans and marks.
   Status Retire(std::span<const JournalEntry> entries);
   Status AddRetired(RetiredRun run);
   Status KeepFingerprints(std::string_view source, std::span<const Fingerprint> fingerprints);
@@ -137,7 +142,7 @@ class Journal {
   virtual Result<JournalState> LoadState() = 0;
   virtual Status SaveState(const JournalState& before) = 0;
 
-  /// The next few entries beyond `position`, and up to `last`. None at the end.
+  /// The next few scans beyond `position`, and up to `last`. None at the end.
   virtual Result<std::vector<JournalEntry>> ReadEntries(uint64_t position, uint64_t last) = 0;
   virtual Result<std::optional<JournalEntry>> FindNewestAligned(std::string_view source) = 0;
   /// Without what Place() stores.
@@ -151,8 +156,10 @@ class Journal {
   virtual Status PutFingerprints(std::string_view source, uint64_t block,
                                  std::span<const Fingerprint> fingerprints) = 0;
 
-  /// Returns whether the place had no tile before.
-  virtual Result<bool> PutBaseTile(TileKey key, const Tile& tile) = 0;
+  /// The place must have none.
+  virtual Status InsertBaseTile(TileKey key, const Tile& tile) = 0;
+  /// Returns whether the place had one.
+  virtual Result<bool> EraseBaseTile(TileKey key) = 0;
   virtual Status EraseBase() = 0;
 
   /// Makes the source if need be.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <warpmap/mark.h>
+
 #include <variant>
 
 #include "server/store/scan_record.h"
@@ -12,11 +14,12 @@ struct JournalEntry {
   struct Removed {};
 
   uint64_t position = 0;
-  std::variant<Removed, StoredScan> content{};
+  std::variant<Removed, StoredScan, Mark> content{};  ///< A mark here is a forget.
 
   /// Null if it is no scan.
   StoredScan* scan() { return std::get_if<StoredScan>(&content); }
   const StoredScan* scan() const { return std::get_if<StoredScan>(&content); }
+  const Mark* forget() const { return std::get_if<Mark>(&content); }
 };
 
 /// What becomes of one stored scan.

@@ -5,6 +5,7 @@
 #include "common/support/shared_map.h"
 #include "server/store/alignment_state.h"
 #include "server/store/drive_state.h"
+#include "server/store/mark_state.h"
 
 namespace warpmap {
 
@@ -36,7 +37,8 @@ struct JournalState {
   JournalMark intact;  ///< Of an older revision, up to which no entry has changed since.
   AlignmentState alignment;
   DriveState drives;
-  /// Drawn at random when the map is made or restored. 0 until an older format is migrated.
+  MarkState marks;
+  /// Drawn at random when the map is made or restored. A map of an older format takes its revision.
   uint64_t identity = 0;
 
   /// Those that are folded into the tiles.

@@ -13,8 +13,8 @@ namespace {
 static_assert(sizeof(DriveCheck) == 64 && sizeof(SweepTiming) == 16,
               "their bytes are part of the format");
 
-/// Far more than a map can have, and few enough for DriveState::KeyOf().
-constexpr uint64_t kLastDriveId = uint64_t{1} << 47U;
+/// Far more drives or marks than a map can have, and few enough for DriveState::KeyOf().
+constexpr uint64_t kLastId = uint64_t{1} << 47U;
 
 template <typename Value>
 void AppendOptional(std::string& record, const std::optional<Value>& value) {
@@ -32,7 +32,8 @@ bool IsPose(const Pose& pose) { return !CheckPose(pose, {.max_coordinate = 1e12}
 std::string EncodeStateHead(const JournalState& state) {
   std::string record;
   Append(record, RecordKind::kHead);
-  Append(record, std::array{state.identity, state.drives.last_id});
+  Append(record, std::array{state.identity, state.drives.last_id, state.marks.last_id,
+                            state.marks.removed});
   Seal(record);
   return record;
 }
@@ -69,7 +70,7 @@ bool DecodeDrive(ByteReader& reader, DriveState& drives) {
   drive.retired = ReadOptional<Anchor>(reader);
   const DriveCheck check = drive.check.value_or(DriveCheck{});
   const Anchor retired = drive.retired.value_or(Anchor{});
-  if (drive.id == 0 || drive.id > kLastDriveId || CheckScanName(drive.source, drive.first_seq) ||
+  if (drive.id == 0 || drive.id > kLastId || CheckScanName(drive.source, drive.first_seq) ||
       CheckDriveName(drive.name) || drive.standing > DriveStanding::kHeld ||
       drive.unaligned_standing > DriveStanding::kHeld || !std::isfinite(check.credit) ||
       !std::ranges::all_of(std::array{drive.first_pose, drive.frame.value_or(Pose{}), check.last,
@@ -105,14 +106,48 @@ bool DecodeProgress(ByteReader& reader, JournalState& state) {
          !CheckTiming(progress.timing.value_or(SweepTiming{}));
 }
 
+std::string EncodeMark(const StoredMark& stored) {
+  std::string record;
+  Append(record, RecordKind::kMark);
+  Append(record, std::array{stored.mark.id, stored.position});
+  Append(record, stored.mark.kind);
+  AppendSized(record, stored.mark.label);
+  AppendSized(record, BytesOf<Point>(stored.mark.polygon));
+  Seal(record);
+  return record;
+}
+
+/// Every reader decodes all marks, so the costly CheckMark() is left to a restore.
+bool DecodeMark(ByteReader& reader, MarkState& marks) {
+  StoredMark stored;
+  Mark& mark = stored.mark;
+  mark.id = reader.Read<uint64_t>();
+  stored.position = reader.Read<uint64_t>();
+  mark.kind = reader.Read<MarkKind>();
+  mark.label = reader.ReadSized();
+  mark.is_permanent = mark.kind == MarkKind::kForget && stored.position == 0;
+  for (ByteReader corners(reader.ReadSized()); !corners.rest().empty();)
+    mark.polygon.push_back(corners.Read<Point>());
+  marks.Set(stored);
+  return mark.id > 0 && mark.kind <= MarkKind::kForget &&
+         (mark.kind == MarkKind::kForget || stored.position == 0);
+}
+
 }  // namespace
 
 Status ForEachChangedRecord(const JournalState& now, const JournalState* before,
                             const RecordSink& sink) {
-  const DriveState none;
-  const DriveState& old = before == nullptr ? none : before->drives;
-  if (before == nullptr || now.identity != before->identity || now.drives.last_id != old.last_id)
+  static const JournalState kNone;
+  const DriveState& old = (before == nullptr ? kNone : *before).drives;
+  const MarkState& old_marks = (before == nullptr ? kNone : *before).marks;
+  if (before == nullptr || now.identity != before->identity || now.drives.last_id != old.last_id ||
+      now.marks.changes() != old_marks.changes()) {
     WARPMAP_TRY(sink(RecordKind::kHead, "", EncodeStateHead(now)));
+  }
+  for (const std::string_view key : now.marks.all().ChangesSince(old_marks.all())) {
+    const StoredMark* mark = now.marks.all().Find(key);
+    WARPMAP_TRY(sink(RecordKind::kMark, key, mark == nullptr ? "" : EncodeMark(*mark)));
+  }
   for (const std::string_view key : now.drives.all().ChangesSince(old.all())) {
     const Drive* drive = now.drives.all().Find(key);
     WARPMAP_TRY(sink(RecordKind::kDrive, key, drive == nullptr ? "" : EncodeDrive(*drive)));
@@ -130,7 +165,14 @@ bool DecodeStateRecord(std::string_view content, JournalState& state) {
     case RecordKind::kHead:
       state.identity = reader.Read<uint64_t>();
       state.drives.last_id = std::max(state.drives.last_id, reader.Read<uint64_t>());
-      return reader.ok() && state.drives.last_id <= kLastDriveId;
+      if (!reader.rest().empty()) {
+        state.marks.last_id = reader.Read<uint64_t>();
+        state.marks.removed = reader.Read<uint64_t>();
+      }
+      return reader.ok() &&
+             std::max({state.drives.last_id, state.marks.last_id, state.marks.removed}) <= kLastId;
+    case RecordKind::kMark:
+      return DecodeMark(reader, state.marks) && reader.ok();
     case RecordKind::kDrive:
       return DecodeDrive(reader, state.drives) && reader.ok();
     case RecordKind::kSource:

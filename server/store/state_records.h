@@ -8,8 +8,8 @@
 // Every back end and the backup hold the same records, so a new kind needs no new table.
 namespace warpmap {
 
-/// docs/storage.md has their layouts, and the kinds that are set aside.
-enum class RecordKind : uint8_t { kHead = 1, kDrive = 2, kSource = 3 };
+/// docs/storage.md has their layouts.
+enum class RecordKind : uint8_t { kHead = 1, kDrive = 2, kSource = 3, kMark = 5 };
 
 /// `content` is empty for a record that has gone.
 using RecordSink =

@@ -76,6 +76,9 @@ class MapDraft {
 
   /// Its journal must be closed, and the name free. A crash leaves the map whole or absent.
   virtual Status Install(const std::string& name) = 0;
+
+  /// The same in the place of a map, which must be closed. A crash leaves the one or the other.
+  virtual Status Replace(const std::string& name) = 0;
 };
 
 /// All maps of one server.

@@ -50,7 +50,8 @@ class CrashingServer : public Server {
 
  private:
   std::vector<std::filesystem::path> MapFiles() const {
-    const std::filesystem::directory_iterator folder(data() + "/maps/default");
+    std::error_code between_two_maps;
+    const std::filesystem::directory_iterator folder(data() + "/maps/default", between_two_maps);
     return {begin(folder), end(folder)};
   }
 

@@ -75,8 +75,8 @@ TEST(Trouble, ADamagedMapAnswersWithTheCauseWhileTheOthersAreServed) {
                                Words{"replay", file}, Words{"restore", server.files / "b"}}) {
     const Finished refused = server.Cli(command);
     EXPECT_EQ(refused.code, 1) << command[0];
-    EXPECT_THAT(refused.err,
-                AllOf(HasSubstr("is damaged"), HasSubstr("warpmap delete --map default")));
+    EXPECT_THAT(refused.err, AllOf(HasSubstr("is damaged"),
+                                   HasSubstr("warpmap restore FILE --replace --map default")));
   }
   EXPECT_TRUE(Fails(server.Connect().NextSeq("robot"), ErrorCode::kDataLoss, "did not open"));
   EXPECT_TRUE(

@@ -17,6 +17,9 @@ namespace {
 
 constexpr const char* kMaps = "maps";
 constexpr const char* kDrafts = "drafts";
+/// A draft that has been given this and a map's name has replaced that map, even if it has yet to
+/// be moved. Not every file system can exchange two folders at once.
+constexpr std::string_view kSuccessor = "successor-of-";
 
 Error FolderError(const std::filesystem::path& path, const std::error_code& error) {
   return MakeError(ErrorCode::kFailedPrecondition, "cannot use the data folder {}: {}",
@@ -34,6 +37,38 @@ Result<std::filesystem::path> PathOfMap(const std::filesystem::path& data,
   return data / kMaps / name;
 }
 
+/// Renaming needs no free space, so a full disk can still be relieved.
+Status RemoveMap(const std::filesystem::path& data, const std::string& name) {
+  WARPMAP_ASSIGN(const std::filesystem::path folder, PathOfMap(data, name));
+  const std::filesystem::path doomed = data / kDrafts / ("warpmap-deleted-" + name);
+  Discard(doomed);
+  if (std::rename(folder.c_str(), doomed.c_str()) != 0) return FileError(folder, "delete");
+  Status synced = SyncFolder(data / kMaps);
+  Discard(doomed);
+  return synced;
+}
+
+Status MoveIntoMaps(const std::filesystem::path& from, const std::filesystem::path& data,
+                    const std::string& name) {
+  WARPMAP_ASSIGN(const std::filesystem::path target, PathOfMap(data, name));
+  if (std::rename(from.c_str(), target.c_str()) != 0) return FileError(target, "create");
+  return SyncFolder(data / kMaps);
+}
+
+std::filesystem::path SuccessorOf(const std::filesystem::path& data, const std::string& name) {
+  return data / kDrafts / (std::string(kSuccessor) + name);
+}
+
+/// Does nothing if the map has no successor.
+Status FinishReplacing(const std::filesystem::path& data, const std::string& name) {
+  std::error_code error;
+  if (!std::filesystem::exists(SuccessorOf(data, name), error)) return {};
+  WARPMAP_TRY(SyncFolder(data / kDrafts));
+  if (std::filesystem::exists(data / kMaps / name, error)) WARPMAP_TRY(RemoveMap(data, name));
+  WARPMAP_TRY(MoveIntoMaps(SuccessorOf(data, name), data, name));
+  return SyncFolder(data / kDrafts);
+}
+
 class DraftFolder final : public MapDraft {
  public:
   DraftFolder(std::filesystem::path data, const std::filesystem::path& path)
@@ -43,11 +78,17 @@ class DraftFolder final : public MapDraft {
   std::shared_ptr<MapStore> store() const override { return folder_; }
 
   Status Install(const std::string& name) override {
-    WARPMAP_ASSIGN(const std::filesystem::path target, PathOfMap(data_, name));
     WARPMAP_TRY(SyncFolder(folder_->path()));
-    if (std::rename(folder_->path().c_str(), target.c_str()) != 0)
-      return FileError(target, "create");
-    return SyncFolder(data_ / kMaps);
+    return MoveIntoMaps(folder_->path(), data_, name);
+  }
+
+  Status Replace(const std::string& name) override {
+    WARPMAP_TRY(CheckMapName(name));
+    WARPMAP_TRY(SyncFolder(folder_->path()));
+    const std::filesystem::path successor = SuccessorOf(data_, name);
+    if (std::rename(folder_->path().c_str(), successor.c_str()) != 0)
+      return FileError(successor, "create");
+    return FinishReplacing(data_, name);
   }
 
  private:
@@ -75,6 +116,8 @@ class DataFolder final : public Store {
 
   Result<std::shared_ptr<MapStore>> Locate(const std::string& name) const override {
     WARPMAP_ASSIGN(const std::filesystem::path folder, PathOfMap(path_, name));
+    // Or the old map would take scans that the next start throws away.
+    WARPMAP_TRY(FinishReplacing(path_, name));
     return {std::make_shared<MapFolder>(folder)};
   }
 
@@ -85,14 +128,8 @@ class DataFolder final : public Store {
   }
 
   Status Remove(const std::string& name) override {
-    WARPMAP_ASSIGN(const std::filesystem::path folder, PathOfMap(path_, name));
-    // Renaming needs no free space, so a full disk can still be relieved.
-    const std::filesystem::path doomed = path_ / kDrafts / ("warpmap-deleted-" + name);
-    Discard(doomed);
-    if (std::rename(folder.c_str(), doomed.c_str()) != 0) return FileError(folder, "delete");
-    Status synced = SyncFolder(path_ / kMaps);
-    Discard(doomed);
-    return synced;
+    WARPMAP_TRY(Locate(name));
+    return RemoveMap(path_, name);
   }
 
  private:
@@ -117,8 +154,12 @@ Result<std::unique_ptr<Store>> OpenDataFolder(const std::filesystem::path& path)
   }
   std::filesystem::create_directory(path / kDrafts, error);
   if (error) return FolderError(path, error);
-  for (const auto& entry : std::filesystem::directory_iterator(path / kDrafts, error)) {
-    if (entry.path().filename().string().starts_with("warpmap-")) Discard(entry.path());
+  for (const std::filesystem::path& draft : std::vector<std::filesystem::path>(
+           std::filesystem::directory_iterator(path / kDrafts, error), {})) {
+    const std::string name = draft.filename().string();
+    if (name.starts_with("warpmap-")) Discard(draft);
+    if (name.starts_with(kSuccessor))
+      WARPMAP_TRY(FinishReplacing(path, name.substr(kSuccessor.size())));
   }
   if (is_new) {
     WARPMAP_TRY(SyncFolder(path));

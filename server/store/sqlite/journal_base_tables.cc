@@ -118,12 +118,18 @@ Status SqliteJournal::CheckRetired() {
   });
 }
 
-Result<bool> SqliteJournal::PutBaseTile(TileKey key, const Tile& tile) {
+Status SqliteJournal::InsertBaseTile(TileKey key, const Tile& tile) {
+  return database_.Run("INSERT INTO base VALUES (?, ?, ?)",
+                       {int64_t{key.x}, int64_t{key.y}, sqlite::Blob{EncodeTile(key, tile)}});
+}
+
+Result<bool> SqliteJournal::EraseBaseTile(TileKey key) {
   WARPMAP_ASSIGN(const uint64_t known, database_.Integer("SELECT 1 FROM base WHERE x = ? AND y = ?",
                                                          {int64_t{key.x}, int64_t{key.y}}));
-  WARPMAP_TRY(database_.Run("REPLACE INTO base VALUES (?, ?, ?)",
-                            {int64_t{key.x}, int64_t{key.y}, sqlite::Blob{EncodeTile(key, tile)}}));
-  return known == 0;
+  if (known == 0) return false;
+  WARPMAP_TRY(
+      database_.Run("DELETE FROM base WHERE x = ? AND y = ?", {int64_t{key.x}, int64_t{key.y}}));
+  return true;
 }
 
 Status SqliteJournal::EraseBase() { return database_.Run("DELETE FROM base"); }

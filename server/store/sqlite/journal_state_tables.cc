@@ -61,6 +61,7 @@ Result<JournalState> SqliteJournal::LoadState() {
     WARPMAP_TRY(LoadRecords(loaded));
   } else {
     GiveEachSourceADrive(loaded);
+    loaded.identity = loaded.mark.revision;
   }
   GiveAnchorsTheirDrives(loaded);
   return loaded;
@@ -89,9 +90,11 @@ Status SqliteJournal::SaveState(const JournalState& before) {
 
 Status SqliteJournal::LoadRecords(JournalState& loaded) {
   WARPMAP_TRY(database_.Run("SELECT content FROM records", {}, [&](const sqlite::Row& row) {
-    return DecodeStateRecord(row.Bytes(0), loaded) ? Status()
-                                                   : Damaged("its drives fail their checksum");
+    return DecodeStateRecord(row.Bytes(0), loaded)
+               ? Status()
+               : Damaged("its drives or marks fail their checksum");
   }));
+  if (!loaded.marks.IsWhole()) return Damaged("some of its marks are missing");
   return loaded.identity == 0 ? Damaged("its identity is missing") : Status();
 }
 

@@ -146,7 +146,7 @@ Status SqliteJournal::Migrate() {
   if (format_ < 2) WARPMAP_TRY(database_.Script(kToFormatTwo));
   if (format_ < 3) {
     WARPMAP_TRY(database_.Script(kToFormatThree));
-    DrawIdentity();
+    if (state().identity == 0) DrawIdentity();
     WARPMAP_TRY(SaveRecords(nullptr));
   }
   format_ = kFormat;

@@ -72,7 +72,8 @@ class SqliteJournal final : public Journal {
                          std::span<const Fingerprint> fingerprints) override;
   Status CheckRetired();
   Status ForEachBaseTile(const std::function<Status(const TileChange&)>& visit) override;
-  Result<bool> PutBaseTile(TileKey key, const Tile& tile) override;
+  Status InsertBaseTile(TileKey key, const Tile& tile) override;
+  Result<bool> EraseBaseTile(TileKey key) override;
   Status EraseBase() override;
 
   sqlite::Database database_;
