@@ -25,6 +25,7 @@ if [ "$1" = --serve ]; then
     WARPMAP_READ_TOKEN=$(cat "$folder/read")
     export WARPMAP_READ_TOKEN
     echo "The viewer takes any name, and this read-only password: $WARPMAP_READ_TOKEN" >&2
+    echo "The password that can edit is in $folder/write" >&2
   fi
 fi
 if [ -z "$given" ]; then

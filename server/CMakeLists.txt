@@ -15,12 +15,13 @@ target_compile_definitions(warpmap_simd PRIVATE
   "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 
 warpmap_library(grid
-  SOURCES grid/height_layers.cc grid/point_query.cc grid/region_query.cc grid/resampling.cc
-          grid/tile_map.cc grid/tile_set.cc
+  SOURCES grid/cell_masks.cc grid/diff.cc grid/height_layers.cc grid/overlay.cc grid/point_query.cc
+          grid/region_query.cc grid/resampling.cc grid/tile_map.cc grid/tile_set.cc
   LINKS warpmap_picture warpmap_simd absl::flat_hash_map)
 
 warpmap_library(map
-  SOURCES mapping/evidence.cc mapping/fold.cc mapping/map_settings.cc mapping/paper/learning.cc
+  SOURCES mapping/evidence.cc mapping/fold.cc mapping/forgetting.cc mapping/map_settings.cc
+          mapping/paper/learning.cc
           mapping/paper/paper_mapper.cc mapping/paper/paper_model.cc mapping/paper/pose_error.cc
           mapping/paper/sampling.cc mapping/paper/tiled_samples.cc mapping/robust/beam_fan.cc
           mapping/robust/cloud_heights.cc mapping/robust/hit_inset.cc mapping/robust/robust_mapper.cc
@@ -69,7 +70,7 @@ warpmap_library(plan
 
 warpmap_library(store
   SOURCES store/alignment_state.cc store/backup.cc store/drive_state.cc store/journal.cc
-          store/retired_scans.cc store/scan_record.cc store/sqlite/data_folder.cc
+          store/mark_state.cc store/retired_scans.cc store/scan_record.cc store/sqlite/data_folder.cc
           store/sqlite/journal_base_tables.cc store/sqlite/journal_keyframe_table.cc
           store/sqlite/journal_state_tables.cc store/sqlite/log_check.cc store/sqlite/map_folder.cc
           store/sqlite/snapshot_file.cc store/sqlite/spool.cc store/sqlite/sqlite_journal.cc
@@ -81,16 +82,18 @@ warpmap_library(maps
           maps/carry_forward.cc maps/disk_space.cc maps/drive_plans.cc maps/drive_sorter.cc
           maps/edit.cc maps/edit_lock.cc maps/edit_plans.cc maps/entry_fold.cc
           maps/hosted_map.cc maps/map_aligner.cc maps/map_editor.cc maps/map_health.cc
-          maps/map_thread.cc maps/map_view.cc maps/map_writer.cc maps/refold.cc maps/retention.cc
+          maps/map_marker.cc maps/map_thread.cc maps/map_view.cc maps/map_writer.cc
+          maps/mark_limits.cc maps/mark_painter.cc maps/refold.cc maps/retention.cc
           maps/snapshot_keeper.cc maps/tile_history.cc
   LINKS warpmap_align warpmap_locate warpmap_store spdlog::spdlog Threads::Threads)
 
 warpmap_library(service
-  SOURCES service/access.cc service/metrics.cc service/registry.cc service/server_settings.cc
+  SOURCES service/access.cc service/grant.cc service/keyring.cc service/metrics.cc
+          service/registry.cc service/server_settings.cc
   LINKS warpmap_maps OpenSSL::Crypto prometheus-cpp::core)
 
 warpmap_library(rpc
-  SOURCES rpc/alignment_service.cc rpc/call_checks.cc rpc/map_service.cc
+  SOURCES rpc/alignment_service.cc rpc/call.cc rpc/call_checks.cc rpc/map_service.cc
           rpc/planning_service.cc rpc/query_service.cc rpc/rpc_server.cc rpc/scan_call.cc
           rpc/scan_intake.cc rpc/scan_service.cc
   LINKS warpmap_plan warpmap_service warpmap_wire absl::synchronization gRPC::grpc++_reflection)

@@ -25,7 +25,7 @@ constexpr std::array<SettingFlag, 11> kSettingFlags = {{
     {"--data", "data", "DIR", "Where the maps are kept [warpmap-data]"},
     {"--resolution", "resolution", "M", "Cell size of new maps in metres [0.1]"},
     {"--threads", "threads", "N", "Threads for inference [one per core]"},
-    {"--token-file", "access.token_file", "FILE", "Read-write tokens, one a line", kAccess},
+    {"--token-file", "access.token_file", "FILE", "One a line: TOKEN [role=ROLE] [map=NAME] [source=PREFIX] [name=LABEL]", kAccess},
     {"--read-token-file", "access.read_token_file", "FILE", "Read-only tokens, one a line",
      kAccess},
     {"--tls-cert", "access.tls_cert", "FILE", "The server's certificate chain, in PEM", kAccess},

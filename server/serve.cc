@@ -62,6 +62,18 @@ void PrepareProcess() {
   spdlog::set_pattern("%Y-%m-%d %H:%M:%S.%e %^%l%$ %v");
 }
 
+/// Follows the token files until it is destroyed.
+std::jthread WatchTokens(Access& access, rpc::RpcServer& server) {
+  // People send it to ask for what happens here anyway, and it would end the process.
+  std::signal(SIGHUP, SIG_IGN);
+  return std::jthread([&](const std::stop_token& stop) {
+    for (; !stop.stop_requested(); std::this_thread::sleep_for(std::chrono::milliseconds(200))) {
+      access.ReloadTokens();
+      server.EndRevokedStreams();
+    }
+  });
+}
+
 /// Absent if HTTP is off.
 Result<std::optional<Address>> HttpAddress(const ServerSettings& settings, const Access& access) {
   if (settings.http == "off") return std::optional<Address>();
@@ -76,7 +88,7 @@ Result<std::optional<Address>> HttpAddress(const ServerSettings& settings, const
 Status Serve(const ServerSettings& settings, bool rebuild) {
   PrepareProcess();
   SetThreadCount(settings.threads);
-  WARPMAP_ASSIGN(const Access access, Access::Load(settings.access));
+  WARPMAP_ASSIGN(Access access, Access::Load(settings.access));
   WARPMAP_ASSIGN(const Address address, ParseAddress(settings.listen));
   WARPMAP_TRY(access.CheckListening(address));
   WARPMAP_ASSIGN(const std::optional<Address> http_address, HttpAddress(settings, access));
@@ -96,6 +108,9 @@ Status Serve(const ServerSettings& settings, bool rebuild) {
       spdlog::warn("no viewer: {}. Choose another with --http", started.error().message);
     if (started) viewer = std::move(*started);
   }
+  std::jthread token_watch;
+  if (!settings.access.token_file.empty() || !settings.access.read_token_file.empty())
+    token_watch = WatchTokens(access, *server);
   serving = true;
   std::printf("listening on %s:%d\n", address.host.c_str(), server->port());
   if (viewer) std::printf("viewer on %s\n", viewer->url().c_str());
@@ -105,6 +120,7 @@ Status Serve(const ServerSettings& settings, bool rebuild) {
   while (!AwaitStop(settings.snapshot_interval)) registry->SaveSnapshots();
   spdlog::info("stopping");
   registry->Close();
+  token_watch = {};
   server.reset();
   viewer.reset();
   registry->SaveSnapshots();

@@ -17,20 +17,24 @@ Status CheckToken(std::string_view token) {
   return Invalid("a token must be at most {} visible ASCII characters, without blanks", kLongest);
 }
 
-Result<std::vector<std::string>> ReadTokenFile(const std::string& path) {
-  WARPMAP_ASSIGN(const std::string text, ReadSmallTextFile(path));
-  std::vector<std::string> tokens;
+Result<std::vector<TokenLine>> SplitTokenLines(std::string_view text, const std::string& path) {
+  std::vector<TokenLine> lines;
   size_t number = 0;
   for (const std::string_view line : Split(text, '\n')) {
-    ++number;
+    const std::string place = fmt::format("{}:{}", Escaped(path), ++number);
     if (line.empty() || line.starts_with('#')) continue;
-    if (const Status valid = CheckToken(line); !valid) {
-      return Within(fmt::format("{}:{}", Escaped(path), number), valid.error());
-    }
-    tokens.emplace_back(line);
+    const std::string_view token = line.substr(0, line.find_first_of(" \t"));
+    if (const Status valid = CheckToken(token); !valid) return Within(place, valid.error());
+    lines.push_back({place, std::string(token), std::string(Trim(line.substr(token.size())))});
   }
-  if (tokens.empty()) return Invalid("{} holds no token", Escaped(path));
-  return tokens;
+  return lines;
+}
+
+Result<std::vector<TokenLine>> ReadTokenFile(const std::string& path) {
+  WARPMAP_ASSIGN(const std::string text, ReadSmallTextFile(path));
+  WARPMAP_ASSIGN(std::vector<TokenLine> lines, SplitTokenLines(text, path));
+  if (lines.empty()) return Invalid("{} holds no token", Escaped(path));
+  return lines;
 }
 
 Result<std::string> ReadPemFile(const std::string& path) {

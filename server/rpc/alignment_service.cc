@@ -1,5 +1,6 @@
 #include "warpmap/v1/alignment_service.grpc.pb.h"
 
+#include "common/support/text.h"
 #include "common/wire_alignment.h"
 #include "server/rpc/services.h"
 
@@ -20,13 +21,12 @@ Result<AlignOptions> DecodeAlignOptions(const v1::AlignRequest& request) {
 
 class AlignmentService final : public v1::AlignmentService::Service {
  public:
-  explicit AlignmentService(CallChecks& checks) : checks_(checks) {}
+  explicit AlignmentService(Gate& gate) : gate_(gate) {}
 
   grpc::Status Align(grpc::ServerContext* context, const v1::AlignRequest* request,
                      grpc::ServerWriter<v1::AlignResponse>* stream) override {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kWrite));
-      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      WARPMAP_ASSIGN(const auto map, call.Find(request->map()));
       WARPMAP_ASSIGN(const AlignOptions options, DecodeAlignOptions(*request));
       v1::AlignResponse response;
       // So few that they fit the transport's window: a client that does not read stalls nothing.
@@ -37,7 +37,7 @@ class AlignmentService final : public v1::AlignmentService::Service {
         return Send(*stream, response);
       };
       WARPMAP_ASSIGN(const AlignReport report,
-                     map->aligner().Align(options, progress, WhileCalling(*context)));
+                     map->aligner().Align(options, progress, call.interruption()));
       response.set_progress(1);
       wire::Encode(report, response.mutable_report());
       return Send(*stream, response);
@@ -46,11 +46,9 @@ class AlignmentService final : public v1::AlignmentService::Service {
 
   grpc::Status UndoAlignment(grpc::ServerContext* context, const v1::UndoAlignmentRequest* request,
                              v1::UndoAlignmentResponse* response) override {
-    return Handle([&]() -> Status {
-      WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
-      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
-      WARPMAP_ASSIGN(const EditSummary summary,
-                     map->editor().UndoAlignment(WhileCalling(*context)));
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      WARPMAP_ASSIGN(const auto map, call.Find(request->map()));
+      WARPMAP_ASSIGN(const EditSummary summary, map->editor().UndoAlignment(call.interruption()));
       response->set_version(summary.version);
       response->set_scans(summary.scans);
       response->set_tiles(summary.tiles);
@@ -60,18 +58,19 @@ class AlignmentService final : public v1::AlignmentService::Service {
 
   grpc::Status PlaceDrive(grpc::ServerContext* context, const v1::PlaceDriveRequest* request,
                           v1::PlaceDriveResponse* response) override {
-    return Handle([&]() -> Status {
-      WARPMAP_TRY(checks_.Authorize(*context, Permission::kWrite));
-      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      WARPMAP_ASSIGN(const auto map, call.Find(request->map()));
       if (!request->has_start() && !request->as_reported())
         return Invalid("say where the drive began: give start, or as_reported");
       std::optional<Pose> start;
       if (request->has_start()) start = wire::Decode(request->start());
       auto fault = CheckScanName(request->source(), 0);
-      if (!fault && start) fault = CheckPose(*start, checks_.limits().scan);
+      if (!fault && start) fault = CheckPose(*start, call.limits().scan);
       if (fault) return Invalid("{}", fault->message);
+      call.Describe("of source " + Quoted(request->source()));
+      WARPMAP_TRY(call.Check(request->source()));
       WARPMAP_ASSIGN(const EditSummary summary,
-                     map->editor().Place(request->source(), start, WhileCalling(*context)));
+                     map->editor().Place(request->source(), start, call.interruption()));
       response->set_version(summary.version);
       response->set_scans(summary.scans);
       response->set_tiles(summary.tiles);
@@ -80,13 +79,13 @@ class AlignmentService final : public v1::AlignmentService::Service {
   }
 
  private:
-  CallChecks& checks_;
+  Gate& gate_;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakeAlignmentService(CallChecks& checks) {
-  return std::make_unique<AlignmentService>(checks);
+std::unique_ptr<grpc::Service> MakeAlignmentService(Gate& gate) {
+  return std::make_unique<AlignmentService>(gate);
 }
 
 }  // namespace warpmap::rpc

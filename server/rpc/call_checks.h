@@ -1,62 +1,15 @@
 #pragma once
 
-#include <grpcpp/server_context.h>
+// What several handlers check and send.
+
 #include <grpcpp/support/sync_stream.h>
 
-#include <atomic>
-#include <memory>
-
 #include "common/support/errors.h"
-#include "common/wire.h"
-#include "server/service/access.h"
-#include "server/service/registry.h"
+#include "server/rpc/call.h"
 
 namespace warpmap::rpc {
 
-/// What every handler does first: checks the caller, finds its map, and counts its stream.
-class CallChecks {
- public:
-  struct Release {
-    void operator()(std::atomic<int64_t>* streams) const { --*streams; }
-  };
-  /// Holds one of the server's limited streams.
-  using StreamSlot = std::unique_ptr<std::atomic<int64_t>, Release>;
-
-  CallChecks(Registry& registry, const Access& access) : registry_(registry), access_(access) {}
-
-  Status Authorize(const grpc::ServerContext& context, Permission needed) const;
-
-  /// Authorizes a streaming call, and takes a slot for it.
-  Result<StreamSlot> OpenStream(const grpc::ServerContext& context, Permission needed);
-
-  /// The name that a request's `map` stands for, which must agree with the routing metadata.
-  static Result<std::string> MapName(const grpc::ServerContext& context, const std::string& map);
-
-  Result<std::shared_ptr<HostedMap>> Find(const grpc::ServerContext& context,
-                                          const std::string& map) const;
-
-  /// Authorizes reading, and gives the map's newest version.
-  Result<std::shared_ptr<const MapView>> View(const grpc::ServerContext& context,
-                                              const std::string& map) const;
-
-  Status CheckPointCount(size_t points) const;
-
-  Metrics& metrics() const { return registry_.metrics(); }
-  Registry& registry() const { return registry_; }
-  const Limits& limits() const { return registry_.limits(); }
-
- private:
-  Registry& registry_;
-  const Access& access_;
-  std::atomic<int64_t> streams_ = 0;
-};
-
-/// Runs a handler's body.
-template <typename Body>
-grpc::Status Handle(Body body) {
-  const Status status = body();
-  return status ? grpc::Status::OK : wire::Encode(status.error());
-}
+inline std::string OrDefaultMap(const std::string& map) { return map.empty() ? kDefaultMap : map; }
 
 /// Every request of one call must name one map.
 Status CheckSameMap(const std::string& first, const std::string& later);
@@ -65,11 +18,6 @@ Status CheckSameMap(const std::string& first, const std::string& later);
 Status CheckLimit(double count, std::string_view what, int64_t most, std::string_view setting);
 
 Error ClientGone();
-
-/// Stops a change once its caller has gone.
-inline Interruption WhileCalling(const grpc::ServerContext& context) {
-  return [&context] { return context.IsCancelled() ? ClientGone() : Status(); };
-}
 
 /// Sends the responses that `produce` makes of one version of a journal, however slowly they are
 /// read.

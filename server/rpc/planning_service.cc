@@ -14,14 +14,14 @@ constexpr size_t kMostItems = 10'000;
 
 class PlanningService final : public v1::PlanningService::Service {
  public:
-  explicit PlanningService(CallChecks& checks) : checks_(checks) {}
+  explicit PlanningService(Gate& gate) : gate_(gate) {}
 
   grpc::Status CheckPaths(grpc::ServerContext* context, const v1::CheckPathsRequest* request,
                           v1::CheckPathsResponse* response) override {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
-      const auto timer = checks_.metrics().TimeQuery(QueryKind::kPaths);
-      WARPMAP_ASSIGN(const std::vector<Path> paths, DecodePaths(*request));
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      WARPMAP_ASSIGN(const auto view, call.View(request->map()));
+      const auto timer = call.metrics().TimeQuery(QueryKind::kPaths);
+      WARPMAP_ASSIGN(const std::vector<Path> paths, DecodePaths(call, *request));
       const PathOptions options = {
           request->radius(), wire::Decode(request->caution()),
           wire::OrDefault(request->max_clearance(), PathOptions().max_clearance)};
@@ -29,10 +29,10 @@ class PlanningService final : public v1::PlanningService::Service {
       WARPMAP_TRY(plan::CheckLength("max_clearance", options.max_clearance));
       WARPMAP_TRY(
           CheckLimit(plan::CellsToSearch(paths, options, view->settings.resolution),
-                     "cells to search", checks_.limits().max_search_cells,
+                     "cells to search", call.limits().max_search_cells,
                      "limits.max_search_cells; send fewer paths or a smaller max_clearance"));
-      WARPMAP_ASSIGN(const auto checks,
-                     plan::CheckPaths(view->tiles, view->settings, paths, options));
+      WARPMAP_ASSIGN(const auto checks, plan::CheckPaths(view->TilesWith(MarksShown::kAll),
+                                                         view->settings, paths, options));
       response->set_version(view->version());
       for (const PathCheck& check : checks) wire::Encode(check, response->add_checks());
       return {};
@@ -41,16 +41,16 @@ class PlanningService final : public v1::PlanningService::Service {
 
   grpc::Status FindObstacles(grpc::ServerContext* context, const v1::FindObstaclesRequest* request,
                              v1::FindObstaclesResponse* response) override {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
-      const auto timer = checks_.metrics().TimeQuery(QueryKind::kObstacles);
-      WARPMAP_TRY(checks_.CheckPointCount(request->points().x_size()));
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      WARPMAP_ASSIGN(const auto view, call.View(request->map()));
+      const auto timer = call.metrics().TimeQuery(QueryKind::kObstacles);
+      WARPMAP_TRY(call.CheckPointCount(request->points().x_size()));
       WARPMAP_ASSIGN(const std::vector<Point> points, wire::Decode(request->points()));
       const ObstacleOptions options = {
           wire::Decode(request->caution()),
           wire::OrDefault(request->max_distance(), ObstacleOptions().max_distance)};
-      WARPMAP_ASSIGN(const auto found,
-                     plan::FindObstacles(view->tiles, view->settings, points, options));
+      WARPMAP_ASSIGN(const auto found, plan::FindObstacles(view->TilesWith(MarksShown::kAll),
+                                                           view->settings, points, options));
       response->set_version(view->version());
       for (const NearestObstacle& obstacle : found) {
         response->mutable_obstacles()->add_x(obstacle.place.x);
@@ -63,12 +63,13 @@ class PlanningService final : public v1::PlanningService::Service {
 
   grpc::Status FindFrontiers(grpc::ServerContext* context, const v1::FindFrontiersRequest* request,
                              v1::FindFrontiersResponse* response) override {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
-      const auto timer = checks_.metrics().TimeQuery(QueryKind::kFrontiers);
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      WARPMAP_ASSIGN(const auto view, call.View(request->map()));
+      const auto timer = call.metrics().TimeQuery(QueryKind::kFrontiers);
       FrontierOptions options = {{}, wire::Decode(request->caution()), request->min_length()};
       if (request->has_region()) options.region = wire::Decode(request->region());
-      WARPMAP_ASSIGN(auto frontiers, plan::FindFrontiers(view->tiles, view->settings, options));
+      WARPMAP_ASSIGN(auto frontiers, plan::FindFrontiers(view->TilesWith(MarksShown::kAll),
+                                                         view->settings, options));
       frontiers.resize(std::min(frontiers.size(), kMostItems));
       response->set_version(view->version());
       for (const Frontier& frontier : frontiers) wire::Encode(frontier, response->add_frontiers());
@@ -77,7 +78,8 @@ class PlanningService final : public v1::PlanningService::Service {
   }
 
  private:
-  Result<std::vector<Path>> DecodePaths(const v1::CheckPathsRequest& request) const {
+  static Result<std::vector<Path>> DecodePaths(const Call& call,
+                                               const v1::CheckPathsRequest& request) {
     WARPMAP_TRY(CheckLimit(request.paths_size(), "paths", kMostItems, "what one answer holds"));
     std::vector<Path> paths;
     size_t waypoints = 0;
@@ -87,17 +89,17 @@ class PlanningService final : public v1::PlanningService::Service {
       waypoints += path->size();
       paths.push_back(std::move(*path));
     }
-    WARPMAP_TRY(checks_.CheckPointCount(waypoints));
+    WARPMAP_TRY(call.CheckPointCount(waypoints));
     return paths;
   }
 
-  CallChecks& checks_;
+  Gate& gate_;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakePlanningService(CallChecks& checks) {
-  return std::make_unique<PlanningService>(checks);
+std::unique_ptr<grpc::Service> MakePlanningService(Gate& gate) {
+  return std::make_unique<PlanningService>(gate);
 }
 
 }  // namespace warpmap::rpc

@@ -2,6 +2,7 @@
 
 #include "common/support/catching.h"
 #include "common/wire_location.h"
+#include "common/wire_marks.h"
 #include "server/grid/point_query.h"
 #include "server/grid/region_query.h"
 #include "server/locate/locate.h"
@@ -13,29 +14,29 @@ namespace {
 
 class QueryService final : public v1::QueryService::Service {
  public:
-  explicit QueryService(CallChecks& checks) : checks_(checks) {}
+  explicit QueryService(Gate& gate) : gate_(gate) {}
 
   grpc::Status QueryPoints(grpc::ServerContext* context, const v1::QueryPointsRequest* request,
                            v1::QueryPointsResponse* response) override {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
-      return Answer(*view, request->points(), *response);
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      WARPMAP_ASSIGN(const auto view, call.View(request->map()));
+      return Answer(call, *view, request->points(), *response);
     });
   }
 
   grpc::Status StreamPoints(grpc::ServerContext* context,
                             grpc::ServerReaderWriter<v1::StreamPointsResponse,
                                                      v1::StreamPointsRequest>* stream) override {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
       std::shared_ptr<const MapView> view;
       for (v1::StreamPointsRequest request; stream->Read(&request);) {
+        WARPMAP_TRY(call.Check());
         if (view) WARPMAP_TRY(CheckSameMap(view->name, request.map()));
         if (!view || !request.keep_version()) {
-          WARPMAP_ASSIGN(view, checks_.View(*context, request.map()));
+          WARPMAP_ASSIGN(view, call.View(request.map()));
         }
         v1::StreamPointsResponse response;
-        WARPMAP_TRY(Answer(*view, request.points(), response));
+        WARPMAP_TRY(Answer(call, *view, request.points(), response));
         WARPMAP_TRY(Send(*stream, response));
       }
       return {};
@@ -44,18 +45,21 @@ class QueryService final : public v1::QueryService::Service {
 
   grpc::Status QueryRegion(grpc::ServerContext* context, const v1::QueryRegionRequest* request,
                            grpc::ServerWriter<v1::QueryRegionResponse>* stream) override {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
-      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
-      const auto timer = checks_.metrics().TimeQuery(QueryKind::kRegion);
-      WARPMAP_ASSIGN(const RegionQuery query, PlanRegion(*view, *request));
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      WARPMAP_ASSIGN(const auto view, call.View(request->map()));
+      const auto timer = call.metrics().TimeQuery(QueryKind::kRegion);
+      WARPMAP_ASSIGN(const MarksShown marks, wire::Decode(request->marks()));
+      const TileMap& tiles = view->TilesWith(marks);
+      WARPMAP_ASSIGN(const RegionQuery query, PlanRegion(call, *view, marks, *request));
       v1::QueryRegionResponse response;
       response.set_version(view->version());
+      response.set_identity(view->journal.identity);
       wire::Encode(query.frame(), response.mutable_frame());
       WARPMAP_TRY(Send(*stream, response));
       response.clear_frame();
-      for (const GridFrame& piece : query.Pieces(view->tiles)) {
-        wire::Encode(query.Read(view->tiles, piece), response.mutable_tile());
+      response.clear_identity();
+      for (const GridFrame& piece : query.Pieces(tiles)) {
+        wire::Encode(query.Read(tiles, piece), response.mutable_tile());
         WARPMAP_TRY(Send(*stream, response));
       }
       return {};
@@ -64,9 +68,8 @@ class QueryService final : public v1::QueryService::Service {
 
   grpc::Status WatchRegion(grpc::ServerContext* context, const v1::WatchRegionRequest* request,
                            grpc::ServerWriter<v1::WatchRegionResponse>* stream) override {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
-      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      WARPMAP_ASSIGN(const auto map, call.Find(request->map()));
       if (!request->has_region()) return Invalid("a watch needs a region");
       const std::chrono::duration<double> period(request->period());
       if (!(period.count() >= 0 && period.count() <= 3600)) {
@@ -79,7 +82,8 @@ class QueryService final : public v1::QueryService::Service {
       auto beat_due = due;
       // At whether the client has gone, or a heartbeat is due.
       const std::chrono::milliseconds glance(heartbeat && heartbeat->count() < 1 ? 10 : 100);
-      while (!context->IsCancelled()) {
+      for (const Interruption wanted = call.interruption();;) {
+        WARPMAP_TRY(wanted());
         const auto now = std::chrono::steady_clock::now();
         if (heartbeat && now >= beat_due) {
           v1::WatchRegionResponse beat;
@@ -94,24 +98,22 @@ class QueryService final : public v1::QueryService::Service {
         WARPMAP_ASSIGN(auto view,
                        sent ? map->thread().AwaitChange(sent->version(), glance) : map->view());
         if (sent && view->version() == sent->version()) continue;
-        WARPMAP_TRY(SendUpdate(sent.get(), *view, *request, *stream));
+        WARPMAP_TRY(SendUpdate(call, sent.get(), *view, *request, *stream));
         sent = std::move(view);
         due = std::chrono::steady_clock::now() + period;
       }
-      return ClientGone();
     });
   }
 
   grpc::Status Locate(grpc::ServerContext* context, const v1::LocateRequest* request,
                       v1::LocateResponse* response) override {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
-      WARPMAP_ASSIGN(const auto view, checks_.View(*context, request->map()));
-      const auto timer = checks_.metrics().TimeQuery(QueryKind::kLocate);
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      WARPMAP_ASSIGN(const auto view, call.View(request->map()));
+      const auto timer = call.metrics().TimeQuery(QueryKind::kLocate);
       const LocateOptions options = wire::Decode(*request);
-      WARPMAP_TRY(CheckLocateOptions(options, checks_.limits().scan));
-      WARPMAP_ASSIGN(const std::vector<Scan> scans, DecodeRun(*request));
-      const LocateLimits limits = {checks_.limits().max_locate_lookups, WhileCalling(*context)};
+      WARPMAP_TRY(CheckLocateOptions(options, call.limits().scan));
+      WARPMAP_ASSIGN(const std::vector<Scan> scans, DecodeRun(call, *request));
+      const LocateLimits limits = {call.limits().max_locate_lookups, call.interruption()};
       return Catching([&]() -> Status {
         WARPMAP_ASSIGN(Location location, warpmap::Locate(view->tiles, view->settings.resolution,
                                                           scans, options, limits));
@@ -123,7 +125,7 @@ class QueryService final : public v1::QueryService::Service {
   }
 
  private:
-  Result<std::vector<Scan>> DecodeRun(const v1::LocateRequest& request) const {
+  static Result<std::vector<Scan>> DecodeRun(const Call& call, const v1::LocateRequest& request) {
     if (request.scans().empty())
       return Invalid("scans is empty, but a robot is located by its scans");
     WARPMAP_TRY(CheckLimit(request.scans_size(), "scans", kMostLocatedScans, "send the newest"));
@@ -133,31 +135,37 @@ class QueryService final : public v1::QueryService::Service {
       scan.source = "located";
       scan.seq = 0;
       auto fault = wire::CheckShape(message);
-      if (!fault) fault = CheckScan(scan, checks_.limits().scan);
+      if (!fault) fault = CheckScan(scan, call.limits().scan);
       if (fault) return Invalid("scan {}: {}", scans.size(), fault->message);
       scans.push_back(std::move(scan));
     }
     return scans;
   }
 
-  Status SendUpdate(const MapView* before, const MapView& after,
-                    const v1::WatchRegionRequest& request,
-                    grpc::ServerWriter<v1::WatchRegionResponse>& stream) const {
+  static Status SendUpdate(const Call& call, const MapView* before, const MapView& after,
+                           const v1::WatchRegionRequest& request,
+                           grpc::ServerWriter<v1::WatchRegionResponse>& stream) {
     constexpr int kTilesPerResponse = 256;
-    WARPMAP_ASSIGN(const RegionQuery query, PlanRegion(after, request));
+    WARPMAP_ASSIGN(const MarksShown marks, wire::Decode(request.marks()));
+    const TileMap& tiles = after.TilesWith(marks);
+    WARPMAP_ASSIGN(const RegionQuery query, PlanRegion(call, after, marks, request));
     v1::WatchRegionResponse response;
     response.set_version(after.version());
     // These two settings change what a cell says without changing any tile.
     const bool afresh = before == nullptr ||
                         before->settings.resolution != after.settings.resolution ||
                         before->settings.softness != after.settings.softness;
-    if (afresh) wire::Encode(query.frame(), response.mutable_frame());
-    for (const GridFrame& piece : afresh ? query.Pieces(after.tiles, kTileSide)
-                                         : query.ChangedPieces(before->tiles, after.tiles)) {
-      wire::Encode(query.Read(after.tiles, piece), response.add_tiles());
+    if (afresh) {
+      wire::Encode(query.frame(), response.mutable_frame());
+      response.set_identity(after.journal.identity);
+    }
+    for (const GridFrame& piece : afresh ? query.Pieces(tiles, kTileSide)
+                                         : query.ChangedPieces(before->TilesWith(marks), tiles)) {
+      wire::Encode(query.Read(tiles, piece), response.add_tiles());
       if (response.tiles_size() < kTilesPerResponse) continue;
       WARPMAP_TRY(Send(stream, response));
       response.clear_frame();
+      response.clear_identity();
       response.clear_tiles();
     }
     response.set_complete(true);
@@ -165,37 +173,39 @@ class QueryService final : public v1::QueryService::Service {
   }
 
   template <typename Response>
-  Status Answer(const MapView& view, const v1::Points& message, Response& response) const {
-    const auto timer = checks_.metrics().TimeQuery(QueryKind::kPoints);
-    WARPMAP_TRY(checks_.CheckPointCount(message.x_size()));
+  static Status Answer(const Call& call, const MapView& view, const v1::Points& message,
+                       Response& response) {
+    const auto timer = call.metrics().TimeQuery(QueryKind::kPoints);
+    WARPMAP_TRY(call.CheckPointCount(message.x_size()));
     WARPMAP_ASSIGN(const std::vector<Point> points, wire::Decode(message));
     response.set_version(view.version());
-    wire::Encode(warpmap::QueryPoints(view.tiles, view.settings, points),
+    wire::Encode(warpmap::QueryPoints(view.TilesWith(MarksShown::kWalls), view.settings, points),
                  response.mutable_values());
     return {};
   }
 
   template <typename Request>
-  Result<RegionQuery> PlanRegion(const MapView& view, const Request& request) const {
-    const std::optional<Region> region = request.has_region()
-                                             ? wire::Decode(request.region())
-                                             : ObservedBounds(view.tiles, view.settings.resolution);
+  static Result<RegionQuery> PlanRegion(const Call& call, const MapView& view, MarksShown marks,
+                                        const Request& request) {
+    const std::optional<Region> region =
+        request.has_region() ? wire::Decode(request.region())
+                             : ObservedBounds(view.TilesWith(marks), view.settings.resolution);
     WARPMAP_ASSIGN(const RegionQuery query,
                    RegionQuery::Create(view.settings, region, std::max(request.pooling(), 1U)));
     const GridFrame& frame = query.frame();
     WARPMAP_TRY(CheckLimit(static_cast<double>(frame.width) * static_cast<double>(frame.height),
-                           "cells in one region", checks_.limits().max_region_cells,
+                           "cells in one region", call.limits().max_region_cells,
                            "limits.max_region_cells; ask for a smaller region"));
     return query;
   }
 
-  CallChecks& checks_;
+  Gate& gate_;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakeQueryService(CallChecks& checks) {
-  return std::make_unique<QueryService>(checks);
+std::unique_ptr<grpc::Service> MakeQueryService(Gate& gate) {
+  return std::make_unique<QueryService>(gate);
 }
 
 }  // namespace warpmap::rpc

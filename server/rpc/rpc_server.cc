@@ -45,14 +45,15 @@ void Configure(grpc::ServerBuilder& builder, const Limits& limits) {
 class GrpcServer final : public RpcServer {
  public:
   GrpcServer(Registry& registry, const Access& access)
-      : checks_(registry, access),
-        scans_(MakeScanService(checks_)),
-        services_{MakeQueryService(checks_), MakePlanningService(checks_), MakeMapService(checks_),
-                  MakeAlignmentService(checks_)} {}
+      : registry_(registry),
+        gate_(registry, access),
+        scans_(MakeScanService(gate_)),
+        services_{MakeQueryService(gate_), MakePlanningService(gate_), MakeMapService(gate_),
+                  MakeAlignmentService(gate_)} {}
 
   ~GrpcServer() override {
     if (!server_) return;
-    checks_.registry().WatchHealth(nullptr);
+    registry_.WatchHealth(nullptr);
     server_->GetHealthCheckService()->Shutdown();
     server_->Shutdown(std::chrono::system_clock::now() + std::chrono::milliseconds(250));
   }
@@ -67,7 +68,7 @@ class GrpcServer final : public RpcServer {
     grpc::ServerBuilder builder;
     const std::string target = fmt::format("{}:{}", address.host, address.port);
     builder.AddListeningPort(target, Credentials(access), &port_);
-    Configure(builder, checks_.limits());
+    Configure(builder, registry_.limits());
     for (const auto& service : services_) builder.RegisterService(service.get());
     builder.RegisterService(scans_.get());
     // Not "frequently polled", or the other calls would wait for its thread to read them.
@@ -80,12 +81,12 @@ class GrpcServer final : public RpcServer {
                        Escaped(target),
                        access.has_tls() ? ", or the TLS key does not fit the certificate" : "");
     }
-    intake_.emplace(checks_, *scans_, *scan_queue_);
+    intake_.emplace(gate_, *scans_, *scan_queue_);
     for (const char* name : {"warpmap.v1.QueryService", "warpmap.v1.PlanningService",
                              "warpmap.v1.MapService", "warpmap.v1.AlignmentService"}) {
       server_->GetHealthCheckService()->SetServingStatus(name, true);
     }
-    checks_.registry().WatchHealth([health = server_->GetHealthCheckService()](bool healthy) {
+    registry_.WatchHealth([health = server_->GetHealthCheckService()](bool healthy) {
       for (const char* name : {"", "warpmap.v1.ScanService"})
         health->SetServingStatus(name, healthy);
     });
@@ -93,9 +94,11 @@ class GrpcServer final : public RpcServer {
   }
 
   int port() const override { return port_; }
+  void EndRevokedStreams() override { gate_.EndRevokedStreams(); }
 
  private:
-  CallChecks checks_;
+  Registry& registry_;
+  Gate gate_;
   std::unique_ptr<ScanServiceBase> scans_;
   std::array<std::unique_ptr<grpc::Service>, 4> services_;
   int port_ = 0;

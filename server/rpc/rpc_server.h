@@ -20,6 +20,9 @@ class RpcServer {
   virtual ~RpcServer() = default;
 
   virtual int port() const = 0;
+
+  /// To be called again and again. A stream ends on the second call after its token is revoked.
+  virtual void EndRevokedStreams() = 0;
 };
 
 }  // namespace warpmap::rpc

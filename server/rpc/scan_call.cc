@@ -39,8 +39,7 @@ bool ScanCall::Proceed(Event& event, bool ok) {
 Status ScanCall::OnArrival(bool ok) {
   finishing_ = !ok;  // The server has stopped, and no call came.
   if (!ok) return {};
-  WARPMAP_ASSIGN(slot_, checks_.OpenStream(context_, Permission::kWrite));
-  return {};
+  return call_.emplace(gate_, context_).Admit("StreamScans");
 }
 
 Status ScanCall::OnRead(bool ok) {
@@ -53,10 +52,14 @@ Status ScanCall::OnRead(bool ok) {
 }
 
 Status ScanCall::Begin() {
-  WARPMAP_ASSIGN(map_name_, CallChecks::MapName(context_, request_.map()));
+  WARPMAP_ASSIGN(map_name_, call_->Choose(request_.map()));
   WARPMAP_ASSIGN(heartbeat_, DecodeHeartbeat(request_.heartbeat()));
-  opener_ = std::jthread([this] {
-    auto map = Catching([&] { return checks_.registry().FindForScans(map_name_); });
+  // Before a map is made for it.
+  if (request_.has_scan()) WARPMAP_TRY(call_->Check(request_.scan().source()));
+  opener_ = std::jthread([this, &call = *call_] {
+    auto map = Catching([&] {
+      return call.registry().FindForScans(map_name_, call.caller().MayCreate(map_name_));
+    });
     const MutexLock lock(mutex_);
     opened_ = std::move(map);
     Wake();
@@ -66,8 +69,9 @@ Status ScanCall::Begin() {
 
 Status ScanCall::Submit() {
   WARPMAP_TRY(CheckSameMap(map_name_, request_.map()));
-  if (heartbeat_ && !request_.has_scan()) return {};
+  if (heartbeat_ && !request_.has_scan()) return call_->Check();
   const v1::Scan& scan = request_.scan();
+  WARPMAP_TRY(call_->Check(scan.source()));
   Pending& pending =
       pending_.emplace_back(Pending{{scan.source().substr(0, kLongestSource), scan.seq()}});
   absl::Cleanup forget = [&] { pending_.pop_back(); };
@@ -147,10 +151,10 @@ void ScanCall::Advance() {
     stream_.Read(&incoming_, Await(read_));
   } else if (pending_.empty() && !written_.awaited) {
     // Not before the map has answered, or callers that come and go could fill its queue.
-    slot_.reset();
+    call_.reset();
     finishing_ = true;
     if (ticked_.awaited) timer_.Cancel();
-    stream_.Finish(Handle([&] { return status_; }), &finished_);
+    stream_.Finish(ToGrpc(status_), &finished_);
     Await(finished_);
   }
 }

@@ -28,7 +28,7 @@ class ScanCall {
     int ticks = 0;  ///< Since it was last asked for.
   };
 
-  ScanCall(CallChecks& checks, grpc::CompletionQueue& queue) : checks_(checks), queue_(queue) {}
+  ScanCall(Gate& gate, grpc::CompletionQueue& queue) : gate_(gate), queue_(queue) {}
 
   // For gRPC to put the next call into.
   grpc::ServerContext* context() { return &context_; }
@@ -63,11 +63,11 @@ class ScanCall {
   /// For any thread.
   void Wake() WARPMAP_REQUIRES(mutex_);
 
-  CallChecks& checks_;
+  Gate& gate_;
   grpc::CompletionQueue& queue_;
   grpc::ServerContext context_;
   Stream stream_{&context_};
-  CallChecks::StreamSlot slot_;
+  std::optional<Call> call_;  ///< From its arrival until it finishes.
 
   Event arrived_{this, &ScanCall::OnArrival};
   Event read_{this, &ScanCall::OnRead};

@@ -6,21 +6,21 @@ namespace warpmap::rpc {
 namespace {
 
 /// The queue owns the call from here on, by its events.
-void AwaitCall(CallChecks& checks, ScanServiceBase& service, grpc::ServerCompletionQueue& queue) {
-  auto* call = new ScanCall(checks, queue);
+void AwaitCall(Gate& gate, ScanServiceBase& service, grpc::ServerCompletionQueue& queue) {
+  auto* call = new ScanCall(gate, queue);
   service.RequestStreamScans(call->context(), call->stream(), &queue, &queue, call->arrival());
 }
 
 /// Returns when no call is left, not even an awaited one, which is only after the server's
 /// shutdown.
-void ServeCalls(CallChecks& checks, ScanServiceBase& service, grpc::ServerCompletionQueue& queue) {
+void ServeCalls(Gate& gate, ScanServiceBase& service, grpc::ServerCompletionQueue& queue) {
   void* tag = nullptr;
   bool ok = false;
   for (size_t calls = 1; calls > 0 && queue.Next(&tag, &ok);) {
     ScanCall::Event& event = *static_cast<ScanCall::Event*>(tag);
     ScanCall* call = event.call;
     if (ok && &event == call->arrival()) {
-      AwaitCall(checks, service, queue);
+      AwaitCall(gate, service, queue);
       ++calls;
     }
     if (!call->Proceed(event, ok)) {
@@ -32,11 +32,10 @@ void ServeCalls(CallChecks& checks, ScanServiceBase& service, grpc::ServerComple
 
 }  // namespace
 
-ScanIntake::ScanIntake(CallChecks& checks, ScanServiceBase& service,
-                       grpc::ServerCompletionQueue& queue)
+ScanIntake::ScanIntake(Gate& gate, ScanServiceBase& service, grpc::ServerCompletionQueue& queue)
     : queue_(queue) {
-  AwaitCall(checks, service, queue);
-  thread_ = std::jthread([&] { ServeCalls(checks, service, queue); });
+  AwaitCall(gate, service, queue);
+  thread_ = std::jthread([&] { ServeCalls(gate, service, queue); });
 }
 
 ScanIntake::~ScanIntake() {

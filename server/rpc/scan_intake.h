@@ -15,7 +15,7 @@ using ScanServiceBase = v1::ScanService::WithRawMethod_StreamScans<v1::ScanServi
 class ScanIntake {
  public:
   /// Once the server has started.
-  ScanIntake(CallChecks& checks, ScanServiceBase& service, grpc::ServerCompletionQueue& queue);
+  ScanIntake(Gate& gate, ScanServiceBase& service, grpc::ServerCompletionQueue& queue);
   /// Once the server has shut down. Waits for the maps to answer the scans that it gave them.
   ~ScanIntake();
 

@@ -15,17 +15,18 @@ void Widen(Covariance& covariance) {
 
 class ScanService final : public ScanServiceBase {
  public:
-  explicit ScanService(CallChecks& checks) : checks_(checks) {}
+  explicit ScanService(Gate& gate) : gate_(gate) {}
 
   grpc::Status GetNextSeq(grpc::ServerContext* context, const v1::GetNextSeqRequest* request,
                           v1::GetNextSeqResponse* response) override {
-    return Handle([&]() -> Status {
-      WARPMAP_TRY(checks_.Authorize(*context, Permission::kRead));
-      WARPMAP_ASSIGN(const std::string name, CallChecks::MapName(*context, request->map()));
-      const auto map = checks_.registry().Find(name);
-      // With no source, a client is only connecting, and may want to delete a map that did not
-      // open.
-      const bool is_connecting = request->source().empty() && checks_.registry().Has(name);
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      // With no source, a client is only connecting. It may want to list the maps that its token
+      // allows, or to delete one that did not open.
+      WARPMAP_ASSIGN(const std::string name, call.NameIn(request->map()));
+      if (const auto allowed = call.Choose(name); !allowed)
+        return request->source().empty() ? Status() : allowed.error();
+      const auto map = call.registry().Find(name);
+      const bool is_connecting = request->source().empty() && call.registry().Has(name);
       if (!map)
         return is_connecting || map.error().code == ErrorCode::kNotFound ? Status() : map.error();
       response->set_next_seq((*map)->thread().NextSeq(request->source()));
@@ -38,9 +39,10 @@ class ScanService final : public ScanServiceBase {
                             grpc::ServerReader<v1::CorrectPosesRequest>* stream,
                             v1::CorrectPosesResponse* response) override {
     std::vector<Correction> corrections;
-    const auto gather = [&](const v1::CorrectPosesRequest& request) -> Result<size_t> {
+    const auto gather = [&](const Call& call,
+                            const v1::CorrectPosesRequest& request) -> Result<size_t> {
       for (const v1::PoseCorrection& message : request.corrections()) {
-        WARPMAP_TRY(CheckName(message.source()));
+        WARPMAP_TRY(CheckName(call, message.source()));
         Result<Correction> correction = wire::Decode(message);
         if (!correction) {
           return Within(fmt::format("correction {}", corrections.size()), correction.error());
@@ -49,36 +51,38 @@ class ScanService final : public ScanServiceBase {
       }
       return corrections.size();
     };
-    return GatherAndEdit(*context, *stream, *response, gather, [&](MapEditor& editor) {
-      return editor.Correct(corrections, WhileCalling(*context));
-    });
+    return GatherAndEdit(context, __func__, *stream, *response, gather,
+                         [&](const Call& call, MapEditor& editor) {
+                           return editor.Correct(corrections, call.interruption());
+                         });
   }
 
   grpc::Status RemoveScans(grpc::ServerContext* context,
                            grpc::ServerReader<v1::RemoveScansRequest>* stream,
                            v1::RemoveScansResponse* response) override {
     Removal removal;
-    const auto gather = [&](const v1::RemoveScansRequest& request) -> Result<size_t> {
+    const auto gather = [&](const Call& call,
+                            const v1::RemoveScansRequest& request) -> Result<size_t> {
       for (const v1::ScanName& name : request.scans()) {
-        WARPMAP_TRY(CheckName(name.source()));
+        WARPMAP_TRY(CheckName(call, name.source()));
         removal.scans.push_back({name.source(), name.seq()});
       }
       for (const std::string& source : request.sources()) {
-        WARPMAP_TRY(CheckName(source));
+        WARPMAP_TRY(CheckName(call, source));
         removal.sources.push_back(source);
       }
       return removal.scans.size() + removal.sources.size();
     };
-    return GatherAndEdit(*context, *stream, *response, gather, [&](MapEditor& editor) {
-      return editor.Remove(removal, WhileCalling(*context));
-    });
+    return GatherAndEdit(context, __func__, *stream, *response, gather,
+                         [&](const Call& call, MapEditor& editor) {
+                           return editor.Remove(removal, call.interruption());
+                         });
   }
 
   grpc::Status ListScans(grpc::ServerContext* context, const v1::ListScansRequest* request,
                          grpc::ServerWriter<v1::ListScansResponse>* stream) override {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(*context, Permission::kRead));
-      WARPMAP_ASSIGN(const auto map, checks_.Find(*context, request->map()));
+    return gate_.Serve(context, __func__, [&](Call& call) -> Status {
+      WARPMAP_ASSIGN(const auto map, call.Find(request->map()));
       return SendFromJournal<v1::ListScansResponse>(
           *map, *stream, [&](Journal& journal, const auto& send) -> Status {
             v1::ListScansResponse response;
@@ -107,35 +111,36 @@ class ScanService final : public ScanServiceBase {
   }
 
  private:
-  /// Bounds the memory that a gathered edit takes.
-  static Status CheckName(const std::string& source) {
+  /// It also bounds the memory that a gathered edit takes.
+  static Status CheckName(const Call& call, const std::string& source) {
     const std::optional<Fault> fault = CheckScanName(source, 0);
-    return fault ? Invalid("{}", fault->message) : Status();
+    return fault ? Invalid("{}", fault->message) : call.Check(source);
   }
 
   /// Reads a whole call, with `gather` returning the count so far, and only then applies it.
   template <typename Request, typename Response, typename Gather, typename Apply>
-  grpc::Status GatherAndEdit(grpc::ServerContext& context, grpc::ServerReader<Request>& stream,
-                             Response& response, Gather gather, Apply apply) {
-    return Handle([&]() -> Status {
-      WARPMAP_ASSIGN(const auto slot, checks_.OpenStream(context, Permission::kWrite));
+  grpc::Status GatherAndEdit(grpc::ServerContext* context, std::string_view method,
+                             grpc::ServerReader<Request>& stream, Response& response, Gather gather,
+                             Apply apply) {
+    return gate_.Serve(context, method, [&](Call& call) -> Status {
       Request request;
       if (!stream.Read(&request)) return Invalid("the call held no request");
       const std::string name = request.map();
-      WARPMAP_ASSIGN(const auto map, checks_.Find(context, name));
+      WARPMAP_ASSIGN(const auto map, call.Find(name));
       bool complete = false;
       do {
         WARPMAP_TRY(CheckSameMap(name, request.map()));
-        WARPMAP_ASSIGN(const size_t count, gather(request));
+        WARPMAP_ASSIGN(const size_t count, gather(call, request));
         WARPMAP_TRY(CheckLimit(static_cast<double>(count), "scans in one edit",
-                               checks_.limits().max_edits, "limits.max_edits"));
+                               call.limits().max_edits, "limits.max_edits"));
         complete = !request.more();
       } while (!complete && stream.Read(&request));
       if (!complete) return Invalid("the call ended before its last request; nothing was changed");
       if (stream.Read(&request)) {
         return Invalid("a request followed one without `more`; nothing was changed");
       }
-      WARPMAP_ASSIGN(const EditSummary summary, apply(map->editor()));
+      WARPMAP_ASSIGN(const EditSummary summary, apply(call, map->editor()));
+      call.Describe(fmt::format("of {} scans", summary.scans));
       response.set_version(summary.version);
       response.set_scans(summary.scans);
       response.set_tiles(summary.tiles);
@@ -143,13 +148,13 @@ class ScanService final : public ScanServiceBase {
     });
   }
 
-  CallChecks& checks_;
+  Gate& gate_;
 };
 
 }  // namespace
 
-std::unique_ptr<ScanServiceBase> MakeScanService(CallChecks& checks) {
-  return std::make_unique<ScanService>(checks);
+std::unique_ptr<ScanServiceBase> MakeScanService(Gate& gate) {
+  return std::make_unique<ScanService>(gate);
 }
 
 }  // namespace warpmap::rpc

@@ -9,11 +9,11 @@
 
 namespace warpmap::rpc {
 
-// The handlers of proto/warpmap/v1. `checks` must outlive them.
-std::unique_ptr<ScanServiceBase> MakeScanService(CallChecks& checks);
-std::unique_ptr<grpc::Service> MakeQueryService(CallChecks& checks);
-std::unique_ptr<grpc::Service> MakePlanningService(CallChecks& checks);
-std::unique_ptr<grpc::Service> MakeMapService(CallChecks& checks);
-std::unique_ptr<grpc::Service> MakeAlignmentService(CallChecks& checks);
+// The handlers of proto/warpmap/v1. `gate` must outlive them.
+std::unique_ptr<ScanServiceBase> MakeScanService(Gate& gate);
+std::unique_ptr<grpc::Service> MakeQueryService(Gate& gate);
+std::unique_ptr<grpc::Service> MakePlanningService(Gate& gate);
+std::unique_ptr<grpc::Service> MakeMapService(Gate& gate);
+std::unique_ptr<grpc::Service> MakeAlignmentService(Gate& gate);
 
 }  // namespace warpmap::rpc

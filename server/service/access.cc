@@ -1,28 +1,12 @@
 #include "server/service/access.h"
 
 #include <arpa/inet.h>
-#include <openssl/crypto.h>
-#include <openssl/sha.h>
-
-#include <cstdlib>
 
 #include "common/support/errors.h"
-#include "common/support/files.h"
 #include "common/support/text.h"
 #include "common/support/tokens.h"
 
 namespace warpmap {
-namespace {
-
-/// Comparing digests takes the same time wherever two tokens differ, and whatever their lengths.
-std::string Digest(std::string_view token) {
-  std::string digest(SHA256_DIGEST_LENGTH, '\0');
-  SHA256(reinterpret_cast<const unsigned char*>(token.data()), token.size(),
-         reinterpret_cast<unsigned char*>(digest.data()));
-  return digest;
-}
-
-}  // namespace
 
 bool Address::IsLoopback() const {
   in_addr ipv4{};
@@ -51,8 +35,7 @@ std::string_view BearerToken(std::string_view authorization) {
 Result<Access> Access::Load(const AccessSettings& settings) {
   Access access;
   access.insecure_ = settings.insecure;
-  WARPMAP_TRY(access.AddTokens(settings.token_file, "WARPMAP_TOKEN", Permission::kWrite));
-  WARPMAP_TRY(access.AddTokens(settings.read_token_file, "WARPMAP_READ_TOKEN", Permission::kRead));
+  WARPMAP_ASSIGN(access.keyring_, Keyring::Load(settings.token_file, settings.read_token_file));
   if (settings.tls_cert.empty() != settings.tls_key.empty()) {
     return Invalid("--tls-cert and --tls-key go together");
   }
@@ -63,37 +46,6 @@ Result<Access> Access::Load(const AccessSettings& settings) {
   WARPMAP_ASSIGN(access.key_, ReadPemFile(settings.tls_key));
   WARPMAP_ASSIGN(access.client_authority_, ReadPemFile(settings.client_ca));
   return access;
-}
-
-Status Access::AddTokens(const std::string& file, const char* variable, Permission permission) {
-  std::vector<std::string> tokens;
-  if (!file.empty()) {
-    WARPMAP_ASSIGN(tokens, ReadTokenFile(file));
-  }
-  if (const char* value = std::getenv(variable); value != nullptr && !Trim(value).empty()) {
-    if (const Status valid = CheckToken(Trim(value)); !valid)
-      return Within(variable, valid.error());
-    tokens.emplace_back(Trim(value));
-  }
-  for (const std::string& token : tokens) tokens_.push_back({Digest(token), permission});
-  return {};
-}
-
-Status Access::Check(std::string_view token, Permission needed) const {
-  if (tokens_.empty()) return {};
-  if (token.empty()) {
-    return Error{ErrorCode::kUnauthenticated,
-                 "this server needs a token: set WARPMAP_TOKEN, or give --token-file"};
-  }
-  const std::string digest = Digest(token);
-  bool known = false;
-  for (const Token& allowed : tokens_) {
-    if (CRYPTO_memcmp(digest.data(), allowed.digest.data(), digest.size()) != 0) continue;
-    if (needed <= allowed.permission) return {};
-    known = true;
-  }
-  if (known) return Error{ErrorCode::kPermissionDenied, "the token is read-only"};
-  return Error{ErrorCode::kUnauthenticated, "the server does not know this token"};
 }
 
 Status Access::CheckListening(const Address& address) const {
