@@ -1,6 +1,6 @@
 warpmap_library(client
   SOURCES library/client.cc library/client_alignment.cc library/client_locating.cc
-          library/client_maps.cc
+          library/client_maps.cc library/client_marks.cc
           library/client_planning.cc library/client_queries.cc library/connection.cc
           library/mirror.cc library/reconnector.cc library/region_assembly.cc library/scan_stream.cc
   LINKS warpmap_common)
@@ -41,7 +41,8 @@ warpmap_library(formats
   SOURCES formats/bags/bag.cc formats/bags/bag_contents.cc formats/bags/bag_scans.cc
           formats/bags/laser_sample.cc formats/bags/mcap.cc formats/bags/ros1_bag.cc formats/bags/sqlite_bag.cc
           formats/byte_stream.cc formats/carmen.cc formats/compression.cc formats/input.cc
-          formats/json_lines.cc formats/json_record.cc formats/lines.cc formats/map_files.cc
+          formats/json_lines.cc formats/json_record.cc formats/keep_out_mask.cc formats/lines.cc
+          formats/map_files.cc
           formats/no_return.cc formats/points_csv.cc formats/pose_graph.cc formats/recording.cc
           formats/table.cc formats/trajectory_file.cc
   LINKS warpmap_picture warpmap_ros warpmap_sqlite absl::strings BZip2::BZip2 PkgConfig::lz4 PkgConfig::zstd
@@ -54,7 +55,7 @@ warpmap_library(sim SOURCES sim/simulation.cc sim/world.cc LINKS warpmap_common)
 
 warpmap_library(commands
   SOURCES cli/align.cc cli/align_hint.cc cli/drive_text.cc cli/edit.cc cli/export.cc
-          cli/inspect.cc cli/locate.cc cli/maps.cc
+          cli/inspect.cc cli/locate.cc cli/maps.cc cli/marks.cc
           cli/planning.cc cli/progress.cc cli/query.cc cli/replay.cc cli/simulate.cc
           cli/twin_hint.cc
   LINKS warpmap_client warpmap_map_import warpmap_settings warpmap_sim nlohmann_json::nlohmann_json)

@@ -93,8 +93,8 @@ Status CommandLine::FinishOptions() {
   // gRPC's own log only repeats, less clearly, what the error says.
   if (std::getenv("GRPC_VERBOSITY") == nullptr) gpr_set_log_function([](gpr_log_func_args*) {});
   if (!token_file_.empty()) {
-    WARPMAP_ASSIGN(const std::vector<std::string> tokens, ReadTokenFile(token_file_));
-    options_.token = tokens.front();
+    WARPMAP_ASSIGN(const std::vector<TokenLine> lines, ReadTokenFile(token_file_));
+    options_.token = lines.front().token;
   }
   return {};
 }
@@ -122,6 +122,23 @@ CLI::Option* AddNumbers(CLI::App& command, const std::string& flag, const std::s
       ->delimiter(',')
       ->expected(static_cast<int>(Split(names, ',').size()))
       ->option_text(names);
+}
+
+std::vector<Point> Pairs(const char* flag, const std::vector<double>& numbers) {
+  if (numbers.size() % 2 != 0) throw CLI::ValidationError(flag, "each point needs an x and a y");
+  std::vector<Point> points;
+  for (size_t i = 0; i < numbers.size(); i += 2) points.push_back({numbers[i], numbers[i + 1]});
+  return points;
+}
+
+std::vector<Point> ParsePoints(const char* flag, std::string_view text) {
+  std::vector<double> numbers;
+  for (const std::string_view piece : Split(text, ',')) {
+    const std::optional<double> number = ParseDouble(piece);
+    if (!number) throw CLI::ValidationError(flag, Quoted(piece) + " is not a number");
+    numbers.push_back(*number);
+  }
+  return Pairs(flag, numbers);
 }
 
 }  // namespace warpmap::cli

@@ -64,6 +64,11 @@ CLI::Option* AddNumbers(CLI::App& command, const std::string& flag, const std::s
                         const std::function<void(const std::vector<double>&)>& take,
                         const std::string& help);
 
+// Both throw CLI11's error for this flag.
+std::vector<Point> Pairs(const char* flag, const std::vector<double>& numbers);
+/// "X,Y,X,Y...".
+std::vector<Point> ParsePoints(const char* flag, std::string_view text);
+
 // Each adds a family of subcommands.
 void AddScanCommands(CommandLine& line);
 void AddQueryCommands(CommandLine& line);

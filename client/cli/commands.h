@@ -132,7 +132,22 @@ Status Import(const Client& client, const ImportFlags& flags);
 Status Retire(const Client& client, uint64_t keep);
 Status DeleteMap(const Client& client);
 Status Backup(const Client& client, const std::string& file);
-Status Restore(const Client& client, const std::string& file);
+Status Restore(const Client& client, const std::string& file, bool replace);
+
+struct MarkFlags {
+  std::string kind;
+  std::vector<Point> polygon;
+  std::string label;
+};
+Status AddMark(const Client& client, const MarkFlags& flags);
+Status RemoveMark(const Client& client, uint64_t id);
+Status ListMarks(const Client& client, bool json);
+
+struct DiffFlags {
+  std::string against;
+  DiffOptions options;
+};
+Status Diff(const Client& client, const DiffFlags& flags);
 
 struct SimulateFlags {
   std::string file;

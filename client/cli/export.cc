@@ -4,6 +4,7 @@
 
 #include "client/cli/commands.h"
 #include "client/formats/json_lines.h"
+#include "client/formats/keep_out_mask.h"
 #include "client/formats/map_files.h"
 #include "client/formats/trajectory_file.h"
 #include "common/map_picture.h"
@@ -106,9 +107,10 @@ Status ExportPng(const Client& client, const ExportFlags& flags) {
   return {};
 }
 
-/// For a writer of formats/map_files.h.
+/// For a writer of formats/map_files.h. `amend` gets it after the last tile.
 template <typename Writer>
-Status ExportGrid(const Client& client, const ExportFlags& flags) {
+Status ExportGrid(const Client& client, const ExportFlags& flags,
+                  const std::function<void(Writer&)>& amend = {}) {
   std::optional<Writer> writer;
   const auto begin = [&](const GridFrame& frame) -> Status {
     WARPMAP_TRY(CheckExportable(frame));
@@ -119,9 +121,19 @@ Status ExportGrid(const Client& client, const ExportFlags& flags) {
   WARPMAP_TRY(client.VisitRegion(flags.region,
                                  {begin, [&](const Grid& tile) { return writer->Add(tile); }}));
   if (!writer) return Error{ErrorCode::kInternal, "the server sent no region"};
+  if (amend) amend(*writer);
   WARPMAP_ASSIGN(const std::filesystem::path companion, writer->Finish());
   fmt::print("wrote {} and {}\n", Escaped(flags.file), Escaped(companion.string()));
   return {};
+}
+
+Status ExportKeepOutMask(const Client& client, ExportFlags flags) {
+  WARPMAP_ASSIGN(const MarksAnswer answer, client.ListMarks());
+  if (!formats::BoundsOfZones(answer.marks))
+    fmt::print(stderr, "warning: the map has no keep-out zone, so the mask closes nothing\n");
+  flags.region.marks = MarksShown::kAll;  // So that its bounds take in the zones.
+  return ExportGrid<formats::RosMapWriter>(
+      client, flags, [&](formats::RosMapWriter& writer) { writer.MaskZones(answer.marks); });
 }
 
 Status ExportScans(const Client& client, const ExportFlags& flags) {
@@ -172,13 +184,14 @@ Status Export(const Client& client, const ExportFlags& flags) {
     return Invalid("--reported and --source are for .jsonl and .tum files, and for --trajectory");
   }
   WARPMAP_TRY(CheckChosenSource(client, flags));
+  const bool is_yaml = ending == ".yaml" || ending == ".yml";
+  const bool is_mask = flags.layer == "keep-out";
+  if (is_mask && !is_yaml) return Invalid("--layer keep-out is for .yaml files alone");
   if (ending == ".png") return ExportPng(client, flags);
-  if (flags.trajectory || !flags.path_file.empty() || flags.zoom != 1 ||
-      flags.layer != ExportFlags().layer) {
-    return Invalid("--layer, --trajectory, --path and --zoom are for .png files alone");
-  }
-  if (ending == ".yaml" || ending == ".yml")
-    return ExportGrid<formats::RosMapWriter>(client, flags);
+  if (flags.trajectory || !flags.path_file.empty() || flags.zoom != 1 || flags.layer == "variance")
+    return Invalid("--layer variance, --trajectory, --path and --zoom are for .png files alone");
+  if (is_mask) return ExportKeepOutMask(client, flags);
+  if (is_yaml) return ExportGrid<formats::RosMapWriter>(client, flags);
   if (ending == ".npy") return ExportGrid<formats::NpyWriter>(client, flags);
   if (ending == ".jsonl") return ExportScans(client, flags);
   if (ending == ".tum") return ExportTrajectory(client, flags);

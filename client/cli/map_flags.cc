@@ -38,13 +38,51 @@ void AddWithSettings(CommandLine& line, const std::string& name, const std::stri
       ->group("To try the paper's methods");
 }
 
-void AddWithFile(CommandLine& line, const std::string& name, const std::string& summary,
-                 Status (*run)(const Client&, const std::string&)) {
+void AddBackups(CommandLine& line) {
   auto& file = line.NewFlags<std::string>();
-  line.AddRemote(name, summary, "floor2.backup --map floor2",
-                 [&file, run](const Client& c) { return run(c, file); })
-      .add_option("FILE", file, "A backup file on this machine")
+  auto& replace = line.NewFlags<bool>();
+  const auto add = [&](const char* name, const char* summary,
+                       std::function<Status(const Client&)> run) -> CLI::App& {
+    CLI::App& command = line.AddRemote(name, summary, "floor2.backup --map floor2", std::move(run));
+    command.add_option("FILE", file, "A backup file on this machine")->required();
+    return command;
+  };
+  add("backup", "Write a live map to a file", [&](const Client& c) { return Backup(c, file); });
+  add("restore", "Make a map from a backup", [&](const Client& c) {
+    return Restore(c, file, replace);
+  }).add_flag("--replace", replace, "Take the place of the map of that name, which is then gone");
+
+  auto& flags = line.NewFlags<DiffFlags>();
+  CLI::App& diff =
+      line.AddRemote("diff", "Print the regions where obstacles have appeared or gone, as CSV",
+                     "--against last-week", [&](const Client& c) { return Diff(c, flags); });
+  diff.add_option("--against", flags.against, "The earlier map")->type_name("MAP")->required();
+  diff.add_option("--tolerance", flags.options.tolerance,
+                  "Metres around an obstacle that the other map must have free [0.2]");
+  diff.add_option("--min-size", flags.options.min_size,
+                  "Leave out changes that are shorter, in metres [0.2]");
+}
+
+void AddMarks(CommandLine& line) {
+  auto& flags = line.NewFlags<MarkFlags>();
+  CLI::App& mark =
+      line.AddRemote("mark", "Mark a wall, a keep-out zone or a region to forget, and print its id",
+                     "keep-out --polygon 2,1,4,1,4,3,2,3 --label stairs",
+                     [&](const Client& c) { return AddMark(c, flags); });
+  mark.add_option("KIND", flags.kind, "wall, keep-out or forget")->required();
+  mark.add_option_function<std::string>(
+          "--polygon",
+          [&](const std::string& text) { flags.polygon = ParsePoints("--polygon", text); },
+          "Its corners in metres, in their order around it")
+      ->option_text("X,Y,X,Y,X,Y...")
       ->required();
+  mark.add_option("--label", flags.label, "What it is, for people");
+  AddReport(line, "marks", "List a map's marks, as CSV", ListMarks);
+  auto& id = line.NewFlags<uint64_t>();
+  line.AddRemote("unmark", "Remove a mark", "3", [&](const Client& c) { return RemoveMark(c, id); })
+      .add_option("ID", id, "As `warpmap marks` lists it")
+      ->required()
+      ->check(InRange(0, 1e18));
 }
 
 }  // namespace
@@ -79,8 +117,8 @@ void AddMapCommands(CommandLine& line) {
       ->description("The map to delete");
   line.AddUnconnected("health", "Succeed if the server is serving; needs no token", "--wait 10",
                       Client::CheckHealth);
-  AddWithFile(line, "backup", "Write a live map to a file", Backup);
-  AddWithFile(line, "restore", "Make a map from a backup; it must be new or empty", Restore);
+  AddBackups(line);
+  AddMarks(line);
 }
 
 }  // namespace warpmap::cli

@@ -23,7 +23,10 @@ Json Outline(const MapInfo& info) {
                {"tiles", info.tiles},
                {"bounds", nullptr},
                {"retired_scans", info.retired_scans},
-               {"held_scans", info.held_scans}};
+               {"held_scans", info.held_scans},
+               // As text, since JavaScript and jq would round it.
+               {"identity", fmt::format("{:016x}", info.identity)},
+               {"marks", info.marks}};
   if (const auto& box = info.bounds)
     json["bounds"] = {box->min.x, box->min.y, box->max.x, box->max.y};
   json["troubles"] = Json::array();
@@ -32,7 +35,7 @@ Json Outline(const MapInfo& info) {
   return json;
 }
 
-/// One line, and one more for held scans and for each trouble.
+/// One line, and one more for each thing that is unusual.
 std::string Headline(const MapInfo& info) {
   std::string text =
       info.method.empty()
@@ -44,6 +47,8 @@ std::string Headline(const MapInfo& info) {
                             : fmt::format("; {} more are retired", info.retired_scans));
   if (info.held_scans > 0)
     text += fmt::format("\n  {} of the scans are held out of the map", info.held_scans);
+  if (info.marks > 0) text += fmt::format("\n  marks: {}", info.marks);
+  if (info.IsOn("frozen")) text += "\n  it is frozen, and takes no new scans";
   for (const MapTrouble& trouble : info.troubles)
     text += fmt::format("\n  trouble with {}: {}", Escaped(trouble.task), Escaped(trouble.message));
   return text;
@@ -160,8 +165,20 @@ Status Backup(const Client& client, const std::string& file) {
   return {};
 }
 
-Status Restore(const Client& client, const std::string& file) {
-  return PrintHeadline(client.Restore(file));
+Status Restore(const Client& client, const std::string& file, bool replace) {
+  return PrintHeadline(replace ? client.Replace(file) : client.Restore(file));
+}
+
+Status Diff(const Client& client, const DiffFlags& flags) {
+  WARPMAP_ASSIGN(const DiffAnswer answer, client.Diff(flags.against, flags.options));
+  fmt::print("x0,y0,x1,y1,change\n");
+  for (const auto& [box, has_appeared] : answer.changes) {
+    fmt::print("{:.3f},{:.3f},{:.3f},{:.3f},{}\n", box.min.x, box.min.y, box.max.x, box.max.y,
+               has_appeared ? "appeared" : "gone");
+  }
+  if (answer.left_out > 0)
+    fmt::print(stderr, "warning: {} smaller changes are left out\n", answer.left_out);
+  return {};
 }
 
 }  // namespace warpmap::cli

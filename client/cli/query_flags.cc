@@ -1,6 +1,5 @@
 #include "client/cli/command_line.h"
 #include "client/cli/commands.h"
-#include "common/support/text.h"
 
 namespace warpmap::cli {
 namespace {
@@ -20,13 +19,6 @@ CLI::Option* AddPoolingFlag(CLI::App& command, RegionRequest& request) {
       .add_option("--pooling", request.pooling,
                   "Use cells this many times as wide; obstacles never vanish")
       ->check(InRange(1, 1024));
-}
-
-std::vector<Point> Pairs(const char* flag, const std::vector<double>& numbers) {
-  if (numbers.size() % 2 != 0) throw CLI::ValidationError(flag, "each point needs an x and a y");
-  std::vector<Point> points;
-  for (size_t i = 0; i < numbers.size(); i += 2) points.push_back({numbers[i], numbers[i + 1]});
-  return points;
 }
 
 void AddCautionFlags(CLI::App& command, Caution& caution) {
@@ -66,8 +58,10 @@ void AddExport(CommandLine& line) {
   command.add_option("FILE", flags.file, "Ending in .png, .yaml, .npy, .jsonl or .tum")->required();
   AddRegionFlag(command, flags.region.region, "Only this box [everything observed]");
   AddPoolingFlag(command, flags.region);
-  command.add_option("--layer", flags.layer, "What a picture shows [probability]")
-      ->check(CLI::IsMember({"probability", "variance"}));
+  command
+      .add_option("--layer", flags.layer,
+                  "What a picture shows, or keep-out for a .yaml mask for Nav2 [probability]")
+      ->check(CLI::IsMember({"probability", "variance", "keep-out"}));
   command.add_flag("--trajectory", flags.trajectory, "Draw each source's route on a picture");
   command.add_option("--path", flags.path_file, "Draw these waypoints on a picture")
       ->type_name("CSV");
@@ -97,12 +91,7 @@ void AddCheck(CommandLine& line) {
                                      [&](const Client& c) { return CheckPaths(c, flags); });
   command.add_option("FILE", flags.files, "CSV of waypoints, one file for each path");
   const auto take = [&flags](const std::vector<std::string>& paths) {
-    for (const std::string& path : paths) {
-      std::vector<double> numbers;
-      for (const std::string_view piece : Split(path, ','))
-        numbers.push_back(ParseDouble(piece).value_or(NAN));
-      flags.given.push_back(Pairs("--path", numbers));
-    }
+    for (const std::string& path : paths) flags.given.push_back(ParsePoints("--path", path));
   };
   command
       .add_option_function<std::vector<std::string>>(

@@ -1,6 +1,7 @@
 #include "client/formats/map_files.h"
 
 #include "client/formats/json_record.h"
+#include "client/formats/keep_out_mask.h"
 #include "common/map_picture.h"
 #include "common/support/bytes.h"
 #include "common/support/errors.h"
@@ -67,6 +68,13 @@ RosMapWriter::RosMapWriter(std::filesystem::path yaml, const GridFrame& frame)
 Status RosMapWriter::Add(const Grid& tile) {
   Paint(tile, frame_, ObstacleLevel, levels_);
   return {};
+}
+
+void RosMapWriter::MaskZones(std::span<const Mark> marks) {
+  for (uint8_t& level : levels_) level = level == 0 || level == UINT8_MAX ? 0 : ObstacleLevel({});
+  ForEachZoneCell(marks, frame_, [&](size_t column, size_t row) {
+    levels_[(frame_.height - 1 - row) * frame_.width + column] = UINT8_MAX;
+  });
 }
 
 Result<std::filesystem::path> RosMapWriter::Finish() const {

@@ -1,9 +1,11 @@
 #pragma once
 
+#include <warpmap/mark.h>
 #include <warpmap/occupancy.h>
 #include <warpmap/result.h>
 
 #include <filesystem>
+#include <span>
 #include <vector>
 
 #include "common/support/files.h"
@@ -18,6 +20,11 @@ class RosMapWriter {
   static Result<RosMapWriter> Create(const std::filesystem::path& yaml, const GridFrame& frame);
 
   Status Add(const Grid& tile);
+
+  /// After the last tile: makes it a mask for Nav2's keep-out filter, in which only the zones are
+  /// occupied. Unknown cells stay so, since that filter frees them wherever its mask is free.
+  void MaskZones(std::span<const Mark> marks);
+
   Result<std::filesystem::path> Finish() const;
 
  private:
