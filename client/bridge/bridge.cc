@@ -65,6 +65,7 @@ class Bridge {
     Clock::time_point now = Clock::now();
     server_ = link_.state();
     if (server_.is_refused && server_.trouble) return *server_.trouble;
+    if (server_.info) FollowMap(*server_.info);
     for (const Message& message : messages) Take(message, now);
     if (last) {
       now += std::chrono::hours(1);
@@ -85,6 +86,18 @@ class Bridge {
     for (PlacedScan& scan : intake_.Release(now, look)) sender_.Add(std::move(scan), server_);
     if (!last) PublishDiagnosis(now);
     return sender_.Flush(server_);
+  }
+
+  void FollowMap(const MapInfo& info) {
+    // A map that does not exist yet has no identity.
+    if (const uint64_t before = std::exchange(identity_, info.identity);
+        before != 0 && before != identity_) {
+      Log::Say(
+          "warning: the map has been deleted or replaced, so the bridge starts afresh with it");
+      sender_.StartOver();
+      if (localiser_) localiser_->StartOver();
+    }
+    sender_.SetFrozen(info.IsOn("frozen"));
   }
 
   void Take(const Message& message, Clock::time_point now) {
@@ -128,6 +141,12 @@ class Bridge {
     graph_.WarnOfIncompatibleQos();
     graph_.WarnOfLosses();
     sender_.WarnOfTrouble();
+    if (grids_.are_zones_ignored()) {
+      log_.Warn("zones", fmt::format("the map has keep-out zones, but nothing subscribes to them. "
+                                     "Give Nav2's costmaps a KeepoutFilter whose filter_info_topic "
+                                     "is /{}",
+                                     options_.topics.keep_out_info));
+    }
     WarnOfSilence(all, now);
     const std::optional<ScanIntake::Latest> latest = intake_.latest();
     // The poses' frame is worth a moment's wait, but a localiser needs the map before it gives any.
@@ -154,7 +173,7 @@ class Bridge {
   void WarnOfHarm(const Channel& channel, const MapInfo& info) {
     const ros::ScanSetup& setup = *intake_.setup();
     const Pose moved = sender_.NewsOf(channel, "", info).correction.value_or(Pose{});
-    if (localiser_ && info.bounds && !AlignsLive(info)) {
+    if (localiser_ && info.tiles > 0 && !info.IsOn("align.live")) {
       log_.Warn("not live",
                 "the map has no live alignment, so loops do not close and small errors add up. Run "
                 "`warpmap rebuild --set align.live=true`, or give --no-scans");
@@ -184,9 +203,10 @@ class Bridge {
   }
 
   void PublishDiagnosis(Clock::time_point now) {
-    Diagnosis diagnosis = Diagnose({server_, localiser_ ? &*localiser_ : nullptr,
-                                    options_.HearsScans() && now - used_at_ > kSilence,
-                                    sender_.is_sending(), grids_.pooling()});
+    Diagnosis diagnosis =
+        Diagnose({server_, localiser_ ? &*localiser_ : nullptr,
+                  options_.HearsScans() && now - used_at_ > kSilence, sender_.is_sending(),
+                  grids_.pooling(), grids_.are_zones_ignored()});
     if (diagnosis.message == diagnosed_ && now - diagnosed_at_ < kDiagnosisPeriod) return;
     diagnosed_ = diagnosis.message;
     diagnosed_at_ = now;
@@ -207,7 +227,8 @@ class Bridge {
   const ServerLink& link_;
   GridPublisher& grids_;
   Writer diagnostics_;
-  ServerState server_;  ///< As of this step.
+  ServerState server_;     ///< As of this step.
+  uint64_t identity_ = 0;  ///< Of the map, likewise.
   ScanIntake intake_;
   ScanSender sender_;
   std::optional<Localiser> localiser_;
@@ -234,11 +255,13 @@ Status RunBridge(const ClientOptions& server, const Options& options,
   WARPMAP_ASSIGN(const std::unique_ptr<Graph> graph, Graph::Join(network, log));
   WARPMAP_ASSIGN(GridTopic occupancy, GridTopic::Advertise(*graph, options.topics.map));
   WARPMAP_ASSIGN(GridTopic variance, GridTopic::Advertise(*graph, options.topics.variance));
+  WARPMAP_ASSIGN(KeepOutTopic zones, KeepOutTopic::Advertise(*graph, options));
   WARPMAP_ASSIGN(Writer diagnostics,
                  graph->Advertise(options.topics.diagnostics, kDiagnosticsType, false));
   Log::Say(fmt::format("joined {}, for map {} on {}", network.Describe(), Quoted(server.map),
                        Escaped(server.server)));
-  GridPublisher grids(link, std::move(occupancy), std::move(variance), options, log);
+  GridPublisher grids(link, std::move(occupancy), std::move(variance), std::move(zones), options,
+                      log);
   return Bridge(options, network, log, *graph, link, grids, std::move(diagnostics)).Run(stop);
 }
 

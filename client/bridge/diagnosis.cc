@@ -58,6 +58,10 @@ Diagnosis Diagnose(const Health& health) {
     Add(Level::kWarning,
         fmt::format("the grid's cells are {} times as wide as the map's", health.pooling),
         diagnosis);
+  if (health.are_zones_ignored)
+    Add(Level::kWarning, "nothing subscribes to the keep-out zones", diagnosis);
+  if (health.server.info && health.server.info->IsOn("frozen"))
+    Add(Level::kOk, "the map is frozen", diagnosis);
   diagnosis.values.emplace_back("adds_scans", health.adds_scans ? "true" : "false");
   return diagnosis;
 }

@@ -23,12 +23,13 @@ std::vector<int8_t> Variances(const Grid& grid) {
 }  // namespace
 
 GridPublisher::GridPublisher(const ServerLink& server, GridTopic occupancy, GridTopic variance,
-                             const Options& options, Log& log)
+                             KeepOutTopic zones, const Options& options, Log& log)
     : server_(server),
       options_(options),
       log_(log),
       occupancy_(std::move(occupancy)),
       variance_(std::move(variance)),
+      zones_(std::move(zones)),
       thread_([this](const std::stop_token& stop) { Run(stop); }) {}
 
 void GridPublisher::SetHeader(ros::Header header) {
@@ -57,7 +58,7 @@ Status GridPublisher::Follow(const Client& client, const GridExtent& extent) {
       std::chrono::milliseconds(std::lround(std::min(options_.map_period, 2.0) * 500));
   WARPMAP_ASSIGN(mirror_, client.MirrorRegion(extent.AsRequest(), {.period = period}));
   extent_ = extent;
-  published_version_.reset();  // A map that was made anew counts its versions anew.
+  published_version_.reset();
   if (pooling_.exchange(extent.pooling) == extent.pooling) return {};
   const std::string change = fmt::format("/{} now has cells of {:g} m", options_.topics.map.whole,
                                          extent.frame.resolution);
@@ -76,6 +77,10 @@ Status GridPublisher::PublishChanges() {
   if (server.trouble && server.info) return *server.trouble;
   if (!header || !server.client) return {};
   const MapInfo& info = *server.info;
+  WARPMAP_ASSIGN(const bool zones_changed, zones_.Update(*server.client, info, *header));
+  // Nav2's filter applies a new mask only where its costmap is updated, and a whole map does that.
+  if (zones_changed) WARPMAP_TRY(occupancy_.SendAgain());
+  are_zones_ignored_ = zones_.is_ignored() && occupancy_.has_subscribers();
   if (!info.bounds) {
     // A map that has been emptied must not live on in the latched message.
     mirror_.reset();
@@ -86,14 +91,14 @@ Status GridPublisher::PublishChanges() {
                      ChooseExtent(extent_, *info.bounds, info.resolution, options_.max_cells)));
   const std::shared_ptr<const RegionAnswer> latest = mirror_->Latest();
   const Grid& grid = latest->grid;
+  const auto version = std::pair(latest->identity, latest->version);
   const bool is_new_frame = header->frame != occupancy_.frame_name();
   // After a rebuild at another resolution, the mirror may be ahead of the info.
-  if ((latest->version == published_version_ && !is_new_frame) || grid.frame != extent_.frame)
-    return {};
+  if ((version == published_version_ && !is_new_frame) || grid.frame != extent_.frame) return {};
   published_at_ = Clock::now();
   WARPMAP_TRY(occupancy_.Publish(*header, grid.frame, formats::RosOccupancies(grid)));
   WARPMAP_TRY(variance_.Publish(*header, grid.frame, Variances(grid)));
-  published_version_ = latest->version;
+  published_version_ = version;
   if (is_new_frame) {
     Log::Say(fmt::format(
         "publishing /{} and /{} in frame {} (--map-topic and --map-frame override)",

@@ -23,6 +23,10 @@ class GridTopic {
   /// Sends the whole grid if updates have outdated the latched one, and someone may lack them.
   Status CatchUp();
 
+  /// Sends the whole grid, if there is one.
+  Status SendAgain() { return cells_.empty() ? Status() : SendWhole(); }
+
+  bool has_subscribers() const { return !whole_.subscribers().empty(); }
   const std::string& frame_name() const { return header_.frame; }
 
  private:

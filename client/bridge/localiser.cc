@@ -39,14 +39,9 @@ bool Refutes(const Location& location, const Pose& pose, double usual_conflicts)
 
 }  // namespace
 
-bool AlignsLive(const MapInfo& info) {
-  const auto live = info.settings.find("align.live");
-  return live != info.settings.end() && live->second == "true";
-}
-
 void Localiser::Suggest(const UncertainPose& hint) {
   tracker_.Suggest(hint);
-  nearby_.Around({hint.pose.x, hint.pose.y});
+  nearby_.Fetch({hint.pose.x, hint.pose.y});
 }
 
 std::optional<Pose> Localiser::Guide(const DriveNews& news, double stamp) {
@@ -58,6 +53,7 @@ void Localiser::StartOver() {
   tracker_ = {};
   frame_ = {};
   fix_ = {};
+  tracked_.reset();
   Raise(Doubt::kNone, 0);
 }
 
@@ -74,7 +70,7 @@ Placing Localiser::Track(const Scan& scan, const Channel& channel, const ServerS
     return {.is_withheld = true};
   }
   size_t& run = runs_.try_emplace(channel.topic, channel.run).first->second;
-  const bool is_empty = server.info && !server.info->bounds;
+  const bool is_empty = server.info && server.info->tiles == 0;
   if (std::exchange(run, channel.run) != channel.run || (is_empty && !news.takes_scans))
     StartOver();
   // The first robot that maps defines the map's frame.
@@ -83,9 +79,10 @@ Placing Localiser::Track(const Scan& scan, const Channel& channel, const ServerS
     tracker_.Begin({scan.pose}, scan.pose);
     doubt_ = Doubt::kNone;
   }
-  const bool is_live = server.info && AlignsLive(*server.info);
+  const bool is_live = server.info && server.info->IsOn("align.live");
   const std::optional<Point> focus = tracker_.Focus();
-  const auto ground = focus ? nearby_.Around(*focus) : nullptr;
+  const auto ground =
+      focus ? nearby_.Around(*focus, server.info ? server.info->identity : 0) : nullptr;
   const State before = fix_.state;
   fix_ = tracker_.Track(channel.topic, scan, ground.get(),
                         is_live ? Guide(news, scan.stamp) : std::nullopt);
@@ -106,6 +103,8 @@ Placing Localiser::Track(const Scan& scan, const Channel& channel, const ServerS
   if (tracked_ && doubt_ == Doubt::kGrave && !server.trouble)
     fix_.state = before == State::kSearching ? before : State::kLost;
   if (fix_.state == State::kLost || doubt_ == Doubt::kGrave || is_hinted) frame_.Suspend();
+  // The odometry drifts while the map takes no scans, so the next ones begin a new drive.
+  if (!news.takes_scans) frame_ = {};
   Report(before);
   const bool is_in_doubt = doubt_ == Doubt::kGrave || (doubt_ == Doubt::kSlight && !server.trouble);
   Placing placing =
@@ -149,7 +148,7 @@ void Localiser::Take(const RobotSearch::Answer& answer) {
   if (location && location->found) {
     const PlaceCandidate& best = location->candidates[0];
     tracker_.Begin({best.pose, best.covariance}, answer.odometry);
-    nearby_.Around({best.pose.x, best.pose.y});
+    nearby_.Fetch({best.pose.x, best.pose.y});
     tracked_ = Compose(best.pose, Between(answer.odometry, {}));
     doubt_ = Doubt::kNone;
     return;

@@ -19,6 +19,9 @@ class Localiser {
   /// A person says that the robot is about there.
   void Suggest(const UncertainPose& hint);
 
+  /// Forgets where the robot is, as when the map has become another one.
+  void StartOver();
+
   /// Takes the answers of searches, and begins new ones. To be called often.
   void Search(const ServerState& server, Clock::time_point now);
 
@@ -35,7 +38,6 @@ class Localiser {
   /// map has answered, no scan is mapped, and in grave doubt no pose is given.
   enum class Doubt { kNone, kSlight, kGrave };
 
-  void StartOver();
   void Raise(Doubt doubt, double usual_conflicts);
   void Take(const RobotSearch::Answer& answer);
   std::optional<Pose> Guide(const DriveNews& news, double stamp);
@@ -57,8 +59,5 @@ class Localiser {
   std::optional<Pose> servers_correction_;
   double corrected_at_ = 0;
 };
-
-/// Whether a map aligns its scans as they come.
-bool AlignsLive(const MapInfo& info);
 
 }  // namespace warpmap::bridge

@@ -43,10 +43,23 @@ bool IsNear(const Point& a, const Point& b, double metres) {
 NearbyMap::NearbyMap(const ServerLink& server, Log& log)
     : server_(server), log_(log), thread_([this](const std::stop_token& stop) { Run(stop); }) {}
 
-std::shared_ptr<const localise::Ground> NearbyMap::Around(const Point& place) {
+void NearbyMap::Fetch(const Point& place) {
   const MutexLock lock(mutex_);
   wanted_ = place;
-  return IsNear(centre_, place, kLeeway) ? ground_ : nullptr;
+}
+
+std::shared_ptr<const localise::Ground> NearbyMap::Around(const Point& place, uint64_t identity) {
+  Fetch(place);
+  const MutexLock lock(mutex_);
+  return identity == identity_ && IsNear(centre_, place, kLeeway) ? ground_ : nullptr;
+}
+
+void NearbyMap::Keep(localise::Ground ground, const Point& centre, uint64_t identity) {
+  auto shared = std::make_shared<const localise::Ground>(std::move(ground));
+  const MutexLock lock(mutex_);
+  ground_ = std::move(shared);
+  centre_ = centre;
+  identity_ = identity;
 }
 
 void NearbyMap::Run(const std::stop_token& stop) {
@@ -66,8 +79,9 @@ Status NearbyMap::Follow(const Client& client, const MapInfo& info, const Point&
   // Clipped twice, so that it touches the map even if the robot is far from it.
   const Region touching = Clipped({place, place}, *info.bounds, 0);
   const RegionRequest request = {
-      Clipped(Square(touching.min, kMirrorReach), *info.bounds, kRoomToGrow),
-      localise::PoolingOfGround(info.resolution)};
+      .region = Clipped(Square(touching.min, kMirrorReach), *info.bounds, kRoomToGrow),
+      .pooling = localise::PoolingOfGround(info.resolution),
+      .marks = MarksShown::kNone};
   WARPMAP_ASSIGN(mirror_, client.MirrorRegion(request, {.period = std::chrono::milliseconds(200)}));
   mirrored_ = request;
   resolution_ = info.resolution;
@@ -79,10 +93,7 @@ void NearbyMap::Refresh(const ServerState& server, const Point& place) {
   const MapInfo& info = *server.info;
   if (!info.bounds) {
     mirror_.reset();
-    const MutexLock lock(mutex_);
-    ground_ = std::make_shared<const localise::Ground>();
-    centre_ = place;
-    return;
+    return Keep(localise::Ground(), place, info.identity);
   }
   if (const Status followed = server.trouble ? Status() : Follow(*server.client, info, place);
       !followed)
@@ -91,16 +102,13 @@ void NearbyMap::Refresh(const ServerState& server, const Point& place) {
   if (!mirror_ || !Holds(*mirrored_.region, Clipped({place, place}, *info.bounds, 0))) return;
   const std::shared_ptr<const RegionAnswer> latest = mirror_->Latest();
   MutexLock lock(mutex_);
-  const bool is_current = latest->version == version_ && IsNear(centre_, place, kLeeway / 2);
+  const bool is_current = latest->identity == identity_ && latest->version == version_ &&
+                          IsNear(centre_, place, kLeeway / 2);
   lock.Unlock();
   // After a rebuild at another resolution, the mirror may be ahead of the info.
   if (is_current || latest->grid.frame.resolution < localise::Ground::kSmallestCell) return;
-  auto ground = std::make_shared<const localise::Ground>(
-      localise::MakeGround(latest->grid, Square(place, kGroundReach)));
   version_ = latest->version;
-  const MutexLock again(mutex_);
-  ground_ = std::move(ground);
-  centre_ = place;
+  Keep(localise::MakeGround(latest->grid, Square(place, kGroundReach)), place, latest->identity);
 }
 
 }  // namespace warpmap::bridge

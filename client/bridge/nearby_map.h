@@ -13,13 +13,16 @@ class NearbyMap {
  public:
   NearbyMap(const ServerLink& server, Log& log);
 
-  /// The ground that a robot at this place can see. Null until it has been fetched, which this call
-  /// asks for.
-  std::shared_ptr<const localise::Ground> Around(const Point& place);
+  /// Asks for the ground that a robot at this place can see.
+  void Fetch(const Point& place);
+
+  /// Fetches it, and is null until it has come from the map with this identity.
+  std::shared_ptr<const localise::Ground> Around(const Point& place, uint64_t identity);
 
  private:
   void Run(const std::stop_token& stop);
   void Refresh(const ServerState& server, const Point& place);
+  void Keep(localise::Ground ground, const Point& centre, uint64_t identity);
   Status Follow(const Client& client, const MapInfo& info, const Point& place);
 
   const ServerLink& server_;
@@ -31,6 +34,7 @@ class NearbyMap {
 
   Mutex mutex_;
   std::optional<Point> wanted_ WARPMAP_GUARDED_BY(mutex_);
+  uint64_t identity_ WARPMAP_GUARDED_BY(mutex_) = 0;
   Point centre_ WARPMAP_GUARDED_BY(mutex_);
   std::shared_ptr<const localise::Ground> ground_ WARPMAP_GUARDED_BY(mutex_);
 

@@ -17,6 +17,8 @@ struct GridTopics {
 struct Topics {
   GridTopics map;
   GridTopics variance;
+  std::string keep_out;
+  std::string keep_out_info;
   std::string pose;
   std::string initial_pose;
   std::string diagnostics;

@@ -107,6 +107,17 @@ std::string EncodeDiagnostics(double stamp, const Diagnosis& diagnosis) {
   return std::move(fields).Finish();
 }
 
+std::string EncodeKeepOutInfo(const ros::Header& header, const std::string& mask_topic) {
+  constexpr uint8_t kKeepOutFilter = 0;
+  FieldWriter fields;
+  fields.WriteHeader(header);
+  fields.Write(kKeepOutFilter);
+  fields.WriteText(mask_topic);
+  fields.Write(0.0F);  // The base and the multiplier, which leave the mask's values as they are.
+  fields.Write(1.0F);
+  return std::move(fields).Finish();
+}
+
 std::string EncodeTransform(const ros::Header& header, const std::string& child, const Pose& pose) {
   FieldWriter fields;
   fields.Write(uint32_t{1});

@@ -13,6 +13,7 @@ namespace warpmap::bridge {
 
 inline constexpr const char* kGridType = "nav_msgs/msg/OccupancyGrid";
 inline constexpr const char* kGridUpdateType = "map_msgs/msg/OccupancyGridUpdate";
+inline constexpr const char* kFilterInfoType = "nav2_msgs/msg/CostmapFilterInfo";
 inline constexpr const char* kTransformsType = "tf2_msgs/msg/TFMessage";
 inline constexpr const char* kPoseType = "geometry_msgs/msg/PoseWithCovarianceStamped";
 inline constexpr const char* kDiagnosticsType = "diagnostic_msgs/msg/DiagnosticArray";
@@ -31,6 +32,9 @@ struct CellBox {
 /// `cells` are those of the whole frame.
 std::string EncodeGridUpdate(const ros::Header& header, const GridFrame& frame,
                              std::span<const int8_t> cells, const CellBox& box);
+
+/// Tells Nav2's keep-out filter the topic of its mask.
+std::string EncodeKeepOutInfo(const ros::Header& header, const std::string& mask_topic);
 
 /// Where `child` lies in the header's frame.
 std::string EncodeTransform(const ros::Header& header, const std::string& child, const Pose& pose);

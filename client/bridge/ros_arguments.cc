@@ -218,6 +218,11 @@ Result<Options> ResolveNames(Options options, const std::vector<std::string>& ro
   WARPMAP_ASSIGN(topics.map, ResolveGrid(names, options.map_topic, map));
   WARPMAP_ASSIGN(topics.variance,
                  ResolveGrid(names, options.map_topic + "_variance", map + "_variance"));
+  for (const auto& [topic, ending] : {std::pair(&topics.keep_out, "_keep_out"),
+                                      std::pair(&topics.keep_out_info, "_keep_out_info")}) {
+    WARPMAP_ASSIGN(*topic, names.Remapped(options.map_topic + ending));
+    if (topic->empty()) *topic = map + ending;
+  }
   WARPMAP_ASSIGN(topics.pose, names.Resolve("", "pose"));
   WARPMAP_ASSIGN(topics.initial_pose, names.Resolve("", "initialpose"));
   // ROS's own nodes ask for it with a slash, so launch files remap that name.

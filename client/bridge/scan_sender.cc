@@ -27,7 +27,7 @@ ScanSender::ScanSender(const Options& options, Log& log)
     : options_(options), log_(log), adjuster_(options.scans), is_sending_(!options.no_scans) {}
 
 void ScanSender::Add(PlacedScan placed, const ServerState& server) {
-  if (!is_sending_) return;
+  if (!is_sending()) return;
   Scan& scan = placed.scan;
   scan.source =
       fmt::format("{} {}", placed.channel.topic, placed.channel.run);  // Until it is sent.
@@ -61,6 +61,9 @@ Status ScanSender::Flush(const ServerState& server) {
   for (; status && !unnamed_.empty(); unnamed_.pop_front())
     status = Send(std::move(unnamed_.front()), *server.info);
   const std::optional<Error> trouble = status ? stream_->stats().trouble : status.error();
+  has_map_ |= server.info->identity != 0;
+  // StartOver() follows as soon as the link has heard of it too.
+  if (trouble && trouble->code == ErrorCode::kNotFound && has_map_) return {};
   if (!options_.publish_tf || !trouble || trouble->code != ErrorCode::kPermissionDenied)
     return status;
   Log::Say("the robot is localised, but its scans are not added to the map: " + trouble->message);
@@ -68,6 +71,31 @@ Status ScanSender::Flush(const ServerState& server) {
   unnamed_.clear();
   stream_->Close();
   return {};
+}
+
+void ScanSender::SetFrozen(bool is_frozen) {
+  if (std::exchange(is_frozen_, is_frozen) == is_frozen || !is_sending_) return;
+  Log::Say(is_frozen ? "the map is frozen, so the robot's scans are not added to it"
+                     : "the map is no longer frozen, so the robot's scans are added to it");
+}
+
+void ScanSender::StartOver() {
+  orphaned_ += unnamed_.size() + (stream_ ? stream_->Close().size() : 0);
+  earlier_ = Totals();
+  unnamed_.clear();
+  stream_.reset();
+  sensors_.clear();
+  has_map_ = false;
+  name_was_taken_ = true;  // The other map may have later scans under these names.
+}
+
+ScanStreamStats ScanSender::Totals() const {
+  ScanStreamStats stats = stream_ ? stream_->stats() : ScanStreamStats{};
+  stats.accepted += earlier_.accepted;
+  stats.duplicates += earlier_.duplicates;
+  stats.held += earlier_.held;
+  stats.rejected += earlier_.rejected;
+  return stats;
 }
 
 ScanSender::Source& ScanSender::Find(const Channel& channel, const MapInfo& info) {
@@ -99,7 +127,7 @@ const std::string& ScanSender::SourceOf(const Channel& channel, const MapInfo& i
 
 DriveNews ScanSender::NewsOf(const Channel& channel, const std::string& drive,
                              const MapInfo& info) {
-  if (!is_sending_) return {.takes_scans = false};
+  if (!is_sending()) return {.takes_scans = false};
   const Source& source = Find(channel, info);
   const SourceInfo stored = StoredSource(info, source.name);
   if (source.drive != drive || stored.next_seq <= source.first_seq) return {};
@@ -180,7 +208,7 @@ Status ScanSender::Close() {
 }
 
 std::vector<std::string> ScanSender::Tally() const {
-  const ScanStreamStats stats = stream_ ? stream_->stats() : ScanStreamStats{};
+  const ScanStreamStats stats = Totals();
   // A duplicate is one that was stored just before its acknowledgement was lost.
   std::vector<std::string> parts = {
       fmt::format("{} scans added", stats.accepted + stats.duplicates)};
@@ -189,6 +217,7 @@ std::vector<std::string> ScanSender::Tally() const {
   AddCount(parts, withheld_, "left out while the robot was not found");
   AddCount(parts, stats.rejected + unsendable_, "rejected");
   AddCount(parts, dropped_, "dropped while the server was out of reach");
+  AddCount(parts, orphaned_, "dropped as their map had gone");
   return parts;
 }
 

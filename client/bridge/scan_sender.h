@@ -27,7 +27,13 @@ class ScanSender {
   /// Of this Placing::drive. It is empty until the info has heard of that.
   DriveNews NewsOf(const Channel& channel, const std::string& drive, const MapInfo& info);
 
-  bool is_sending() const { return is_sending_; }
+  /// A frozen map gets no scans.
+  void SetFrozen(bool is_frozen);
+
+  /// Gives up the scans that were meant for a map which has gone.
+  void StartOver();
+
+  bool is_sending() const { return is_sending_ && !is_frozen_; }
 
   void WarnOfTrouble();
 
@@ -52,6 +58,7 @@ class ScanSender {
 
   Source& Find(const Channel& channel, const MapInfo& info);
   Status Send(PlacedScan placed, const MapInfo& info);
+  ScanStreamStats Totals() const;
   void Drop(const std::string& why);
   void Acknowledge(const ScanAck& ack);
 
@@ -62,6 +69,10 @@ class ScanSender {
   std::map<std::string, std::map<size_t, Source>> sources_;  ///< By topic and run.
   std::deque<PlacedScan> unnamed_;
   bool is_sending_;
+  bool is_frozen_ = false;
+  bool has_map_ = false;     ///< Whether the stream's map is known to have existed.
+  ScanStreamStats earlier_;  ///< Of the streams to maps that have gone.
+  uint64_t orphaned_ = 0;
   uint64_t withheld_ = 0;
   uint64_t skipped_ = 0;
   uint64_t dropped_ = 0;

@@ -1,4 +1,5 @@
 #include "tests/client/bridge/ros2_bridge.h"
+#include "tests/support/marks.h"
 #include "tests/support/outings.h"
 
 namespace warpmap::test {
@@ -216,6 +217,52 @@ TEST_F(Ros2Localiser, TracksWithAReadTokenAndThroughAnOutageAndSaysHowItStands) 
   server.Stop();
   server.Start();
   EXPECT_TRUE(SameMap(Cells(server.Connect()), before));
+}
+
+TEST_F(Ros2Localiser, IsToldOfAFrozenMapIgnoresMarkedWallsAndIsFoundAnewInAReplacement) {
+  const Client client = server.Connect();
+  Outing survey = Survey(office, {.source = "survey", .count = 130});
+  Push(client, survey.scans);
+  // The same floor in a frame that lies 2 m along the corridor.
+  for (Scan& scan : survey.scans) scan.pose.x += 2;
+  Push(server.Connect("moved"), survey.scans);
+  Must(server.Connect("moved").Backup(server.files / "moved"));
+  Must(client.AddMark(BoxMark(MarkKind::kWall, {0, 0.3}, {25, 0.5})));
+  Must(client.AddMark(BoxMark(MarkKind::kWall, {0, -0.5}, {25, -0.3})));
+  Must(client.RebuildMap({{"frozen", "true"}}));
+  RosRobot robot(peer, office);
+  robot.SwitchOnAt(9.5);  // Between the two.
+  Start(kLocalise);
+  robot.AwaitBridge();
+  AwaitFound(robot);
+  StandUntil(robot, "tracking; the map is frozen");
+  AwaitWords("the map is frozen, so the robot's scans are not added");
+  robot.pause = 20ms;
+  robot.Drive(3);
+  ExpectRight(robot);
+  EXPECT_EQ(Must(client.Info()).scans, 130);
+
+  for (const uint64_t id : {1, 2}) Must(client.RemoveMark(id));
+  Must(client.RebuildMap({{"frozen", "false"}}));
+  Await([&] { return robot.Drive(), Listed(client, "robot").size() > 5; }, "scans");
+  ExpectUnharmed(robot);
+
+  const auto await_place = [&](const std::function<bool(const RosRobot::Judged&)>& is_right) {
+    robot.pause = 100ms;
+    Await([&] { return robot.Drive(), is_right(robot.Transforms().back()); }, "the new place");
+    const size_t before = Listed(client, "robot").size();
+    Await([&] { return robot.Drive(), Listed(client, "robot").size() > before + 3; }, "scans");
+    EXPECT_EQ(Must(client.Info()).held_scans, 0);
+  };
+  Must(client.Replace(server.files / "moved"));
+  await_place([](const RosRobot::Judged& judged) {
+    return std::hypot(judged.located.x - judged.truth.x - 2, judged.located.y - judged.truth.y) <
+           0.1;
+  });
+  AwaitWords("deleted or replaced");
+  Must(client.DeleteMap());
+  await_place([](const RosRobot::Judged& judged) { return judged.located.x < judged.truth.x - 1; });
+  EXPECT_THAT(Finish(), testing::Not(testing::HasSubstr("rejected")));
 }
 
 TEST_F(Ros2Localiser, ClaimsNoPlaceAmongIdenticalRoomsUntilAnInitialPoseSettlesIt) {

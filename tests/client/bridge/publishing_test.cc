@@ -3,6 +3,8 @@
 #include "client/bridge/grid_extent.h"
 #include "tests/client/bridge/ros2_bridge.h"
 #include "tests/support/certificates.h"
+#include "tests/support/marks.h"
+#include "tests/support/scenes.h"
 
 namespace warpmap::test {
 namespace {
@@ -38,6 +40,50 @@ struct Ros2Grids : Ros2Bridge {
         "a cell to be " + std::to_string(value));
   }
 };
+
+TEST_F(Ros2Grids, KeepOutZonesReachNav2sFilterAndItIsWarnedOfWithoutOne) {
+  const Client client = server.Connect();
+  Push(client, std::array{Look(Room(), {})});
+  const uint64_t zone = Must(client.AddMark(BoxMark(MarkKind::kKeepOut, {1, 1}, {2, 1.5}))).id;
+  Must(client.AddMark(BoxMark(MarkKind::kWall, {-2, -1}, {-1.9, 1})));
+  peer.Subscribe("/map", kOccupancyGrid, {.latched = true});
+  Start({"--no-scans", "--map-period", "0.05"});
+  AwaitCell(peer, {-1.95, 0}, 100);
+  AwaitCell(peer, {1.5, 1.2}, 0);
+  AwaitWords("filter_info_topic is /map_keep_out_info");
+
+  peer.Subscribe("/map_keep_out_info", kFilterInfo, {.latched = true});
+  Await([&] { return !peer.Received("/map_keep_out_info").empty(); }, "the filter's info");
+  const std::string topic = ReadKeepOutInfoMessage(peer.Received("/map_keep_out_info")[0]);
+  peer.Subscribe(topic, kOccupancyGrid, {.latched = true});
+  const RosGrid mask = GridAt(peer, topic, 0);
+  EXPECT_EQ(mask.frame, "map");
+  EXPECT_EQ(mask.At({1.05, 1.45}), 100);
+  EXPECT_EQ(std::ranges::count(mask.cells, 100), 10 * 5);
+  EXPECT_EQ(std::ranges::count(mask.cells, 0), 0);
+
+  const size_t maps = peer.Received("/map").size();
+  Must(client.RemoveMark(zone));
+  EXPECT_THAT(GridAt(peer, topic, 1).cells, testing::Each(-1));
+  GridAt(peer, "/map", maps);
+}
+
+TEST_F(Ros2Grids, AnotherMapOfTheSameNameAndVersionIsPublished) {
+  const Client client = server.Connect();
+  sim::World with_crate = Room();
+  with_crate.solids.push_back(sim::Box({1, -1}, {2, 1}));
+  Push(client, std::array{Look(with_crate, {})});
+  peer.Subscribe("/map", kOccupancyGrid, {.latched = true});
+  Start({"--no-scans", "--map-period", "0.05"});
+  AwaitCell(peer, {1.05, 0}, 100);
+  // It does not see the empty map between the two.
+  kill(bridge->pid(), SIGSTOP);
+  Must(client.DeleteMap());
+  Push(client, std::array{Look(Room(), {})});
+  kill(bridge->pid(), SIGCONT);
+  AwaitCell(peer, {1.05, 0}, 0);
+  AwaitWords("deleted or replaced");
+}
 
 TEST_F(Ros2Grids, ALateSubscriberGetsTheGridAndThenOnlyChanges) {
   const Client client = server.Connect();

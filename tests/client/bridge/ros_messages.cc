@@ -160,6 +160,17 @@ RosDiagnosis ReadDiagnosticsMessage(std::string bytes) {
   return diagnosis;
 }
 
+std::string ReadKeepOutInfoMessage(std::string bytes) {
+  auto [buffer, cdr] = Incoming(bytes);
+  NextTime(cdr);
+  Next<std::string>(cdr);
+  const auto type = Next<uint8_t>(cdr);
+  auto topic = Next<std::string>(cdr);
+  if (type != 0 || Next<std::array<float, 2>>(cdr) != std::array{0.0F, 1.0F})
+    throw std::runtime_error("it is not for a keep-out filter");
+  return topic;
+}
+
 void ApplyGridUpdate(std::string bytes, RosGrid& grid) {
   auto [buffer, cdr] = Incoming(bytes);
   NextTime(cdr);

@@ -15,6 +15,7 @@ inline constexpr const char* kTfMessage = "tf2_msgs/msg/TFMessage";
 inline constexpr const char* kPoseWithCovariance = "geometry_msgs/msg/PoseWithCovarianceStamped";
 inline constexpr const char* kOccupancyGrid = "nav_msgs/msg/OccupancyGrid";
 inline constexpr const char* kGridUpdate = "map_msgs/msg/OccupancyGridUpdate";
+inline constexpr const char* kFilterInfo = "nav2_msgs/msg/CostmapFilterInfo";
 inline constexpr const char* kDiagnosticArray = "diagnostic_msgs/msg/DiagnosticArray";
 
 struct RosTransform {
@@ -63,6 +64,8 @@ RosTransform ReadTfMessage(std::string bytes);
 RosGrid ReadGridMessage(std::string bytes);
 RosPose ReadPoseMessage(std::string bytes);
 RosDiagnosis ReadDiagnosticsMessage(std::string bytes);
+/// Its mask's topic. It must be for a keep-out filter, which takes the values as they are.
+std::string ReadKeepOutInfoMessage(std::string bytes);
 /// As Nav2's static layer does.
 void ApplyGridUpdate(std::string bytes, RosGrid& grid);
 
