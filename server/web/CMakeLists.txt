@@ -1,5 +1,4 @@
-set(assets camera.js drawing.js index.html panels.js viewer.css viewer.js)
-list(TRANSFORM assets PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/viewer/)
+file(GLOB assets CONFIGURE_DEPENDS viewer/*.css viewer/*.html viewer/*.js)
 add_custom_command(
   OUTPUT assets.cc
   COMMAND ${CMAKE_COMMAND} -DOUTPUT=assets.cc "-DFILES=${assets}"
@@ -9,6 +8,6 @@ add_custom_command(
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/assets.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 warpmap_library(web
-  SOURCES bounded_server.cc trajectories.cc viewer_api.cc web_server.cc
-          ${CMAKE_CURRENT_BINARY_DIR}/assets.cc
+  SOURCES bounded_server.cc map_pages.cc page.cc site_check.cc trajectories.cc viewer_api.cc
+          viewer_edits.cc web_server.cc ${CMAKE_CURRENT_BINARY_DIR}/assets.cc
   LINKS warpmap_service absl::strings nlohmann_json::nlohmann_json OpenSSL::SSL PkgConfig::httplib)

@@ -15,11 +15,14 @@ struct Trajectory {
     Pose pose;
     Covariance covariance;
     Pose reported;  ///< The same as `pose`, unless the scan is aligned.
+    uint64_t drive;
+    bool is_unverified;  ///< Whether any scan since the stop before is.
   };
 
   std::vector<Stop> stops;
   Stop newest{};
   uint64_t scans = 0;
+  uint64_t unverified = 0;
   uint64_t stride = 1;
 };
 using Trajectories = std::map<std::string, Trajectory>;
@@ -32,6 +35,7 @@ class TrajectoryCache {
  private:
   struct Entry {
     JournalMark mark;
+    uint64_t retired_scans = 0;
     Trajectories trajectories;
   };
 

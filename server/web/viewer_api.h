@@ -1,35 +1,28 @@
 #pragma once
 
-#include <map>
-#include <string>
-
-#include "server/service/registry.h"
 #include "server/web/trajectories.h"
+#include "server/web/viewer_edits.h"
 
 namespace warpmap::web {
 
-using Parameters = std::multimap<std::string, std::string>;
-
-struct Page {
-  std::string type;
-  std::string body;
-  std::string placement{};  ///< For a picture: "X0,Y0,X1,Y1", in metres.
-};
-
-/// What the viewer and Prometheus ask for. It knows no HTTP, and changes nothing.
+/// What the viewer and Prometheus ask for. It knows no HTTP.
 class ViewerApi {
  public:
   explicit ViewerApi(Registry& registry) : registry_(registry) {}
 
-  Result<Page> Get(const std::string& path, const Parameters& parameters);
+  /// It changes nothing. The caller must be known to the keyring.
+  Result<Page> Get(const Request& request);
+
+  ViewerEdits& edits() { return edits_; }
 
  private:
-  Page ListMaps() const;
-  Page RenderMetrics() const;
-  Result<Page> Routes(const HostedMap& map);
+  Page ListMaps(const Caller& caller) const;
+  Result<Page> RenderMetrics(const Caller& caller) const;
+  Page State(const HostedMap& map, const Request& request) const;
 
   Registry& registry_;
   TrajectoryCache trajectories_;
+  ViewerEdits edits_{registry_};
 };
 
 }  // namespace warpmap::web

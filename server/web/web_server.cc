@@ -4,9 +4,11 @@
 
 #include <thread>
 
+#include "common/support/catching.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
 #include "server/web/bounded_server.h"
+#include "server/web/site_check.h"
 #include "server/web/viewer_api.h"
 
 namespace warpmap::web {
@@ -22,13 +24,6 @@ std::string TokenOf(const httplib::Request& request) {
   return std::string(BearerToken(header));
 }
 
-/// A page from elsewhere can point its own host name at 127.0.0.1, and then read what is there.
-bool AsksForLoopback(const httplib::Request& request) {
-  const std::string host = request.get_header_value("Host");
-  const Result<Address> address = ParseAddress(host);
-  return host.empty() || (address ? *address : Address{host}).IsLoopback();
-}
-
 int HttpStatus(ErrorCode code) {
   switch (code) {
     case ErrorCode::kInvalidArgument:
@@ -41,6 +36,11 @@ int HttpStatus(ErrorCode code) {
       return 404;
     case ErrorCode::kUnimplemented:
       return 405;
+    case ErrorCode::kAlreadyExists:
+      return 409;
+    case ErrorCode::kFailedPrecondition:
+    case ErrorCode::kCancelled:
+      return 422;
     default:
       return 503;
   }
@@ -95,9 +95,10 @@ class HttpServer final : public WebServer {
 
  private:
   Result<Page> Answer(const httplib::Request& request) {
-    if (request.method != "GET" && request.method != "HEAD") {
-      return Error{ErrorCode::kUnimplemented, "HTTP is read-only here"};
-    }
+    const bool is_edit = ViewerEdits::Has(request.path);
+    if (is_edit ? request.method != "POST" : request.method != "GET" && request.method != "HEAD")
+      return Error{ErrorCode::kUnimplemented,
+                   is_edit ? "an edit is a POST" : "this page is read-only"};
     if (request.path == "/healthz") {
       if (registry_.IsHealthy()) return Page{"text/plain", "ok\n"};
       // It needs no token, so it names no map or file.
@@ -106,8 +107,11 @@ class HttpServer final : public WebServer {
     if (guards_host_ && !AsksForLoopback(request)) {
       return Error{ErrorCode::kPermissionDenied, "without a token, ask for localhost or 127.0.0.1"};
     }
-    WARPMAP_TRY(access_.Check(TokenOf(request), Permission::kRead));
-    return api_.Get(request.path, request.params);
+    // Before the token, or another site could make the browser ask its user for one.
+    if (is_edit) WARPMAP_TRY(CheckOwnSite(request, access_.has_tokens() || access_.has_tls()));
+    const Request asked = {request.path, request.params, access_.Identify(TokenOf(request))};
+    WARPMAP_TRY(asked.caller.Check({}));
+    return Catching([&] { return is_edit ? api_.edits().Post(asked) : api_.Get(asked); });
   }
 
   void Respond(const httplib::Request& request, httplib::Response& response) {

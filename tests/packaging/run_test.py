@@ -96,8 +96,8 @@ class Run(unittest.TestCase):
         self.assertNotIn("ctest", self.calls)
 
     def test_the_viewer_skips_without_a_browser(self):
-        script = ROOT / "tests/end_to_end/web_test.py"
-        done = subprocess.run([sys.executable, script, ".", "Viewer"],
+        script = ROOT / "tests/end_to_end/viewer_test.py"
+        done = subprocess.run([sys.executable, "-B", script, ".", "Desk"],
                               env={"PATH": self.files}, text=True, capture_output=True, check=False)
         self.assertIn("Skipping the viewer: it needs chromium", done.stdout)
 

@@ -1,6 +1,18 @@
-// Which part of the map is on screen, and the pointer and keys that change it.
+// Which part of the map is on screen.
 
 /** @typedef {number[]} Box Lowest x and y, then highest x and y, in metres. */
+
+/**
+ * @param {number[][]} places Each starts with its x and y. There must be one.
+ * @returns {Box}
+ */
+export const boxAround = (places) => places.reduce(
+  ([x0, y0, x1, y1], [x, y]) => [Math.min(x0, x), Math.min(y0, y), Math.max(x1, x), Math.max(y1, y)],
+  [Infinity, Infinity, -Infinity, -Infinity],
+);
+
+/** @param {number} pixelsPerMetre */
+const withinZoom = (pixelsPerMetre) => Math.min(Math.max(pixelsPerMetre, 1e-4), 2000);
 
 export class Camera {
   /**
@@ -15,7 +27,6 @@ export class Camera {
     this.pixelsPerMetre = 20;
     /** Whether it keeps the whole map in view, which it does until the user moves it. */
     this.following = true;
-    this.listen();
   }
 
   /** @param {Box} box */
@@ -23,7 +34,29 @@ export class Camera {
     this.x = (x0 + x1) / 2;
     this.y = (y0 + y1) / 2;
     const { clientWidth, clientHeight } = this.canvas;
-    this.pixelsPerMetre = 0.92 * Math.min(clientWidth / (x1 - x0), clientHeight / (y1 - y0));
+    this.pixelsPerMetre = withinZoom(0.92 * Math.min(clientWidth / (x1 - x0), clientHeight / (y1 - y0)));
+  }
+
+  /**
+   * @param {number} x
+   * @param {number} y
+   * @param {number} pixelsPerMetre
+   */
+  goTo(x, y, pixelsPerMetre = this.pixelsPerMetre) {
+    Object.assign(this, { x, y, pixelsPerMetre: withinZoom(pixelsPerMetre), following: false });
+    this.onMove();
+  }
+
+  /**
+   * Moves only if the box is not in view.
+   * @param {Box} box
+   */
+  reveal(box) {
+    const [x0, y0, x1, y1] = this.view(-10);
+    if (box[0] >= x0 && box[1] >= y0 && box[2] <= x1 && box[3] <= y1) return;
+    const before = this.pixelsPerMetre;
+    this.fit(box);
+    this.goTo(this.x, this.y, Math.min(before, this.pixelsPerMetre));
   }
 
   /**
@@ -64,10 +97,7 @@ export class Camera {
    * @param {number} down
    */
   pan(right, down) {
-    this.x -= right / this.pixelsPerMetre;
-    this.y += down / this.pixelsPerMetre;
-    this.following = false;
-    this.onMove();
+    this.goTo(this.x - right / this.pixelsPerMetre, this.y + down / this.pixelsPerMetre);
   }
 
   /**
@@ -78,48 +108,8 @@ export class Camera {
    */
   zoom(factor, left = this.canvas.clientWidth / 2, top = this.canvas.clientHeight / 2) {
     const place = this.toMap(left, top);
-    this.pixelsPerMetre = Math.min(Math.max(this.pixelsPerMetre * factor, 1e-4), 2000);
+    this.pixelsPerMetre = withinZoom(this.pixelsPerMetre * factor);
     const [newLeft, newTop] = this.toScreen(...place);
     this.pan(left - newLeft, top - newTop);
-  }
-
-  listen() {
-    /** @type {Map<number, [number, number]>} */
-    const pointers = new Map();
-    const { canvas } = this;
-    canvas.onpointerdown = (event) => {
-      canvas.setPointerCapture(event.pointerId);
-      pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
-    };
-    canvas.onpointerup = canvas.onpointercancel = (event) => pointers.delete(event.pointerId);
-    canvas.onpointermove = ({ pointerId, offsetX, offsetY }) => {
-      const last = pointers.get(pointerId);
-      if (!last) return;
-      pointers.set(pointerId, [offsetX, offsetY]);
-      const other = [...pointers].find(([id]) => id !== pointerId);
-      if (!other) return this.pan(offsetX - last[0], offsetY - last[1]);
-      const [left, top] = other[1];
-      const before = Math.max(Math.hypot(last[0] - left, last[1] - top), 1);
-      this.zoom(Math.hypot(offsetX - left, offsetY - top) / before, left, top);
-    };
-    canvas.addEventListener("wheel", (event) => {
-      event.preventDefault();
-      const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
-      this.zoom(Math.exp(-pixels / 500), event.offsetX, event.offsetY);
-    }, { passive: false });
-    /** @type {Record<string, (() => void) | undefined>} */
-    const keys = {
-      ArrowLeft: () => this.pan(60, 0),
-      ArrowRight: () => this.pan(-60, 0),
-      ArrowUp: () => this.pan(0, 60),
-      ArrowDown: () => this.pan(0, -60),
-      "+": () => this.zoom(1.3),
-      "=": () => this.zoom(1.3),
-      "-": () => this.zoom(1 / 1.3),
-    };
-    canvas.onkeydown = ({ key }) => {
-      const act = keys[key];
-      if (act) act();
-    };
   }
 }

@@ -1,76 +1,96 @@
-// Keeps the page in step with the server. It shows one picture of the view, redrawn at once on a
-// pan or zoom and fetched anew in the background, so a map of any size costs the browser the same.
+// Ties the page together. It shows one picture of the view, redrawn at once on a pan or zoom and
+// fetched anew in the background, so a map of any size costs the browser the same.
 
-import { Camera } from "./camera.js";
-import { drawScene } from "./drawing.js";
-import { element, showLegend, showMapNames, showProbe, showScale, showSources } from "./panels.js";
-
-/** @typedef {{name: string, version: number, scans: number, method: string, resolution: number, bounds: number[] | null}} MapInfo */
+import { boxAround, Camera } from "./camera.js";
+import { element, input } from "./dom.js";
+import { beginScene, drawCross, Tags } from "./drawing.js";
+import { Editor } from "./editor.js";
+import { listen } from "./gestures.js";
+import { readLink, writeLink } from "./link.js";
+import { LiveMap } from "./live_map.js";
+import { Marks } from "./marks.js";
+import { dismiss, tell } from "./news.js";
+import { setUpPanels, showLegend, showReading, showScale, showStatus } from "./panels.js";
+import { Robots } from "./robots.js";
+import { Upkeep } from "./upkeep.js";
 
 const POLL_MILLISECONDS = 500;
-const RATE_MILLISECONDS = 3000;
 const MARGIN_PIXELS = 150;
 
 const canvas = /** @type {HTMLCanvasElement} */ (element("canvas"));
-const mapPicker = /** @type {HTMLSelectElement} */ (element("map"));
-const layerPicker = /** @type {HTMLSelectElement} */ (element("layer"));
-const routesSwitch = /** @type {HTMLInputElement} */ (element("routes"));
-const reportedSwitch = /** @type {HTMLInputElement} */ (element("reported"));
-
-let mapName = new URLSearchParams(location.hash.slice(1)).get("map") || "default";
-/** @type {MapInfo | undefined} */
-let info;
-/** @type {import("./drawing.js").Picture | null} */
-let picture = null;
-/** @type {import("./drawing.js").Route[]} */
-let routes = [];
-/** @type {{time: number, scans: number}[]} */
-let counts = [];
-/** @type {[number, number] | null} */
-let pointer = null;
-/** @type {import("./panels.js").Palettes | null} */
-let palettes = null;
-/** What is on screen, so that nothing is fetched twice. */
-let shown = { picture: "", routes: "" };
+/** @type {number[] | null} The place whose values stay on screen. */
+let pinned = null;
+/** @type {number[] | null} */
+let hovered = null;
+/** Whether neither the link nor the user has named a map. */
+let isMapUnnamed = false;
 let frameRequested = false;
+let panelsAreOld = true;
 
-/**
- * @param {string} page
- * @param {Record<string, string | number>} parameters
- */
-async function get(page, parameters = {}) {
-  const query = new URLSearchParams({ ...parameters, map: mapName });
-  const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), 15000);
-  // Without a name and password that the page's own address may hold, which fetch() refuses.
-  const url = new URL(`viewer/${page}?${query}`, location.origin + location.pathname);
-  const response = await fetch(url.href, { signal: abort.signal }).finally(() => clearTimeout(timer));
-  if (!response.ok) throw new RangeError(await response.text());
-  return response;
+const camera = new Camera(canvas, changeView);
+const map = new LiveMap({
+  wantedPicture,
+  wantedPlace: () => pinned || hovered,
+  onChange() {
+    panelsAreOld = true;
+    redraw();
+  },
+  onReplaced() {
+    leaveMap();
+    tell(`Map “${map.name}” has been deleted or replaced. This is the new one.`, { stays: true });
+  },
+});
+const editor = new Editor(map, camera);
+const robots = new Robots(map, camera);
+const marks = new Marks(editor);
+const upkeep = new Upkeep(editor);
+
+const shows = () => ({ layer: input("layer").value, routes: input("routes").checked, reported: input("reported").checked });
+
+/** @param {number[]} bounds */
+function wantedPicture(bounds) {
+  followMap();
+  const [x0, y0, x1, y1] = camera.view(MARGIN_PIXELS).map((edge, i) => (i < 2 ? Math.max : Math.min)(edge, bounds[i]));
+  const size = Math.ceil(Math.max(x1 - x0, y1 - y0) * camera.pixelsPerMetre * 1.5);
+  return x0 < x1 && y0 < y1 ? { x0, y0, x1, y1, size, layer: shows().layer } : null;
 }
 
-/** @param {unknown} error */
-function showTrouble(error) {
-  element("notice").textContent = error instanceof RangeError ? error.message : "The server does not answer. Trying again…";
-  canvas.classList.add("stale");
+/** Keeps all that is shown in view, unless the user has moved the camera. */
+function followMap() {
+  if (!camera.following || !map.state) return;
+  const { bounds } = map.state;
+  const { routes, reported } = shows();
+  const places = [
+    bounds ? [bounds.slice(0, 2), bounds.slice(2)] : [],
+    ...robots.routes().flatMap((route) => [routes ? route.stops : [], (reported && route.reported) || []]),
+    ...marks.visible().map(({ polygon }) => polygon),
+  ].flat();
+  if (places.length === 0) return;
+  const [x0, y0, x1, y1] = boxAround(places);
+  camera.fit([x0 - 0.1, y0 - 0.1, x1 + 0.1, y1 + 0.1]);
 }
 
-/**
- * Runs one at a time; any number of calls meanwhile lead to one more run.
- * @param {() => Promise<void>} task
- */
-function coalesced(task) {
-  let running = false;
-  let wanted = false;
-  return async () => {
-    wanted = true;
-    if (running) return;
-    for (running = true; wanted;) {
-      wanted = false;
-      await task().catch(showTrouble);
-    }
-    running = false;
-  };
+function showPanels() {
+  // A token for one map has no "default".
+  if (isMapUnnamed && map.mapNames.length > 0 && !map.mapNames.includes(map.name)) chooseMap(map.mapNames[0]);
+  showStatus(map);
+  if (map.palettes) showLegend(map.palettes, shows().layer);
+  showReading(pinned || hovered ? map.reading.value : null);
+  element("unpin").hidden = !pinned;
+  for (const panel of [robots, marks, upkeep]) panel.show();
+}
+
+function drawScene() {
+  followMap();
+  const pen = beginScene(camera, map.picture.value);
+  const tags = new Tags(pen);
+  marks.draw(pen);
+  robots.draw(pen, tags, shows());
+  marks.tag(tags);
+  if (editor.tool) editor.tool.draw(pen);
+  if (pinned && map.state) drawCross(pen, camera.toScreen(pinned[0], pinned[1]));
+  if (canvas.matches(":focus-visible")) drawCross(pen, camera.toScreen(camera.x, camera.y));
+  showScale(camera.pixelsPerMetre);
 }
 
 function redraw() {
@@ -78,111 +98,94 @@ function redraw() {
   frameRequested = true;
   requestAnimationFrame(() => {
     frameRequested = false;
-    drawScene(camera, picture, routes, { placed: routesSwitch.checked, reported: reportedSwitch.checked });
-    element("reported-label").hidden = !routes.some(({ reported }) => reported);
-    showScale(camera.pixelsPerMetre);
+    if (panelsAreOld) showPanels();
+    panelsAreOld = false;
+    drawScene();
   });
 }
 
-const fetchPicture = coalesced(async () => {
-  if (!info || !info.bounds) return;
-  const { bounds, name, version } = info;
-  const [x0, y0, x1, y1] = camera.view(MARGIN_PIXELS).map((edge, i) => (i < 2 ? Math.max : Math.min)(edge, bounds[i]));
-  const size = Math.ceil(Math.max(x1 - x0, y1 - y0) * camera.pixelsPerMetre * 1.5);
-  const parameters = { x0, y0, x1, y1, size, layer: layerPicker.value };
-  const wanted = JSON.stringify([name, version, parameters]);
-  if (x0 >= x1 || y0 >= y1 || wanted === shown.picture) return;
-  const response = await get("image", parameters);
-  const bitmap = await createImageBitmap(await response.blob());
-  if (name !== mapName) return;
-  if (picture) picture.bitmap.close();
-  picture = { bitmap, box: String(response.headers.get("Warpmap-Placement")).split(",").map(Number) };
-  shown.picture = wanted;
+function changeView() {
+  writeLink({ map: map.name, ...shows(), place: camera.following ? null : [camera.x, camera.y, camera.pixelsPerMetre] });
+  map.picture.update();
   redraw();
-});
-
-const fetchRoutes = coalesced(async () => {
-  if (!info) return;
-  const { name, version } = info;
-  if (shown.routes === `${name} ${version}`) return;
-  const fetched = await (await get("trajectories")).json();
-  if (name !== mapName) return;
-  routes = fetched;
-  shown.routes = `${name} ${version}`;
-  showSources(routes);
-  redraw();
-});
-
-const fetchProbe = coalesced(async () => {
-  if (!pointer || !info) return;
-  const [x, y] = camera.toMap(...pointer);
-  const value = await (await get("point", { x, y })).json();
-  if (pointer) showProbe([x, y], value);
-});
-
-/** @param {MapInfo} map */
-function showStatus(map) {
-  const time = performance.now();
-  counts = [...counts.filter((count) => count.time > time - RATE_MILLISECONDS), { time, scans: map.scans }];
-  const rate = Math.max(map.scans - counts[0].scans, 0) / Math.max(time - counts[0].time, 1) * 1000;
-  element("status").textContent = `${map.method} at ${map.resolution} m · ${map.scans} scans · ${rate.toFixed(0)} scans/s · version ${map.version}`;
 }
 
-/** @param {MapInfo | undefined} map */
-function describeEmptiness(map) {
-  if (!map) return `There is no map “${mapName}”. Pick another above.`;
-  if (map.bounds) return "";
-  return map.scans === 0 ? "No scans yet. Try: warpmap replay FILE" : "The scans so far are too uncertain or empty to show.";
+/** @param {number[] | null} place */
+function pin(place) {
+  pinned = place;
+  map.reading.update();
+  map.onChange();
 }
 
-const refresh = coalesced(async () => {
-  if (!palettes) palettes = await (await get("palettes")).json();
-  if (palettes) showLegend(palettes, layerPicker.value);
-  /** @type {MapInfo[]} */
-  const maps = await (await get("maps")).json();
-  showMapNames(mapPicker, maps.map(({ name }) => name), mapName);
-  info = maps.find(({ name }) => name === mapName);
-  if (canvas.classList.contains("stale")) shown = { picture: "", routes: "" };
-  canvas.classList.remove("stale");
-  element("notice").textContent = describeEmptiness(info);
-  if (info) showStatus(info);
-  if (!info || !info.bounds) {
-    picture = null;
-    shown.picture = "";
-  } else if (camera.following) {
-    camera.fit(info.bounds);
-  }
-  redraw();
-  await Promise.all([fetchPicture(), fetchRoutes(), fetchProbe()]);
-});
-
-const camera = new Camera(canvas, () => {
-  redraw();
-  fetchPicture();
-});
+/** Drops all that the user had picked or begun on the map that was shown. */
+function leaveMap() {
+  [pinned, hovered, robots.picked, marks.picked] = [null, null, "", 0];
+  editor.use(null);
+  dismiss();
+}
 
 function fit() {
   camera.following = true;
-  refresh();
+  changeView();
 }
 
-mapPicker.onchange = () => {
-  mapName = mapPicker.value;
-  history.replaceState(null, "", `#map=${mapName}`);
-  [info, picture, routes, counts, shown] = [undefined, null, [], [], { picture: "", routes: "" }];
+/** @param {string} name */
+function chooseMap(name) {
+  isMapUnnamed = false;
+  if (name !== map.name) leaveMap();
+  map.choose(name);
+  map.refresh();
   fit();
-};
-layerPicker.onchange = window.onresize = refresh;
-routesSwitch.onchange = reportedSwitch.onchange = redraw;
-element("fit").onclick = fit;
-canvas.addEventListener("pointermove", ({ offsetX, offsetY }) => {
-  pointer = [offsetX, offsetY];
-  fetchProbe();
-});
-canvas.onpointerleave = () => {
-  pointer = null;
-  element("probe").textContent = "";
-};
+}
 
-refresh();
-setInterval(() => document.hidden || refresh(), POLL_MILLISECONDS);
+function followLink() {
+  const view = readLink();
+  input("layer").value = view.layer;
+  input("routes").checked = view.routes;
+  input("reported").checked = view.reported;
+  chooseMap(view.map || "default");
+  isMapUnnamed = !view.map;
+  if (view.place) camera.goTo(view.place[0], view.place[1], view.place[2]);
+}
+
+listen(camera, {
+  choose(place) {
+    if (editor.tool) return editor.tool.choose(place);
+    pin(place);
+    robots.pickAt(place);
+    marks.pickAt(place);
+  },
+  hover(place) {
+    hovered = place;
+    map.reading.update();
+  },
+  step: (place) => editor.tool || pin(place),
+  grab: (place) => editor.tool && editor.tool.grab(place),
+  key: (event) => Boolean(editor.tool && editor.tool.key(event)),
+});
+document.onkeydown = ({ key }) => {
+  if (key === "Escape" && editor.tool) editor.use(null);
+  else if (key === "Escape") pin(null);
+};
+input("map").onchange = () => chooseMap(input("map").value);
+for (const id of ["layer", "routes", "reported"]) {
+  input(id).onchange = () => {
+    changeView();
+    map.onChange();
+  };
+}
+element("fit").onclick = fit;
+element("zoom-in").onclick = () => camera.zoom(1.5);
+element("zoom-out").onclick = () => camera.zoom(1 / 1.5);
+element("unpin").onclick = () => pin(null);
+canvas.onfocus = canvas.onblur = redraw;
+window.onhashchange = followLink;
+document.onvisibilitychange = map.refresh;
+new ResizeObserver(() => {
+  map.picture.update();
+  redraw();
+}).observe(canvas);
+
+setUpPanels();
+followLink();
+setInterval(() => document.hidden || map.refresh(), POLL_MILLISECONDS);
