@@ -66,6 +66,7 @@ void RunPatrol(Workload& workload);
 void RunAge(Workload& workload);
 void RunSources(Workload& workload);
 void RunLocate(Workload& workload);
+void RunMarks(Workload& workload);
 /// Only where the bridge and Fast DDS have been found.
 void RunBridge(Workload& workload);
 

@@ -67,6 +67,7 @@ int Main(int argc, char** argv) {
   if (wanted("age")) RunAge(workload);
   if (wanted("sources")) RunSources(workload);
   if (wanted("locate")) RunLocate(workload);
+  if (wanted("marks")) RunMarks(workload);
 #ifdef WARPMAP_BENCH_BRIDGE
   if (wanted("bridge")) RunBridge(workload);
 #else
