@@ -29,5 +29,6 @@ for source in $(files '*.cc'); do
 done
 printf '%s\0' "${units[@]}" | xargs -0 -n 1 -P "$(nproc)" clang-tidy -p build --quiet \
   --header-filter="^$PWD/(client|common|experiments|server|tests)/" \
-  --extra-arg=-Wthread-safety --extra-arg=-Wno-unknown-warning-option 2> >(grep -v 'warnings\? generated' >&2)
+  --extra-arg=-Wreserved-identifier --extra-arg=-Wthread-safety \
+  --extra-arg=-Wno-unknown-warning-option 2> >(grep -v 'warnings\? generated' >&2)
 echo "lint: clean"

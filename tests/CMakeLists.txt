@@ -16,6 +16,7 @@ target_compile_definitions(warpmap_test_support PUBLIC
   WARPMAP_PYTHON="${WARPMAP_PYTHON}"
   WARPMAP_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
+# There are few of these, since each one costs half a minute of building and linting for its headers.
 function(warpmap_test name)
   cmake_parse_arguments(ARG "" "" "SOURCES;LINKS" ${ARGN})
   warpmap_program(${name}_test SOURCES ${ARG_SOURCES}
@@ -30,16 +31,15 @@ function(warpmap_test name)
 endfunction()
 
 warpmap_test(common
-  SOURCES common/pose_test.cc common/sensors_test.cc common/shared_map_test.cc
-          common/validation_test.cc server/service/settings_test.cc
+  SOURCES common/polygon_test.cc common/pose_test.cc common/sensors_test.cc
+          common/shared_map_test.cc common/validation_test.cc server/service/settings_test.cc
           server/store/state_digest_test.cc
   LINKS warpmap_service)
 
-warpmap_test(gp
-  SOURCES server/gp/chain_regression_test.cc server/gp/kernel_test.cc server/gp/training_test.cc)
-
 warpmap_test(map
-  SOURCES server/grid/query_test.cc server/mapping/map_test.cc server/mapping/paper/paper_test.cc
+  SOURCES server/gp/chain_regression_test.cc server/gp/kernel_test.cc server/gp/training_test.cc
+          server/grid/marks_test.cc server/grid/query_test.cc server/mapping/map_test.cc
+          server/mapping/paper/paper_test.cc
           server/mapping/paper/sampling_test.cc server/mapping/robust/changing_world_test.cc
           server/mapping/robust/cloud_test.cc
           server/mapping/robust/obstacle_test.cc server/mapping/robust/tile_cover_test.cc
@@ -47,32 +47,29 @@ warpmap_test(map
   LINKS warpmap_plan warpmap_store)
 
 warpmap_test(align
-  SOURCES server/align/aligner_test.cc server/align/hard_scenes_test.cc
+  SOURCES client/localise/tracker_test.cc
+          server/align/aligner_test.cc server/align/hard_scenes_test.cc
           server/align/joining_test.cc server/align/large_sites_test.cc
           server/align/pose_solver_test.cc
           server/locate/locate_test.cc server/match/grid_search_test.cc
           server/match/matching_test.cc
-  LINKS warpmap_align warpmap_locate)
-
-warpmap_test(localise SOURCES client/localise/tracker_test.cc LINKS warpmap_localise)
+  LINKS warpmap_align warpmap_localise warpmap_locate)
 
 warpmap_test(client
   SOURCES client/formats/carmen_test.cc client/formats/json_lines_test.cc
           client/formats/points_csv_test.cc client/formats/pose_graph_test.cc
           client/formats/trajectory_file_test.cc client/ros/lift_watch_test.cc
-          client/sim/simulation_test.cc)
-
-warpmap_test(files
-  SOURCES client/formats/bags/bag_test.cc client/formats/bags/field_test.cc
+          client/sim/simulation_test.cc
+          client/formats/bags/bag_test.cc client/formats/bags/field_test.cc
           client/formats/bags/sensor_test.cc client/formats/export_test.cc
   LINKS nlohmann_json::nlohmann_json)
 
 warpmap_test(end_to_end
-  SOURCES end_to_end/command_test.cc end_to_end/ingest_test.cc end_to_end/protocol_test.cc
-          server/rpc/stopping_test.cc
+  SOURCES end_to_end/command_test.cc end_to_end/fleet_test.cc end_to_end/ingest_test.cc
+          end_to_end/planner_test.cc end_to_end/protocol_test.cc
+          release/format_2_test.cc release/stored_data_test.cc
+          server/rpc/gate_test.cc server/rpc/stopping_test.cc
   LINKS warpmap_rpc warpmap_wire nlohmann_json::nlohmann_json)
-
-warpmap_test(planner SOURCES end_to_end/fleet_test.cc end_to_end/planner_test.cc)
 
 warpmap_test(aligning
   SOURCES end_to_end/align_test.cc end_to_end/doors_test.cc end_to_end/live_align_test.cc
@@ -84,15 +81,18 @@ warpmap_test(drives
           end_to_end/placing_test.cc
   LINKS warpmap_wire nlohmann_json::nlohmann_json)
 
-foreach(suite Http Viewer)
-  add_test(NAME Web.${suite} COMMAND ${WARPMAP_PYTHON} ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/web_test.py
-                                     ${CMAKE_RUNTIME_OUTPUT_DIRECTORY} ${suite})
-  set_tests_properties(Web.${suite} PROPERTIES ENVIRONMENT WARPMAP_DATA=${WARPMAP_DATA_DIR} TIMEOUT 600
-                                               SKIP_REGULAR_EXPRESSION "Skipping the viewer")
+function(warpmap_script_test name script)
+  add_test(NAME ${name} COMMAND ${WARPMAP_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/${script}
+                                ${CMAKE_RUNTIME_OUTPUT_DIRECTORY} ${ARGN})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT WARPMAP_DATA=${WARPMAP_DATA_DIR} TIMEOUT 600
+                                          SKIP_REGULAR_EXPRESSION "Skipping the viewer")
+endfunction()
+warpmap_script_test(Roles.EveryCall roles_test.py)
+warpmap_script_test(Web.Http http_test.py)
+foreach(size Desk Phone)
+  warpmap_script_test(Web.ViewerOnA${size} viewer_test.py ${size})
 endforeach()
 
-warpmap_test(release SOURCES release/format_2_test.cc release/stored_data_test.cc
-             LINKS nlohmann_json::nlohmann_json)
 warpmap_program(release-library-user SOURCES release/library_user.cc LINKS warpmap::client)
 warpmap_program(release-9b08903-library-user SOURCES release/library_user_9b08903.cc LINKS warpmap::client)
 foreach(user release-library-user release-9b08903-library-user)
@@ -125,7 +125,8 @@ warpmap_configure(power_cut)
 
 warpmap_test(trust
   SOURCES end_to_end/access_test.cc end_to_end/crash_test.cc end_to_end/long_work_crash_test.cc
-          end_to_end/many_users_test.cc end_to_end/repair_test.cc end_to_end/storage_test.cc
+          end_to_end/many_users_test.cc end_to_end/repair_test.cc end_to_end/scopes_test.cc
+          end_to_end/storage_test.cc end_to_end/upkeep_crash_test.cc
   LINKS warpmap_service)
 target_compile_definitions(trust_test PRIVATE WARPMAP_POWER_CUT="$<TARGET_FILE:power_cut>")
 add_dependencies(trust_test power_cut)
@@ -133,7 +134,8 @@ add_dependencies(trust_test power_cut)
 warpmap_test(keeping
   SOURCES client/formats/map_import_test.cc end_to_end/damaged_log_test.cc
           end_to_end/full_disk_test.cc end_to_end/import_test.cc
-          end_to_end/long_work_test.cc end_to_end/retention_test.cc
+          end_to_end/long_work_test.cc end_to_end/marks_test.cc end_to_end/replacing_test.cc
+          end_to_end/retention_test.cc
           end_to_end/stalled_reader_test.cc end_to_end/trouble_test.cc
   LINKS warpmap_map_import PkgConfig::turbojpeg PNG::PNG)
 
