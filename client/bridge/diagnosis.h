@@ -11,11 +11,11 @@ struct Health {
   const Localiser* localiser = nullptr;  ///< Null without --publish-tf.
   bool lacks_scans = false;              ///< None that can be used has come for some seconds.
   bool adds_scans = false;
-  uint32_t pooling = 1;
-  bool are_zones_ignored = false;  ///< Of the published grids.
+  uint32_t pooling = 1;  ///< Of the published grids.
+  bool are_zones_ignored = false;
 };
 
-/// All but its name and hardware. docs/bridge.md lists the states and the values.
+/// All but its name and hardware. docs/localising.md lists the states and the values.
 Diagnosis Diagnose(const Health& health);
 
 }  // namespace warpmap::bridge
