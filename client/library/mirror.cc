@@ -113,7 +113,8 @@ class Mirror::Follower {
       missed_.clear();
     } else if (spare_.use_count() == 1) {
       // No reader holds the version before last, so it is brought up to date instead of a copy.
-      std::atomic_thread_fence(std::memory_order_acquire);
+      // Dropping a copy orders this after the last read, as a fence would, and TSan can see it.
+      std::shared_ptr(spare_).reset();
       next = std::move(spare_);
       for (const Grid& tile : missed_) Paste(tile, next->grid);
     } else {
