@@ -88,11 +88,15 @@ class AtAnySize:
         self.assertLess(math.dist(place, expected), delta, place)
 
     def test_another_map_of_the_same_name_and_version_is_shown_with_a_notice(self):
+        def shows_a_wall():
+            width, height = self.script("return [canvas.width, canvas.height]")
+            return self.pixels(f"i === {4 * (height // 2 * width + width // 2)} && r < 60")
+
         self.start()
         self.replay("--scans", "40", "--source", "old")
-        self.look_at(2, 2.5, 100)  # The old map's first room fills the middle.
+        self.look_at(0.05, 2.5, 100)  # The office's west wall.
         self.says("sources", "old")
-        free = self.until(lambda: (count := self.pixels(FREE)) > 20000 and count)
+        self.until(shows_a_wall)
         version = self.info()["version"]
         # So that it never sees the empty map between the two.
         self.devtools("Page.setWebLifecycleState", state="frozen")
@@ -103,7 +107,7 @@ class AtAnySize:
         self.assertEqual(self.info()["version"], version)
         self.says("message", "deleted or replaced")
         self.until(lambda: [row[0] for row in self.rows("sources")] == ["new"])
-        self.until(lambda: self.pixels(ROUTE) == 0 and self.pixels(FREE) < free / 2)
+        self.until(lambda: self.pixels("true") and not shows_a_wall())
         self.press("fit")
         self.until(lambda: self.pixels(ROUTE) and self.pixels(FREE))
         self.shoot("replaced")
