@@ -170,14 +170,15 @@ Page MarksPage(const MapView& view) {
   return JsonPage(marks);
 }
 
-Page RoutesPage(Trajectories trajectories) {
+Page RoutesPage(const Trajectories& trajectories) {
   Json routes = Json::array();
-  for (auto& [source, trajectory] : trajectories) {
-    trajectory.stops.push_back(trajectory.newest);
+  for (const auto& [source, trajectory] : trajectories) {
+    std::vector<Trajectory::Stop> all = trajectory.stops;
+    all.push_back(trajectory.newest);
     Json stops = Json::array();
     Json reported = Json::array();
     bool moved = false;
-    for (const auto& [pose, c, sent, drive, is_unverified] : trajectory.stops) {
+    for (const auto& [pose, c, sent, drive, is_unverified] : all) {
       stops.push_back({pose.x, pose.y, pose.yaw, c[0], c[1], c[4], drive, is_unverified ? 1 : 0});
       reported.push_back({sent.x, sent.y});
       moved |= sent != pose;

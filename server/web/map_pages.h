@@ -19,7 +19,7 @@ Result<Page> ProbePage(const MapView& view, const Request& request);
 Result<Page> ImagePage(const MapView& view, const Request& request);
 
 Page MarksPage(const MapView& view);
-Page RoutesPage(Trajectories trajectories);
+Page RoutesPage(const Trajectories& trajectories);
 
 /// The beginning of a drive as reported: its route and its hits, in the frame of its first pose.
 Result<Page> DrivePage(const HostedMap& map, const Request& request);

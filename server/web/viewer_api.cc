@@ -33,8 +33,8 @@ Result<Page> ViewerApi::Get(const Request& request) {
   if (path == "/viewer/marks") return MarksPage(*map->view());
   if (path == "/viewer/drive") return DrivePage(*map, request);
   if (path != "/viewer/trajectories") return Error{ErrorCode::kNotFound, "there is no such page"};
-  WARPMAP_ASSIGN(Trajectories trajectories, trajectories_.Get(*map));
-  return RoutesPage(std::move(trajectories));
+  WARPMAP_ASSIGN(const Trajectories trajectories, trajectories_.Get(*map));
+  return RoutesPage(trajectories);
 }
 
 Page ViewerApi::ListMaps(const Caller& caller) const {
