@@ -474,6 +474,15 @@ class Phone(AtAnySize, BrowserTest):
     size = (390, 760)
     is_phone = True
 
+    def test_a_tap_just_after_a_flick_is_not_lost(self):
+        self.start()
+        self.look_at(0, 0, 16)
+        self.script("window.taps = 0; fit.onclick = () => ++taps")
+        for _ in range(5):
+            self.drag((-8, -8), (8, 8))
+            self.press("fit")
+        self.until(lambda: self.script("return taps") == 5)
+
     def test_no_panel_covers_the_map_and_every_control_fits_a_finger(self):
         def check_controls():
             self.assertLessEqual(self.script("return document.documentElement.scrollWidth"), 390)

@@ -55,6 +55,8 @@ function listenToPointers(camera, handlers) {
     camera.zoom(Math.hypot(offsetX - left, offsetY - top) / before, left, top);
   };
   canvas.onpointerleave = () => handlers.hover(null);
+  // Or Chromium starts an unseen fling after a quick drag, and spends the next tap on stopping it.
+  canvas.addEventListener("touchmove", (event) => event.preventDefault(), { passive: false });
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();
     const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
