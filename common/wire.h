@@ -18,6 +18,7 @@
 namespace warpmap::wire {
 
 inline constexpr const char* kMapMetadata = "warpmap-map";
+inline constexpr const char* kIdentityMetadata = "warpmap-identity";
 inline constexpr const char* kTokenMetadata = "authorization";
 /// How much a sender puts in one message of a stream: well under gRPC's 4 MiB.
 inline constexpr size_t kChunkBytes = size_t{256} << 10U;

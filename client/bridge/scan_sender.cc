@@ -55,7 +55,8 @@ Status ScanSender::Flush(const ServerState& server) {
   if (!server.client || !is_sending_) return {};
   if (!stream_) {
     WARPMAP_ASSIGN(stream_, server.client->OpenScanStream(
-                                {.on_ack = [this](const ScanAck& ack) { Acknowledge(ack); }}));
+                                {.on_ack = [this](const ScanAck& ack) { Acknowledge(ack); },
+                                 .map_identity = server.info->identity}));
   }
   Status status;
   for (; status && !unnamed_.empty(); unnamed_.pop_front())

@@ -131,6 +131,8 @@ class ScanStream::Engine {
     const uint64_t settled_before = settled_;
     lock.Unlock();
 
+    if (options_.map_identity != 0)
+      context.AddMetadata(wire::kIdentityMetadata, std::to_string(options_.map_identity));
     const std::unique_ptr<Stream> stream = connection_->scans().StreamScans(&context);
     std::thread writer([&] { WriteAll(*stream); });
     Watchdog watchdog(connection_->heartbeat(), [&context] { context.TryCancel(); });

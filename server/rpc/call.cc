@@ -102,6 +102,12 @@ Status Call::Check(std::optional<std::string_view> source) const {
   return caller_.Check({right_, map_, source});
 }
 
+Status Call::CheckIdentity(const MapView& map) const {
+  const std::string_view meant = Metadata(context_, wire::kIdentityMetadata);
+  if (meant.empty() || meant == std::to_string(map.journal.identity)) return {};
+  return MakeError(ErrorCode::kNotFound, "map {} has been deleted or replaced", Quoted(map.name));
+}
+
 Interruption Call::interruption() const {
   return [this] { return context_.IsCancelled() ? ClientGone() : Check(); };
 }

@@ -61,6 +61,9 @@ class Call {
   /// Whether the token still allows the call, and with `source` to change that one's scans.
   Status Check(std::optional<std::string_view> source = std::nullopt) const;
 
+  /// Fails if the caller has named the identity of another map than this.
+  Status CheckIdentity(const MapView& map) const;
+
   /// Stops work once the caller has gone, or its token is revoked.
   Interruption interruption() const;
 

@@ -107,6 +107,7 @@ Status ScanCall::OnWoken(bool /*ok*/) {
     const MutexLock lock(mutex_);
     WARPMAP_ASSIGN(map_, std::move(*opened_));
   }
+  WARPMAP_TRY(call_->CheckIdentity(*map_->view()));
   beat_due_ = heartbeat_.has_value();
   if (heartbeat_) AwaitTick();
   return Submit();

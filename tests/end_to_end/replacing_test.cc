@@ -67,11 +67,18 @@ TEST_F(Replacing, NoQueryFindsAnythingButTheOneMapOrTheOther) {
   EXPECT_TRUE(std::filesystem::is_empty(server.data() + "/drafts"));
 }
 
-TEST_F(Replacing, ARobotStreamsOnIntoTheNewMap) {
+TEST_F(Replacing, ARobotStreamsOnIntoTheNewMapUnlessItIsBoundToTheOld) {
   ScanStream stream = Must(client.OpenScanStream({.source = "robot"}));
   Must(stream.Send(Look(Room(), {})));
   Must(stream.Flush());
+  ScanStream bound = Must(
+      client.OpenScanStream({.source = "bound", .map_identity = Must(client.Info()).identity}));
+  Must(bound.Send(Look(Room(), {})));
+  Must(bound.Flush());
   Must(client.Replace(backup));
+  Must(bound.Send(Look(Room(), {})));
+  EXPECT_TRUE(Fails(bound.Flush(), ErrorCode::kNotFound, "deleted or replaced"));
+  EXPECT_EQ(bound.Close().size(), 1);
   Must(stream.Send(Look(Room(), {})));
   Must(stream.Flush());
   EXPECT_EQ(Must(client.Info()).scans, 9);

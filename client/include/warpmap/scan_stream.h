@@ -36,6 +36,9 @@ struct ScanStreamOptions {
   bool retry_when_exhausted = true;
   /// How long the destructor waits for outstanding acknowledgements.
   std::chrono::milliseconds linger = std::chrono::seconds(5);
+  /// A MapInfo::identity, for poses that hold only in that map. The stream then ends with kNotFound
+  /// rather than send to another map of the name. 0 sends to any.
+  uint64_t map_identity = 0;
 };
 
 struct SendReceipt {

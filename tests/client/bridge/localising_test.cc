@@ -250,12 +250,9 @@ TEST_F(Ros2Localiser, IsToldOfAFrozenMapIgnoresMarkedWallsAndIsFoundAnewInARepla
   const auto await_place = [&](const std::function<bool(const RosRobot::Judged&)>& is_right) {
     robot.pause = 100ms;
     Await([&] { return robot.Drive(), is_right(robot.Transforms().back()); }, "the new place");
-    // Scans that were sent before the bridge had heard of the new map are held, as they contradict
-    // it.
-    const uint64_t held = Must(client.Info()).held_scans;
     const size_t before = Listed(client, "robot").size();
     Await([&] { return robot.Drive(), Listed(client, "robot").size() > before + 3; }, "scans");
-    EXPECT_EQ(Must(client.Info()).held_scans, held);
+    EXPECT_EQ(Must(client.Info()).held_scans, 0);
   };
   Must(client.Replace(server.files / "moved"));
   await_place([](const RosRobot::Judged& judged) {
