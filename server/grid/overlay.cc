@@ -48,6 +48,10 @@ std::shared_ptr<const Tile> Overlay::Painted(const Tile* under, uint64_t mask) c
   auto tile = under == nullptr
                   ? std::make_shared<Tile>()
                   : std::make_shared<Tile>(Tile{{under->mean, under->variance, under->weight}});
+  if (under != nullptr) {
+    ForEachCell({}, under->WideHits() & ~mask,
+                [&](const Cell&, int bit) { tile->hits.width[bit] = HitMarks::kWide; });
+  }
   ForEachCell({}, mask, [&](const Cell&, int bit) {
     tile->mean[bit] = full_->mean[bit];
     tile->variance[bit] = full_->variance[bit];

@@ -1,47 +1,17 @@
 #pragma once
 
 #include <array>
-#include <compare>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <span>
-#include <utility>
 #include <vector>
 
 #include "common/support/boxed.h"
 #include "common/support/floor.h"
+#include "common/tile_key.h"
 
 namespace warpmap {
-
-inline constexpr int kTileShift = 3;
-inline constexpr int kTileSide = 1 << kTileShift;  ///< Cells along a tile's edge.
-inline constexpr size_t kTileCells = size_t{kTileSide} * kTileSide;
-
-/// A place on a lattice of squares: of tiles, or of the sectors that group them.
-struct TileKey {
-  int32_t x = 0;
-  int32_t y = 0;
-
-  auto operator<=>(const TileKey&) const = default;
-
-  template <typename Hash>
-  friend Hash AbslHashValue(Hash hash, const TileKey& key) {
-    return Hash::combine(std::move(hash), key.x, key.y);
-  }
-};
-
-/// No cell lies this far from the origin, so tile keys never overflow.
-inline constexpr double kFurthestCell = 1.6e10;
-
-inline TileKey TileOf(int64_t column, int64_t row) {
-  return {static_cast<int32_t>(column >> kTileShift), static_cast<int32_t>(row >> kTileShift)};
-}
-
-/// A cell's place in its tile.
-inline size_t CellOf(int64_t column, int64_t row) {
-  return (row & (kTileSide - 1)) * kTileSide + (column & (kTileSide - 1));
-}
 
 /// A value for each cell of a tile, row by row from the lowest y.
 using CellValues = std::array<float, kTileCells>;
@@ -115,6 +85,16 @@ struct Tile : HeightLayer {
   std::span<const HeightLayer> Layers() const {
     if (!layers.empty()) return layers;
     return {static_cast<const HeightLayer*>(this), 1};
+  }
+
+  /// The cells in which a sensor at any height has hit something wider than a post.
+  uint64_t WideHits() const {
+    uint64_t wide = 0;
+    for (const HeightLayer& layer : Layers()) {
+      for (size_t i = 0; i < kTileCells; ++i)
+        wide |= static_cast<uint64_t>(layer.hits.width[i] == HitMarks::kWide) << i;
+    }
+    return wide;
   }
 
   /// Whether the default method drew its walls, and not a picture or one of the paper's methods.

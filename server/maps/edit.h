@@ -2,16 +2,11 @@
 
 #include <set>
 
+#include "common/support/interruption.h"
 #include "server/mapping/map_settings.h"
 #include "server/store/journal.h"
 
 namespace warpmap {
-
-/// Says why work should stop, if it should.
-using Interruption = std::function<Status()>;
-
-/// The Interruption of work that nobody waits for.
-inline Status Uninterrupted() { return {}; }
 
 /// A change to a map's past.
 struct Edit {
