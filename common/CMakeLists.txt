@@ -1,10 +1,14 @@
 warpmap_library(common
-  SOURCES cloud.cc cloud_columns.cc column_reading.cc marks.cc motion.cc polygon.cc pose.cc
+  SOURCES cloud.cc cloud_columns.cc column_reading.cc marks.cc motion.cc
+          plan/distance_keeper.cc plan/distance_transform.cc plan/facing.cc plan/rays.cc
+          plan/segment.cc plan/solids.cc polygon.cc pose.cc
           support/files.cc support/text.cc support/tokens.cc support/utf16.cc sweep.cc validation.cc
   LINKS fmt::fmt)
 target_include_directories(warpmap_common PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+# Nothing reads errno or the floating-point flags, and keeping them stops loops from vectorising.
+target_compile_options(warpmap_common PRIVATE -fno-math-errno -fno-trapping-math)
 
 warpmap_library(wire
   SOURCES wire.cc wire_alignment.cc wire_location.cc wire_marks.cc wire_planning.cc

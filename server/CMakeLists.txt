@@ -65,8 +65,9 @@ foreach(target warpmap_align warpmap_gp warpmap_grid warpmap_locate warpmap_map 
 endforeach()
 
 warpmap_library(plan
-  SOURCES plan/cell_classifier.cc plan/frontiers.cc plan/obstacles.cc plan/paths.cc plan/segment.cc
-  LINKS warpmap_grid nanoflann::nanoflann)
+  SOURCES plan/body.cc plan/cell_classifier.cc plan/collision.cc plan/distances.cc plan/frontiers.cc
+          plan/obstacles.cc plan/paths.cc plan/stroke.cc plan/sweep.cc plan/views.cc
+  LINKS warpmap_grid absl::inlined_vector absl::node_hash_map nanoflann::nanoflann)
 
 warpmap_library(store
   SOURCES store/alignment_state.cc store/backup.cc store/drive_state.cc store/journal.cc

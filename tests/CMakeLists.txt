@@ -43,7 +43,9 @@ warpmap_test(map
           server/mapping/paper/sampling_test.cc server/mapping/robust/changing_world_test.cc
           server/mapping/robust/cloud_test.cc
           server/mapping/robust/obstacle_test.cc server/mapping/robust/tile_cover_test.cc
-          server/mapping/robust/wall_test.cc server/plan/plan_test.cc
+          server/mapping/robust/wall_test.cc server/plan/collision_test.cc
+          server/plan/distance_test.cc server/plan/footprint_test.cc server/plan/plan_test.cc
+          server/plan/views_test.cc
   LINKS warpmap_plan warpmap_store)
 
 warpmap_test(align

@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 
+#include "common/support/interruption.h"
 #include "server/align/graph_grid.h"
 #include "server/align/loop_closer.h"
 #include "server/match/claim.h"
@@ -16,8 +17,6 @@ namespace warpmap::align {
 /// what follows a break. It moves those that it finds to their place, and links them there.
 class DriveJoiner {
  public:
-  using Interruption = std::function<Status()>;
-
   enum class Effort {
     kReview,    ///< A few strays, briefly, if the map has grown much.
     kThorough,  ///< All strays, along their whole length.

@@ -40,8 +40,11 @@ TileKinds CellClassifier::Sort(const Tile& tile) const {
       kinds.unknown |= uint64_t{1} << i;
     } else if (risk[i] > caution_.threshold) {
       kinds.obstacle |= uint64_t{1} << i;
+      // A cell that only caution makes an obstacle is a margin, and keeps its full size.
+      if (tile.mean[i] > 0) kinds.banded |= uint64_t{1} << i;
     }
   }
+  if (kinds.banded != 0) kinds.banded &= tile.WideHits();
   return kinds;
 }
 
@@ -50,11 +53,6 @@ CellValues CellClassifier::Probabilities(TileKey key) const {
   if (const Tile* tile = map_->Find(key))
     Squash(tile->mean, tile->variance, softness_, probabilities);
   return probabilities;
-}
-
-Status CheckLength(std::string_view name, double metres) {
-  if (metres >= 0 && metres <= 1e6) return {};
-  return Invalid("{} is {}, but must be from 0 to 1e6 metres", name, metres);
 }
 
 }  // namespace warpmap::plan

@@ -3,10 +3,12 @@
 #include "common/support/catching.h"
 #include "common/wire_location.h"
 #include "common/wire_marks.h"
+#include "common/wire_planning.h"
 #include "server/grid/point_query.h"
-#include "server/grid/region_query.h"
 #include "server/locate/locate.h"
+#include "server/plan/cell_classifier.h"
 #include "server/rpc/heartbeat.h"
+#include "server/rpc/region_plan.h"
 #include "server/rpc/services.h"
 
 namespace warpmap::rpc {
@@ -50,7 +52,8 @@ class QueryService final : public v1::QueryService::Service {
       const auto timer = call.metrics().TimeQuery(QueryKind::kRegion);
       WARPMAP_ASSIGN(const MarksShown marks, wire::Decode(request->marks()));
       const TileMap& tiles = view->TilesWith(marks);
-      WARPMAP_ASSIGN(const RegionQuery query, PlanRegion(call, *view, marks, *request));
+      WARPMAP_ASSIGN(const RegionQuery query,
+                     PlanRegion(call, *view, tiles, *request, request->pooling()));
       v1::QueryRegionResponse response;
       response.set_version(view->version());
       response.set_identity(view->journal.identity);
@@ -148,7 +151,16 @@ class QueryService final : public v1::QueryService::Service {
     constexpr int kTilesPerResponse = 256;
     WARPMAP_ASSIGN(const MarksShown marks, wire::Decode(request.marks()));
     const TileMap& tiles = after.TilesWith(marks);
-    WARPMAP_ASSIGN(const RegionQuery query, PlanRegion(call, after, marks, request));
+    WARPMAP_ASSIGN(const RegionQuery query,
+                   PlanRegion(call, after, tiles, request, request.pooling()));
+    std::optional<plan::CellClassifier> classifier;
+    if (request.has_sorting()) {
+      if (request.pooling() > 1)
+        return Invalid("pooling is {}, but distances and rays need the map's own cells",
+                       request.pooling());
+      WARPMAP_ASSIGN(classifier, plan::CellClassifier::Create(tiles, after.settings,
+                                                              wire::Decode(request.sorting())));
+    }
     v1::WatchRegionResponse response;
     response.set_version(after.version());
     // These two settings change what a cell says without changing any tile.
@@ -162,11 +174,18 @@ class QueryService final : public v1::QueryService::Service {
     for (const GridFrame& piece : afresh ? query.Pieces(tiles, kTileSide)
                                          : query.ChangedPieces(before->TilesWith(marks), tiles)) {
       wire::Encode(query.Read(tiles, piece), response.add_tiles());
+      if (classifier) {
+        const plan::TileKinds kinds =
+            classifier->Kinds(TileOf(piece.first_column, piece.first_row));
+        for (const uint64_t mask : {kinds.unknown, kinds.obstacle, kinds.banded})
+          response.add_kinds(mask);
+      }
       if (response.tiles_size() < kTilesPerResponse) continue;
       WARPMAP_TRY(Send(stream, response));
       response.clear_frame();
       response.clear_identity();
       response.clear_tiles();
+      response.clear_kinds();
     }
     response.set_complete(true);
     return Send(stream, response);
@@ -182,21 +201,6 @@ class QueryService final : public v1::QueryService::Service {
     wire::Encode(warpmap::QueryPoints(view.TilesWith(MarksShown::kWalls), view.settings, points),
                  response.mutable_values());
     return {};
-  }
-
-  template <typename Request>
-  static Result<RegionQuery> PlanRegion(const Call& call, const MapView& view, MarksShown marks,
-                                        const Request& request) {
-    const std::optional<Region> region =
-        request.has_region() ? wire::Decode(request.region())
-                             : ObservedBounds(view.TilesWith(marks), view.settings.resolution);
-    WARPMAP_ASSIGN(const RegionQuery query,
-                   RegionQuery::Create(view.settings, region, std::max(request.pooling(), 1U)));
-    const GridFrame& frame = query.frame();
-    WARPMAP_TRY(CheckLimit(static_cast<double>(frame.width) * static_cast<double>(frame.height),
-                           "cells in one region", call.limits().max_region_cells,
-                           "limits.max_region_cells; ask for a smaller region"));
-    return query;
   }
 
   Gate& gate_;

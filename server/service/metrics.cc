@@ -77,8 +77,8 @@ struct Metrics::Series {
       rejected.push_back(&rejections.Add({{"reason", reason}}));
     }
     auto& latencies = HistogramFamily("warpmap_query_latency_seconds", "Time to answer a query.");
-    for (const char* kind :
-         {"points", "region", "paths", "obstacles", "frontiers", "locate", "diff"}) {
+    for (const char* kind : {"points", "region", "paths", "obstacles", "frontiers", "locate",
+                             "diff", "distances", "rays", "views"}) {
       queries.push_back(&latencies.Add({{"kind", kind}}, buckets));
     }
   }

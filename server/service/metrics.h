@@ -11,7 +11,18 @@
 
 namespace warpmap {
 
-enum class QueryKind { kPoints, kRegion, kPaths, kObstacles, kFrontiers, kLocate, kDiff };
+enum class QueryKind {
+  kPoints,
+  kRegion,
+  kPaths,
+  kObstacles,
+  kFrontiers,
+  kLocate,
+  kDiff,
+  kDistances,
+  kRays,
+  kViews
+};
 
 /// The server's Prometheus metrics, for any thread. docs/operations.md lists them.
 class Metrics final : public ScanCounter {

@@ -15,7 +15,8 @@ PROTOS = Path(__file__).resolve().parents[2] / "proto/warpmap/v1"
 
 READS = {"QueryPoints", "StreamPoints", "QueryRegion", "WatchRegion", "Locate", "CheckPaths",
          "FindObstacles", "FindFrontiers", "GetNextSeq", "ListScans", "GetMapInfo", "ListMaps",
-         "ListMarks", "DiffMaps", "BackupMap"}
+         "ListMarks", "DiffMaps", "BackupMap", "QueryDistances", "QueryDistanceRegion", "CastRays",
+         "ScoreViews"}
 SENDS = READS | {"StreamScans"}
 OWN_SCANS = SENDS | {"CorrectPoses", "RemoveScans", "PlaceDrive"}
 UPKEEP = OWN_SCANS | {"Align", "UndoAlignment", "RebuildMap", "RetireScans", "AddMark",

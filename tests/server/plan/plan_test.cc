@@ -94,10 +94,11 @@ TEST(Paths, AgreeWithWalkingThemInMillimetres) {
       const auto near = [&] {
         return Point{middle.x + random.Uniform(-1.2, 1.2), middle.y + random.Uniform(-1.2, 1.2)};
       };
-      const std::array paths = {Path{near(), middle, near()}};
+      const Path path = {near(), middle, near()};
       const PathOptions options = {random.Uniform(0.02, 0.4), caution, 0.8};
-      const PathCheck fast = Must(plan::CheckPaths(truth.map.tiles, {}, paths, options))[0];
-      const PathCheck slow = Walk(truth, paths[0], options);
+      const PathCheck fast =
+          Must(plan::CheckPaths(truth.map.tiles, {}, std::array{FacingAlong(path)}, options))[0];
+      const PathCheck slow = Walk(truth, path, options);
       SCOPED_TRACE(trial);
       ASSERT_EQ(fast.safe, slow.safe);
       ++verdicts[fast.safe ? 1 : 0];
@@ -116,8 +117,8 @@ TEST(Paths, NothingSlipsThroughADiagonalWallOneCellThick) {
   TileMap map;
   map.Apply(std::array{TileChange{{0, 0}, std::make_shared<Tile>(tile)}});
   // Right through the corner that two of its cells share, and from a kilometre away.
-  const std::array paths = {Path{{0.1, 0.5}, {0.5, 0.1}}, Path{{-1000, 0.35}, {1000, 0.35}},
-                            Path{{0.65, 0.15}}};
+  const std::array paths = {PosePath{{0.1, 0.5}, {0.5, 0.1}}, PosePath{{-1000, 0.35}, {1000, 0.35}},
+                            PosePath{{0.65, 0.15}}};
   const auto checks = Must(plan::CheckPaths(map, {}, paths, {.caution = {.allow_unknown = true}}));
   EXPECT_FALSE(checks[0].safe);
   EXPECT_NEAR(checks[0].first_unsafe.x, 0.3, 1e-4);
@@ -126,12 +127,12 @@ TEST(Paths, NothingSlipsThroughADiagonalWallOneCellThick) {
 }
 
 TEST(Paths, BadRequestsAreRefused) {
-  const std::array paths = {Path{{0, 0}}};
+  const std::array paths = {PosePath{{0, 0}}};
   EXPECT_TRUE(IsInvalid(plan::CheckPaths({}, {}, paths, {.radius = -1}), "radius is -1"));
   EXPECT_TRUE(IsInvalid(plan::CheckPaths({}, {}, paths, {.caution = {NAN}}), "threshold is nan"));
-  EXPECT_TRUE(IsInvalid(plan::CheckPaths({}, {}, std::array{Path{}}, {}), "no waypoint"));
+  EXPECT_TRUE(IsInvalid(plan::CheckPaths({}, {}, std::array{PosePath{}}, {}), "no waypoint"));
   EXPECT_TRUE(
-      IsInvalid(plan::CheckPaths({}, {}, std::array{Path{{1e300, 0}}}, {}), "beyond any map"));
+      IsInvalid(plan::CheckPaths({}, {}, std::array{PosePath{{1e300, 0}}}, {}), "beyond any map"));
 }
 
 TEST(Obstacles, AgreeWithLookingAtEveryCell) {

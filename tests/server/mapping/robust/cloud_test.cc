@@ -19,7 +19,9 @@ class Rings : public testing::TestWithParam<SpinningLidar> {
   }
 
   bool IsSafe(const Path& path, double radius = 0.25) const {
-    return Must(plan::CheckPaths(map.tiles, map.settings, {&path, 1}, {.radius = radius}))[0].safe;
+    return Must(plan::CheckPaths(map.tiles, map.settings, std::array{FacingAlong(path)},
+                                 {.radius = radius}))[0]
+        .safe;
   }
 
   float Highest(const Region& region) const {

@@ -62,7 +62,9 @@ struct Trial {
   }
 
   bool IsSafe(const Path& path, double radius) const {
-    return Must(plan::CheckPaths(map.tiles, map.settings, {&path, 1}, {.radius = radius}))[0].safe;
+    return Must(plan::CheckPaths(map.tiles, map.settings, std::array{FacingAlong(path)},
+                                 {.radius = radius}))[0]
+        .safe;
   }
 
   float Peak(const Point& place) const {

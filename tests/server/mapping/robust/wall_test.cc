@@ -117,8 +117,9 @@ TEST_P(Walls, APartitionSeenEndOnDoesNotNarrowItsDoorForGood) {
       map.Add(Look(world, {(pass % 2 == 0 ? 0.02 : -0.02) * i, 0, 0.01 * i}, seq++));
   }
   const Path through = {{-1, 0}, {1, 0}};
-  EXPECT_TRUE(
-      Must(plan::CheckPaths(map.tiles, map.settings, {&through, 1}, {.radius = 0.37}))[0].safe);
+  EXPECT_TRUE(Must(plan::CheckPaths(map.tiles, map.settings, std::array{FacingAlong(through)},
+                                    {.radius = 0.37}))[0]
+                  .safe);
   for (const double y : {-0.46, 0.46}) EXPECT_GT(map.At(0.03, y).probability, 0.8);
 }
 
@@ -138,8 +139,8 @@ TEST_P(Walls, NoCornerReachesMoreThanACellPastWhatBlocksARobot) {
       const double start = 1 + 0.8 / std::hypot(corner.x, corner.y);
       const Path path = {Transform(crate, {start * corner.x, start * corner.y}),
                          {crate.x, crate.y}};
-      const PathCheck check =
-          Must(plan::CheckPaths(map.tiles, map.settings, {&path, 1}, {.radius = 0.3}))[0];
+      const PathCheck check = Must(plan::CheckPaths(
+          map.tiles, map.settings, std::array{FacingAlong(path)}, {.radius = 0.3}))[0];
       ASSERT_FALSE(check.safe);
       deepest = std::max(deepest, check.first_unsafe_distance - 0.5);
     }

@@ -1,4 +1,4 @@
-#include "server/plan/segment.h"
+#include "common/plan/segment.h"
 
 #include <algorithm>
 #include <array>
@@ -71,6 +71,11 @@ double Segment::DistanceTo(const Region& box) const {
     least = std::min(least, SquaredGap(corner, At(std::clamp(Foot(*this, corner), 0.0, 1.0))));
   }
   return std::sqrt(least);
+}
+
+std::optional<double> Segment::Entry(const Region& box) const {
+  const double share = EnterBox(*this, box);
+  return share <= 1 ? std::optional(share) : std::nullopt;
 }
 
 std::optional<double> Segment::Contact(const Region& box, double radius) const {

@@ -18,6 +18,9 @@ struct Segment {
   /// The least distance to the box; 0 if they meet.
   double DistanceTo(const Region& box) const;
 
+  /// The share of the move at which it enters the box, if it does.
+  std::optional<double> Entry(const Region& box) const;
+
   /// The share of the move at which a disc of this radius first meets the box, if it does.
   std::optional<double> Contact(const Region& box, double radius) const;
 };
