@@ -12,7 +12,7 @@ bool Inside(int64_t first, size_t size, int64_t outer_first, size_t outer_size) 
 
 }  // namespace
 
-Result<Grid> UnseenGrid(const GridFrame& frame, size_t max_cells) {
+Status CheckCellCount(const GridFrame& frame, size_t max_cells) {
   if (frame.height > 0 && frame.width > max_cells / frame.height) {
     return MakeError(
         ErrorCode::kResourceExhausted,
@@ -20,16 +20,26 @@ Result<Grid> UnseenGrid(const GridFrame& frame, size_t max_cells) {
         "a smaller region, or a coarser one",
         frame.width, frame.height, max_cells);
   }
+  return {};
+}
+
+Status CheckInside(const GridFrame& tile, const GridFrame& frame) {
+  if (tile.width > 0 && tile.height > 0 &&
+      Inside(tile.first_column, tile.width, frame.first_column, frame.width) &&
+      Inside(tile.first_row, tile.height, frame.first_row, frame.height)) {
+    return {};
+  }
+  return Error{ErrorCode::kInternal, "the server sent a tile outside the region"};
+}
+
+Result<Grid> UnseenGrid(const GridFrame& frame, size_t max_cells) {
+  WARPMAP_TRY(CheckCellCount(frame, max_cells));
   return Grid{frame, std::vector<Occupancy>(frame.width * frame.height)};
 }
 
 Result<Grid> DecodeTile(const v1::RegionTile& message, const GridFrame& frame) {
   WARPMAP_ASSIGN(Grid tile, wire::Decode(message));
-  if (tile.cells.empty() ||
-      !Inside(tile.frame.first_column, tile.frame.width, frame.first_column, frame.width) ||
-      !Inside(tile.frame.first_row, tile.frame.height, frame.first_row, frame.height)) {
-    return Error{ErrorCode::kInternal, "the server sent a tile outside the region"};
-  }
+  WARPMAP_TRY(CheckInside(tile.frame, frame));
   return tile;
 }
 

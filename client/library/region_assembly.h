@@ -16,6 +16,11 @@ Request EncodeRegionRequest(const Connection& connection, const RegionRequest& w
   return request;
 }
 
+Status CheckCellCount(const GridFrame& frame, size_t max_cells);
+
+/// Refuses a tile that is empty, or reaches beyond the frame.
+Status CheckInside(const GridFrame& tile, const GridFrame& frame);
+
 /// A grid of the prior, unless it would have more than `max_cells`.
 Result<Grid> UnseenGrid(const GridFrame& frame, size_t max_cells);
 

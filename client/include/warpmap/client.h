@@ -1,6 +1,7 @@
 #pragma once
 
 #include <warpmap/alignment.h>
+#include <warpmap/distance.h>
 #include <warpmap/edit.h>
 #include <warpmap/location.h>
 #include <warpmap/map_diff.h>
@@ -20,6 +21,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <stop_token>
 #include <string>
 #include <vector>
 
@@ -71,6 +73,23 @@ struct ObstaclesAnswer {
 struct FrontiersAnswer {
   uint64_t version = 0;
   std::vector<Frontier> frontiers{};  ///< The longest first.
+};
+
+struct DistancesAnswer {
+  uint64_t version = 0;
+  std::vector<SignedDistance> distances{};  ///< In the order of the points.
+};
+
+struct DistanceRegionAnswer {
+  uint64_t version = 0;
+  DistanceGrid grid{};
+};
+
+struct ViewsAnswer {
+  uint64_t version = 0;
+  /// In the order of the poses: the expected fall in the map's variance, summed over its area.
+  /// Mapping one unseen square metre gains about 1.
+  std::vector<double> gains{};
 };
 
 struct MarkReceipt {
@@ -140,7 +159,8 @@ class Client {
   /// Either overrules a hold.
   Result<EditSummary> PlaceDrive(const std::string& source, const std::optional<Pose>& start) const;
 
-  // For planners. Each answer comes from one version of the map, whatever its size.
+  // For planners. Each answer comes from one version of the map, whatever its size. A request
+  // to `stop`, from any thread, ends a call with kCancelled, and the server drops its work.
 
   Result<Occupancy> QueryPoint(const Point& point) const;
 
@@ -155,8 +175,33 @@ class Client {
   /// A live local copy of a region, which must be given. Returns once it holds the present version.
   Result<Mirror> MirrorRegion(const RegionRequest& request, MirrorOptions options = {}) const;
 
-  /// Sweeps a round robot along each path, through every cell that it touches.
-  Result<PathsAnswer> CheckPaths(std::span<const Path> paths, const PathOptions& options) const;
+  /// Sweeps a disc or a footprint along each path, through every cell that it touches. A footprint
+  /// faces along the path, as FacingAlong() has it.
+  Result<PathsAnswer> CheckPaths(std::span<const Path> paths, const PathOptions& options,
+                                 const std::stop_token& stop = {}) const;
+
+  /// The same for a robot that faces where each pose says.
+  Result<PathsAnswer> CheckPosePaths(std::span<const PosePath> paths, const PathOptions& options,
+                                     const std::stop_token& stop = {}) const;
+
+  /// The signed distance from each point to the nearest face of what blocks, and its gradient.
+  Result<DistancesAnswer> QueryDistances(std::span<const Point> points,
+                                         const DistanceOptions& options = {},
+                                         const std::stop_token& stop = {}) const;
+
+  /// The same at every cell that the region touches. Without one, at all that was observed.
+  Result<DistanceRegionAnswer> QueryDistanceRegion(const std::optional<Region>& region,
+                                                   const DistanceOptions& options = {},
+                                                   const std::stop_token& stop = {}) const;
+
+  /// The ranges that a laser would measure from each of its poses.
+  Result<RaysAnswer> CastRays(std::span<const Pose> poses, const Beams& beams,
+                              const RayOptions& options = {},
+                              const std::stop_token& stop = {}) const;
+
+  /// How much one scan from each of a laser's poses would lower the map's uncertainty.
+  Result<ViewsAnswer> ScoreViews(std::span<const Pose> poses, const Beams& beams,
+                                 const std::stop_token& stop = {}) const;
 
   Result<ObstaclesAnswer> FindObstacles(std::span<const Point> points,
                                         const ObstacleOptions& options = {}) const;

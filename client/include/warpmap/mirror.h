@@ -1,7 +1,9 @@
 #pragma once
 
+#include <warpmap/distance.h>
 #include <warpmap/mark.h>
 #include <warpmap/occupancy.h>
+#include <warpmap/planning.h>
 #include <warpmap/result.h>
 
 #include <chrono>
@@ -9,6 +11,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <stop_token>
 
 namespace warpmap {
 
@@ -25,7 +28,8 @@ struct RegionRequest {
 struct RegionAnswer {
   uint64_t version = 0;
   Grid grid{};
-  uint64_t identity = 0;  ///< MapInfo::identity. Compare versions only while it stays.
+  uint64_t identity = 0;     ///< MapInfo::identity. Compare versions only while it stays.
+  DistanceGrid distances{};  ///< Empty, except from a mirror with MirrorOptions::planning.
 };
 
 struct MirrorOptions {
@@ -34,6 +38,10 @@ struct MirrorOptions {
   /// Gets each new version and the tiles that changed, on the mirror's own thread. It must not
   /// throw, or wait for this mirror.
   std::function<void(const RegionAnswer&, std::span<const Grid> changed)> on_update{};
+  /// Keeps RegionAnswer::distances up to date too, and allows Mirror::CastRays(). The mirror then
+  /// shows keep-out zones, unless it was asked for no marks. It cannot know what lies beyond its
+  /// edge, so that always blocks: mirror a margin around where you plan.
+  std::optional<DistanceOptions> planning{};
 };
 
 /// A local copy of a region that the server keeps up to date, so that a planner's inner loop makes
@@ -52,6 +60,11 @@ class Mirror {
   /// under that name counts its versions anew.
   Result<std::shared_ptr<const RegionAnswer>> Await(uint64_t version,
                                                     std::chrono::milliseconds timeout) const;
+
+  /// As Client::CastRays() on the latest version, with the caution of MirrorOptions::planning. It
+  /// takes up to 10 million rays.
+  Result<RaysAnswer> CastRays(std::span<const Pose> poses, const Beams& beams,
+                              const std::stop_token& stop = {}) const;
 
   /// Why Latest() may be out of date at present. A server that falls silent shows here after twice
   /// ClientOptions::keepalive, also through a proxy.
