@@ -61,8 +61,8 @@ warpmap_library(commands
   LINKS warpmap_client warpmap_map_import warpmap_settings warpmap_sim nlohmann_json::nlohmann_json)
 
 warpmap_program(warpmap
-  SOURCES cli/command_line.cc cli/main.cc cli/map_flags.cc cli/query_flags.cc cli/scan_flags.cc
-          cli/sensor_flags.cc
+  SOURCES cli/command_line.cc cli/main.cc cli/map_flags.cc cli/planning_flags.cc
+          cli/query_flags.cc cli/scan_flags.cc cli/sensor_flags.cc
   # The archives must come after all that uses them, and before the shared libraries.
   LINKS warpmap_commands warpmap_client warpmap_wire warpmap_proto ${WARPMAP_STATIC_GRPC}
         CLI11::CLI11 gRPC::gpr)
@@ -71,7 +71,8 @@ target_compile_options(warpmap PRIVATE -O1)
 
 add_subdirectory(bridge)
 
-foreach(example live_planner planner robot)
+foreach(example explorer forklift live_planner planner robot)
   string(REPLACE _ - name example-${example})
   warpmap_program(${name} SOURCES examples/${example}.cc LINKS warpmap::client)
 endforeach()
+target_link_libraries(example-explorer PRIVATE warpmap_sim)

@@ -24,7 +24,7 @@ ALLOWED = {
     "client/cli": "common client/calibrate client/library client/formats client/ros client/sim api",
     "client/bridge": "common client/library client/localise client/formats client/ros client/cli "
                      "dds",
-    "client/examples": "common client/library",
+    "client/examples": "common client/library client/sim",
     "server/gp": "common eigen",
     "server/grid": "common",
     "server/mapping": f"{ENGINE} server/mapping/robust server/mapping/paper",

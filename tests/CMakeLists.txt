@@ -24,8 +24,8 @@ function(warpmap_test name)
   # Tests spend their time in the product, so optimising them only slows the build.
   target_compile_options(${name}_test PRIVATE -Og)
   set_target_properties(${name}_test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
-  add_dependencies(${name}_test warpmap warpmap-learn warpmap-server example-live-planner
-                   example-planner example-robot)
+  add_dependencies(${name}_test warpmap warpmap-learn warpmap-server example-explorer
+                   example-forklift example-live-planner example-planner example-robot)
   gtest_discover_tests(${name}_test DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
                        PROPERTIES TIMEOUT 600)
 endfunction()
@@ -68,7 +68,7 @@ warpmap_test(client
 
 warpmap_test(end_to_end
   SOURCES end_to_end/command_test.cc end_to_end/fleet_test.cc end_to_end/ingest_test.cc
-          end_to_end/planner_test.cc end_to_end/protocol_test.cc
+          end_to_end/planner_test.cc end_to_end/planning_test.cc end_to_end/protocol_test.cc
           release/format_2_test.cc release/stored_data_test.cc
           server/rpc/gate_test.cc server/rpc/stopping_test.cc
   LINKS warpmap_rpc warpmap_wire nlohmann_json::nlohmann_json)

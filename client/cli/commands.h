@@ -83,6 +83,25 @@ Status FindObstacles(const Client& client, const ObstacleFlags& flags);
 
 Status FindFrontiers(const Client& client, const FrontierOptions& options);
 
+struct DistanceFlags {
+  PointFlags points;
+  std::optional<Region> region;
+  DistanceOptions options;
+};
+Status QueryDistances(const Client& client, const DistanceFlags& flags);
+
+/// A laser, and the poses to try it at.
+struct ViewFlags {
+  std::vector<Pose> given;
+  std::string file;
+  uint32_t beams = 360;
+  double field_of_view = 360;  ///< Degrees.
+  double range = 10;
+  RayOptions rays;
+};
+Status CastRays(const Client& client, const ViewFlags& flags);
+Status ScoreViews(const Client& client, const ViewFlags& flags);
+
 struct ExportFlags {
   std::string file;
   RegionRequest region;

@@ -1,43 +1,13 @@
-#include "client/cli/command_line.h"
-#include "client/cli/commands.h"
+#include "client/cli/query_flags.h"
 
 namespace warpmap::cli {
 namespace {
-
-CLI::Option* AddRegionFlag(CLI::App& command, std::optional<Region>& region,
-                           const std::string& help) {
-  return AddNumbers(
-      command, "--region", "X0,Y0,X1,Y1",
-      [&region](const std::vector<double>& edges) {
-        region = {{edges[0], edges[1]}, {edges[2], edges[3]}};
-      },
-      help);
-}
 
 CLI::Option* AddPoolingFlag(CLI::App& command, RegionRequest& request) {
   return command
       .add_option("--pooling", request.pooling,
                   "Use cells this many times as wide; obstacles never vanish")
       ->check(InRange(1, 1024));
-}
-
-void AddCautionFlags(CLI::App& command, Caution& caution) {
-  command.add_option("--threshold", caution.threshold,
-                     "Cells above this probability are obstacles [0.5]");
-  command.add_option("--deviations", caution.deviations,
-                     "First raise each mean by this many standard deviations [0]");
-}
-
-/// Returns the group of flags, of which exactly one must be given.
-CLI::App& AddPointFlags(CLI::App& command, PointFlags& flags) {
-  CLI::App& where = *command.add_option_group("Where")->require_option(1);
-  where.add_option("--points", flags.file, "CSV with columns x and y; - is standard input")
-      ->type_name("FILE");
-  const auto take = [&flags](const std::vector<double>& numbers) {
-    flags.given = Pairs("--point", numbers);
-  };
-  AddNumbers(where, "--point", "X,Y", take, "One point; may be repeated")->take_all();
-  return where;
 }
 
 void AddQuery(CommandLine& line) {
@@ -84,53 +54,33 @@ void AddWatch(CommandLine& line) {
       ->check(InRange(1, 1e12));
 }
 
-void AddCheck(CommandLine& line) {
-  auto& flags = line.NewFlags<PathFlags>();
-  CLI::App& command = line.AddRemote("check", "Check paths for a round robot, and print CSV",
-                                     "--radius 0.3 --path 1.5,6,28,6",
-                                     [&](const Client& c) { return CheckPaths(c, flags); });
-  command.add_option("FILE", flags.files, "CSV of waypoints, one file for each path");
-  const auto take = [&flags](const std::vector<std::string>& paths) {
-    for (const std::string& path : paths) flags.given.push_back(ParsePoints("--path", path));
-  };
-  command
-      .add_option_function<std::vector<std::string>>(
-          "--path", take, "Waypoints; may be repeated, and comes before the files")
-      ->allow_extra_args(false)
-      ->option_text("X,Y,X,Y...");
-  command.add_option("--radius", flags.options.radius, "The robot's, in metres [0]");
-  command.add_option("--max-clearance", flags.options.max_clearance,
-                     "Metres to look beyond it [2]");
-  AddCautionFlags(command, flags.options.caution);
-  command.add_flag("--allow-unknown", flags.options.caution.allow_unknown,
-                   "Unknown space does not block");
-}
-
-void AddSearches(CommandLine& line) {
-  auto& flags = line.NewFlags<ObstacleFlags>();
-  CLI::App& nearest =
-      line.AddRemote("nearest", "Print the nearest obstacle to each point, as CSV", "--point 1.5,6",
-                     [&](const Client& c) { return FindObstacles(c, flags); });
-  AddPointFlags(nearest, flags.points);
-  nearest.add_option("--max-distance", flags.options.max_distance, "Metres to look [10]");
-  AddCautionFlags(nearest, flags.options.caution);
-
-  auto& options = line.NewFlags<FrontierOptions>();
-  CLI::App& frontiers =
-      line.AddRemote("frontiers", "Print where free space meets unknown space, as CSV",
-                     "--min-length 1", [&](const Client& c) { return FindFrontiers(c, options); });
-  AddRegionFlag(frontiers, options.region, "Only in this box");
-  frontiers.add_option("--min-length", options.min_length, "In metres [0.5]");
-  AddCautionFlags(frontiers, options.caution);
-}
-
 }  // namespace
+
+CLI::Option* AddRegionFlag(CLI::App& command, std::optional<Region>& region,
+                           const std::string& help) {
+  return AddNumbers(
+      command, "--region", "X0,Y0,X1,Y1",
+      [&region](const std::vector<double>& edges) {
+        region = {{edges[0], edges[1]}, {edges[2], edges[3]}};
+      },
+      help);
+}
+
+CLI::App& AddPointFlags(CLI::App& command, PointFlags& flags) {
+  CLI::App& where = *command.add_option_group("Where")->require_option(1);
+  where.add_option("--points", flags.file, "CSV with columns x and y; - is standard input")
+      ->type_name("FILE");
+  const auto take = [&flags](const std::vector<double>& numbers) {
+    flags.given = Pairs("--point", numbers);
+  };
+  AddNumbers(where, "--point", "X,Y", take, "One point; may be repeated")->take_all();
+  return where;
+}
 
 void AddQueryCommands(CommandLine& line) {
   AddQuery(line);
   AddWatch(line);
-  AddCheck(line);
-  AddSearches(line);
+  AddPlanningCommands(line);
   AddExport(line);
 }
 

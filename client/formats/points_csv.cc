@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "client/formats/lines.h"
 #include "client/formats/table.h"
@@ -11,16 +12,62 @@
 namespace warpmap::formats {
 namespace {
 
-/// "X", "x (m)", "x [m]" and "x_m" all name the axis x.
-bool NamesAxis(const std::string& cell, char axis) {
+/// In lower case, without the marks that part a name from its unit.
+std::string BareName(const std::string& cell) {
   std::string name = Lowercase(cell);
   std::erase_if(name,
                 [](char c) { return std::string_view(" _()[]/'").find(c) != std::string::npos; });
+  return name;
+}
+
+/// "X", "x (m)", "x [m]" and "x_m" all name the axis x.
+bool NamesAxis(const std::string& cell, char axis) {
+  const std::string name = BareName(cell);
   return name == std::string{axis} || name == std::string{axis, 'm'};
+}
+
+struct YawColumn {
+  size_t index = 0;
+  double radians_per_unit = 1;
+  bool states_unit = false;
+};
+
+/// A column that is about the robot's direction but cannot be read as a yaw is an error, as the
+/// robot would else be taken to face along the path.
+Result<std::optional<YawColumn>> FindYawColumn(const Cells& header) {
+  std::optional<YawColumn> found;
+  std::optional<std::string> unread;
+  for (size_t i = 0; i < header.size(); ++i) {
+    const std::string name = BareName(header[i]);
+    const auto is_one_of = [](std::string_view text,
+                              std::initializer_list<std::string_view> words) {
+      return std::ranges::find(words, text) != words.end();
+    };
+    if (is_one_of(name, {"qz", "qw", "th", "phi", "psi"})) unread = header[i];
+    for (const std::string_view word : {"yaw", "theta", "θ", "heading", "angle", "orientation"}) {
+      if (name.find(word) == std::string::npos) continue;
+      const std::string_view unit =
+          name.starts_with(word) ? std::string_view(name).substr(word.size()) : "?";
+      const bool in_degrees = is_one_of(unit, {"deg", "degrees", "°"});
+      if (!in_degrees && !is_one_of(unit, {"", "rad", "radians"})) {
+        unread = header[i];
+      } else if (found) {
+        return Invalid("both {} and {} could be the yaw", Quoted(header[found->index]),
+                       Quoted(header[i]));
+      } else {
+        found = {i, in_degrees ? std::numbers::pi / 180 : 1, !unit.empty()};
+      }
+    }
+  }
+  if (found || !unread) return found;
+  return Invalid("cannot read the column {} as a yaw: give one named yaw or yaw_deg, or drop it",
+                 Quoted(*unread));
 }
 
 class PointsParser {
  public:
+  explicit PointsParser(bool wants_yaws) : wants_yaws_(wants_yaws) {}
+
   Status Take(const Line& line) {
     if (line.text.find_first_not_of("\t ;,|\"") == std::string_view::npos) return {};
     if (line.text.starts_with('#') && !IsSpreadsheetError(line.text)) {
@@ -39,12 +86,12 @@ class PointsParser {
     return TakeRow(line);
   }
 
-  Result<std::vector<Point>> Finish(const std::string& file) {
+  Result<Waypoints> Finish(const std::string& file) {
     if (separator_ == 0 && !title_.empty()) {
       return Invalid("{}: found neither a header with x and y, nor rows of two numbers", file);
     }
     WARPMAP_TRY(style_.Finish(separator_));
-    return std::move(points_);
+    return std::move(read_);
   }
 
  private:
@@ -62,6 +109,9 @@ class PointsParser {
       header_ = cells;
       x_column_ = columns[0][0];
       y_column_ = columns[1][0];
+      if (wants_yaws_) {
+        WARPMAP_ASSIGN(yaw_column_, FindYawColumn(header_));
+      }
       return true;
     }
     return false;
@@ -101,30 +151,40 @@ class PointsParser {
       return Invalid("a quote is not closed. A cell cannot hold a line break");
     }
     const size_t columns = std::max<size_t>(header_.size(), 2);
-    if (cells.size() > columns || cells.size() <= std::max(x_column_, y_column_)) {
+    if (cells.size() > columns ||
+        cells.size() <= std::max({x_column_, y_column_, yaw_column_ ? yaw_column_->index : 0})) {
       return Invalid("this row has {} columns, not {}", cells.size(), columns);
     }
     Point point;
     WARPMAP_ASSIGN(point.x, style_.Parse(cells[x_column_], "x", line));
     WARPMAP_ASSIGN(point.y, style_.Parse(cells[y_column_], "y", line));
-    points_.push_back(point);
+    read_.points.push_back(point);
+    if (!yaw_column_) return {};
+    WARPMAP_ASSIGN(const double yaw, style_.Parse(cells[yaw_column_->index], "yaw", line));
+    if (!yaw_column_->states_unit && std::abs(yaw) > kLargestBareYaw) {
+      return Invalid("the yaw is {}, which looks like degrees: name its column yaw_deg or yaw_rad",
+                     yaw);
+    }
+    read_.yaws.push_back(yaw * yaw_column_->radians_per_unit);
     return {};
   }
 
+  static constexpr double kLargestBareYaw = 4 * std::numbers::pi;
+
+  bool wants_yaws_;
   char separator_ = 0;  ///< 0 until the table has begun.
   std::string title_;
   std::string commented_header_;
   Cells header_;
   size_t x_column_ = 0;
   size_t y_column_ = 1;
+  std::optional<YawColumn> yaw_column_;
   NumberStyle style_;
-  std::vector<Point> points_;
+  Waypoints read_;
 };
 
-}  // namespace
-
-Result<std::vector<Point>> ReadPointsCsv(Input& input) {
-  PointsParser parser;
+Result<Waypoints> ReadTableOfPoints(Input& input, bool wants_yaws) {
+  PointsParser parser(wants_yaws);
   const auto take = [&](const Line& line) -> Status {
     const Status taken = parser.Take(line);
     return taken ? taken : Within(line.Place(), taken.error());
@@ -132,5 +192,14 @@ Result<std::vector<Point>> ReadPointsCsv(Input& input) {
   WARPMAP_TRY(ForEachLine(input, take, Comments::kKeep));
   return parser.Finish(input.name());
 }
+
+}  // namespace
+
+Result<std::vector<Point>> ReadPointsCsv(Input& input) {
+  WARPMAP_ASSIGN(Waypoints read, ReadTableOfPoints(input, false));
+  return std::move(read.points);
+}
+
+Result<Waypoints> ReadWaypointsCsv(Input& input) { return ReadTableOfPoints(input, true); }
 
 }  // namespace warpmap::formats

@@ -31,6 +31,28 @@ TEST(PointsCsv, ReadsTheSameHoweverItWasSaved) {
   EXPECT_TRUE(Must(ReadCsv("x,y\n")).empty());
 }
 
+Result<formats::Waypoints> ReadWithYaws(std::string_view text) {
+  formats::Input input = formats::Input::FromMemory(text, "p.csv");
+  return formats::ReadWaypointsCsv(input);
+}
+
+TEST(PointsCsv, ReadsYawsInTheUnitThatTheHeaderNames) {
+  for (const char* variant : {"x,y,yaw\n1,2,1.5708\n", "Theta [rad];Y;X\n1,5708;2;1\n",
+                              "# x y heading_deg\n1 2 90\n", "x,y,yaw (°),yaw_rate\n1,2,90,5\n"}) {
+    EXPECT_THAT(Must(ReadWithYaws(variant)).yaws,
+                testing::ElementsAre(testing::DoubleNear(M_PI / 2, 1e-4)))
+        << variant;
+  }
+  EXPECT_TRUE(Must(ReadWithYaws("x,y,speed\n1,2,3\n")).yaws.empty());
+  EXPECT_TRUE(IsInvalid(ReadWithYaws("x,y,yaw\n1,2,90\n"),
+                        "p.csv:2: the yaw is 90, which looks like degrees"));
+  EXPECT_TRUE(IsInvalid(ReadWithYaws("x,y,yaw\n1,2,0\n1,3,\n"), "p.csv:3: "));
+  EXPECT_TRUE(IsInvalid(ReadWithYaws("x,y,yaw,theta\n1,2,0,0\n"), "could be the yaw"));
+  EXPECT_TRUE(IsInvalid(ReadWithYaws("x,y,qz,qw\n1,2,0,1\n"), "cannot read the column"));
+  // A disc needs no yaws, so it is not refused for them.
+  EXPECT_EQ(Must(ReadCsv("x,y,yaw,theta\n1,2,n/a,90\n")).size(), 1);
+}
+
 TEST(PointsCsv, NeverGuesses) {
   const std::vector<std::pair<std::string, std::string>> cases = {
       {"x,y\n1,5,2,5\n", "p.csv:2: this row has 4 columns"},
