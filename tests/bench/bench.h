@@ -67,6 +67,7 @@ void RunAge(Workload& workload);
 void RunSources(Workload& workload);
 void RunLocate(Workload& workload);
 void RunMarks(Workload& workload);
+void RunPlanning(Workload& workload);
 /// Only where the bridge and Fast DDS have been found.
 void RunBridge(Workload& workload);
 

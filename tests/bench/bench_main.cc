@@ -68,6 +68,7 @@ int Main(int argc, char** argv) {
   if (wanted("sources")) RunSources(workload);
   if (wanted("locate")) RunLocate(workload);
   if (wanted("marks")) RunMarks(workload);
+  if (wanted("planning")) RunPlanning(workload);
 #ifdef WARPMAP_BENCH_BRIDGE
   if (wanted("bridge")) RunBridge(workload);
 #else
