@@ -1,8 +1,11 @@
 // Drives a simulated robot through an office that it has never seen, until it has mapped 95% of the
-// floor. It goes where a scan gains most for the drive there, or else to the nearest frontier. The
-// simulator only supplies scans and keeps the score: every decision comes from the client library.
+// floor. The simulator only supplies scans and keeps the score: every decision comes from the
+// client library.
 //
-//   example-explorer SERVER gain|frontier [SEED]     makes the map "explore-RULE-SEED"
+//   example-explorer SERVER RULE [SEED]     makes the map "explore-RULE-SEED"
+//
+// The rule `gain` goes where a scan gains most for the drive there. `frontier` goes to the nearest
+// frontier. `long-frontier` goes to the nearest one of 2 m or more, for as long as there is one.
 #include <warpmap/client.h>
 
 #include <algorithm>
@@ -128,10 +131,10 @@ std::optional<Point> BestView(const Client& client, const warpmap::Region& site,
   return best;
 }
 
-std::optional<Point> NearestFrontier(const Client& client, const Routes& routes,
+std::optional<Point> NearestFrontier(const Client& client, double min_length, const Routes& routes,
                                      const warpmap::Path& visited) {
   std::optional<Point> best;
-  for (const warpmap::Frontier& frontier : OrThrow(client.FindFrontiers()).frontiers) {
+  for (const auto& frontier : OrThrow(client.FindFrontiers({.min_length = min_length})).frontiers) {
     const std::optional<Point> place = routes.Approach(frontier.goal, 1);
     if (place && IsNew(*place, visited) &&
         (!best || routes.MetresTo(*place) < routes.MetresTo(*best)))
@@ -210,8 +213,10 @@ bool Explore(const std::string& server, const std::string& rule, uint64_t seed) 
 
   for (scan(); coverage < 0.95 && robot.travel() < kLongestDrive;) {
     const Routes routes(map->distances, robot.place());
-    const std::optional<Point> goal = rule == "gain" ? BestView(client, kSite, routes, visited)
-                                                     : NearestFrontier(client, routes, visited);
+    std::optional<Point> goal;
+    if (rule == "gain") goal = BestView(client, kSite, routes, visited);
+    if (rule == "long-frontier") goal = NearestFrontier(client, 2, routes, visited);
+    if (rule != "gain" && !goal) goal = NearestFrontier(client, 0.5, routes, visited);
     if (!goal) break;
     const warpmap::Path path = routes.To(*goal);
     const double chosen_at = robot.travel();
@@ -231,8 +236,8 @@ bool Explore(const std::string& server, const std::string& rule, uint64_t seed) 
 
 int main(int argc, char** argv) try {
   const std::string rule = argc > 2 ? argv[2] : "";
-  if (rule != "gain" && rule != "frontier")
-    throw std::invalid_argument("give SERVER gain|frontier [SEED]");
+  if (rule != "gain" && rule != "frontier" && rule != "long-frontier")
+    throw std::invalid_argument("give SERVER gain|frontier|long-frontier [SEED]");
   return Explore(argv[1], rule, argc > 3 ? std::stoull(argv[3]) : 1) ? 0 : 1;
 } catch (const std::exception& trouble) {
   std::cerr << trouble.what() << '\n';

@@ -128,6 +128,7 @@ void CompareRepairs(Workload& workload) {
                           Quantile(repairs, 0.5), transform, 0.1);
   workload.targets.Note("the same for the scan at the 99th percentile", Quantile(repairs, 0.99),
                         transform);
+  workload.targets.Note("the same for the worst scan", Quantile(repairs, 1), transform);
 }
 
 void CompareWithNumPy(Workload& workload) {
@@ -156,11 +157,11 @@ void CompareWithNumPy(Workload& workload) {
 
 void CompareExplorers() {
   const test::Server server;
-  experiments::PrintTableHead("Exploring the office",
-                              {"seed", "by gain", "by the nearest frontier"});
+  experiments::PrintTableHead("Exploring the office", {"seed", "by gain", "by the nearest frontier",
+                                                       "by the nearest long frontier"});
   for (int seed = 1; seed <= 10; ++seed) {
     std::vector<std::string> row = {std::to_string(seed)};
-    for (const char* rule : {"gain", "frontier"}) {
+    for (const char* rule : {"gain", "frontier", "long-frontier"}) {
       const test::Finished run =
           test::Execute({test::Program("example-explorer"), server.address(), rule, row[0]});
       row.emplace_back(Trim(run.out + run.err));
