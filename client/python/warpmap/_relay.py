@@ -1,0 +1,78 @@
+"""Keeps gRPC off the caller's thread.
+
+Python raises KeyboardInterrupt, and runs signal handlers, between any two steps of the main thread.
+Inside gRPC, that leaves locks held and calls unserved, and the channel then hangs for good.
+"""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ._wire import Message
+
+_GRACE = 2.0  # Seconds for gRPC to act on a deadline or a cancellation.
+
+
+def run_aside(work: Callable[[], object], *, wait: bool = False) -> None:
+    thread = threading.Thread(target=work, name="warpmap call", daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:  # Python 3.12 starts no thread while it exits.
+        work()
+        return
+    if wait:
+        thread.join(_GRACE)
+
+
+class Relay:
+    """One call, which a thread of its own starts and reads."""
+
+    def __init__(self, start: Callable[[], Any], is_stream: bool,
+                 explain: Callable[[Exception], Exception]) -> None:
+        """`start` gives a call to iterate over, or else a future."""
+        self._start = start
+        self._is_stream = is_stream
+        self._explain = explain
+        # Responses, and then None or an exception. This queue is safe to interrupt.
+        self._results: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._call: Any = None
+        self._cancelled = False
+
+    def responses(self, timeout: float) -> Iterator[Message]:
+        """Starts the call. It times out even if gRPC itself is stuck, as it can be after a fork."""
+        end = time.monotonic() + timeout + _GRACE
+        run_aside(self._run)
+        while True:
+            try:
+                result = self._results.get(timeout=max(end - time.monotonic(), _GRACE))
+            except queue.Empty:
+                result = self._explain(TimeoutError())
+            if result is None:
+                return
+            if isinstance(result, Exception):
+                raise result
+            yield result
+
+    def cancel(self) -> None:
+        self._cancelled = True
+        if self._call is not None:
+            run_aside(self._cancel_call)
+
+    def _cancel_call(self) -> None:
+        if (call := self._call) is not None:
+            call.cancel()
+
+    def _run(self) -> None:
+        end = None
+        try:
+            self._call = self._start()
+            if self._cancelled:
+                self._call.cancel()
+            for response in self._call if self._is_stream else [self._call.result()]:
+                self._results.put(response)
+        except Exception as failure:
+            end = self._explain(failure)
+        self._call = None
+        self._results.put(end)
