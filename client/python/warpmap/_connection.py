@@ -10,7 +10,7 @@ from typing import Any
 import grpc
 
 from . import _channel, _checks, _errors, _wire
-from ._relay import Relay, run_aside
+from ._relay import Relay, finish_aside
 from ._wire import Message
 
 Request = bytes | Iterator[bytes]
@@ -55,7 +55,7 @@ class Connection:
     def close(self) -> None:
         if self.is_ours():
             self._closed = True
-            run_aside(self._channel.close, wait=True)
+            finish_aside(self._channel.close)
 
     def is_ours(self) -> bool:
         """False after a fork, as gRPC's threads stay in the parent."""

@@ -90,7 +90,14 @@ class Reconnector(abc.ABC):
         """With `lock` held. Returns early if it has ended."""
         if self.is_in_callback() and timeout > 0 and not is_done():
             raise _errors.FailedPreconditionError(f"a callback cannot wait for its {self._name}")
-        self.changed.wait_for(lambda: is_done() or self.end, timeout)
+        try:
+            self.changed.wait_for(lambda: is_done() or self.end, timeout)
+        except BaseException:
+            try:
+                self.changed.notify(0)
+            except RuntimeError:  # Ctrl-C came just as the wait had let go of the lock.
+                self.lock.acquire()
+            raise
 
     def tell(self, name: str, callback: Callable[..., object], *arguments: object) -> None:
         """Runs a user's callback. If it fails, all stops, so that the owner hears of it."""

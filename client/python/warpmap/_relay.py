@@ -4,6 +4,8 @@ Python raises KeyboardInterrupt, and runs signal handlers, between any two steps
 Inside gRPC, that leaves locks held and calls unserved, and the channel then hangs for good.
 """
 
+import contextlib
+import os
 import queue
 import threading
 import time
@@ -14,20 +16,39 @@ from ._wire import Message
 
 _GRACE = 2.0  # Seconds for gRPC to act on a deadline or a cancellation.
 
+# The inboxes of threads that wait for work. Unlike the classes of `threading`, a SimpleQueue is
+# safe to interrupt.
+_idle: list[queue.SimpleQueue[Callable[[], object]]] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
 
-def run_aside(work: Callable[[], object], *, wait: bool = False) -> None:
-    thread = threading.Thread(target=work, name="warpmap call", daemon=True)
+
+def _serve(inbox: queue.SimpleQueue[Callable[[], object]]) -> None:
+    while True:
+        inbox.get()()
+        _idle.append(inbox)
+
+
+def run_aside(work: Callable[[], object]) -> None:
+    """Starts it at once on another thread."""
     try:
-        thread.start()
-    except RuntimeError:  # Python 3.12 starts no thread while it exits.
-        work()
-        return
-    if wait:
-        thread.join(_GRACE)
+        inbox = _idle.pop()
+    except IndexError:
+        inbox = queue.SimpleQueue()
+        threading.Thread(target=_serve, args=(inbox,), name="warpmap calls", daemon=True).start()
+    inbox.put(work)
+
+
+def finish_aside(work: Callable[[], object]) -> None:
+    """The same, and waits for it, though not without limit."""
+    done: queue.SimpleQueue[object] = queue.SimpleQueue()
+    run_aside(lambda: done.put(work()))
+    with contextlib.suppress(queue.Empty):
+        done.get(timeout=_GRACE)
 
 
 class Relay:
-    """One call, which a thread of its own starts and reads."""
+    """One call, which another thread starts and reads."""
 
     def __init__(self, start: Callable[[], Any], is_stream: bool,
                  explain: Callable[[Exception], Exception]) -> None:
@@ -35,7 +56,7 @@ class Relay:
         self._start = start
         self._is_stream = is_stream
         self._explain = explain
-        # Responses, and then None or an exception. This queue is safe to interrupt.
+        # Responses, and then None or an exception.
         self._results: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._call: Any = None
         self._cancelled = False
@@ -73,6 +94,7 @@ class Relay:
             for response in self._call if self._is_stream else [self._call.result()]:
                 self._results.put(response)
         except Exception as failure:
-            end = self._explain(failure)
+            # A failed call raises itself. That cycle would leave its finaliser to any thread.
+            end = self._explain(failure.with_traceback(None))
         self._call = None
         self._results.put(end)
