@@ -4,6 +4,7 @@ Python raises KeyboardInterrupt, and runs signal handlers, between any two steps
 Inside gRPC, that leaves locks held and calls unserved, and the channel then hangs for good.
 """
 
+import _thread
 import contextlib
 import os
 import queue
@@ -35,7 +36,8 @@ def run_aside(work: Callable[[], object]) -> None:
         inbox = _idle.pop()
     except IndexError:
         inbox = queue.SimpleQueue()
-        threading.Thread(target=_serve, args=(inbox,), name="warpmap calls", daemon=True).start()
+        thread = threading.Thread(target=_serve, args=(inbox,), name="warpmap calls", daemon=True)
+        _thread.start_new_thread(thread.start, ())  # Not even start() is safe to interrupt.
     inbox.put(work)
 
 
