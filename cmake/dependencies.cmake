@@ -25,6 +25,7 @@ if(WARPMAP_BUILD_PROGRAMS)
   find_package(nlohmann_json REQUIRED)
   find_package(OpenSSL REQUIRED)
   find_package(PNG REQUIRED)
+  find_package(PostgreSQL 14 REQUIRED)  # libpq, from which on it has pipelines.
   find_package(prometheus-cpp CONFIG REQUIRED)
   find_package(simdjson REQUIRED)
   find_package(spdlog REQUIRED)

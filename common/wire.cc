@@ -340,6 +340,7 @@ void Encode(const MapInfo& info, v1::MapInfo* out) {
   out->set_identity(info.identity);
   out->set_marks(info.marks);
   out->set_mark_changes(info.mark_changes);
+  out->set_closed(info.is_closed);
   for (const DriveInfo& drive : info.unplaced_drives) Encode(drive, out->add_unplaced_drives());
 }
 
@@ -354,7 +355,8 @@ MapInfo Decode(const v1::MapInfo& info) {
                     .retired_scans = info.retired_scans(),
                     .identity = info.identity(),
                     .marks = info.marks(),
-                    .mark_changes = info.mark_changes()};
+                    .mark_changes = info.mark_changes(),
+                    .is_closed = info.closed()};
   if (info.has_bounds()) result.bounds = Decode(info.bounds());
   for (const v1::SourceInfo& source : info.sources()) {
     result.sources.push_back({source.name(), source.scans(), source.next_seq()});

@@ -34,8 +34,9 @@ ALLOWED = {
     "server/align": "common server/match eigen",
     "server/locate": "common server/grid server/match",
     "server/plan": "common server/grid",
-    "server/store": "common server/grid",
-    "server/store/sqlite": "common server/grid server/mapping server/store sqlite",
+    "server/store": "common server/grid server/mapping",
+    "server/store/postgres": "common server/grid server/store postgres",
+    "server/store/sqlite": "common server/grid server/store sqlite",
     "server/maps": "common server/align server/grid server/mapping server/mapping/paper "
                    "server/locate server/store",
     "server/service": "common server/grid server/mapping server/maps server/store",
@@ -49,6 +50,7 @@ OWNERS = [
     (r"warpmap/v1/|grpc|google/protobuf/|common/wire", "api"),
     (r"warpmap/(result|setting_values)\.h", "results"),
     (r"sqlite3\.h|common/support/sqlite\.h", "sqlite"),
+    (r"libpq", "postgres"),
     (r"Eigen/", "eigen"),
     (r"dds/", "dds"),
 ]

@@ -71,12 +71,21 @@ warpmap_library(plan
 
 warpmap_library(store
   SOURCES store/alignment_state.cc store/backup.cc store/drive_state.cc store/journal.cc
-          store/mark_state.cc store/retired_scans.cc store/scan_record.cc store/sqlite/data_folder.cc
+          store/mark_state.cc store/placement_record.cc store/retired_scans.cc store/scan_record.cc
+          store/sector_snapshot.cc store/spool.cc store/sqlite/data_folder.cc
           store/sqlite/journal_base_tables.cc store/sqlite/journal_keyframe_table.cc
           store/sqlite/journal_state_tables.cc store/sqlite/log_check.cc store/sqlite/map_folder.cc
-          store/sqlite/snapshot_file.cc store/sqlite/spool.cc store/sqlite/sqlite_journal.cc
+          store/sqlite/snapshot_file.cc store/sqlite/sqlite_journal.cc
           store/sqlite/state_digest.cc store/state_records.cc store/tile_record.cc
   LINKS warpmap_map warpmap_sqlite ZLIB::ZLIB)
+
+warpmap_library(postgres
+  SOURCES store/postgres/address.cc store/postgres/collector.cc store/postgres/database.cc
+          store/postgres/journal_base.cc store/postgres/journal_keyframes.cc store/postgres/lease.cc
+          store/postgres/owner_watch.cc store/postgres/pending_rows.cc store/postgres/pool.cc
+          store/postgres/postgres_journal.cc store/postgres/schema.cc store/postgres/session.cc
+          store/postgres/stored_map.cc store/postgres/stored_state.cc store/postgres/values.cc
+  LINKS warpmap_store absl::strings PostgreSQL::PostgreSQL spdlog::spdlog)
 
 warpmap_library(maps
   SOURCES maps/admission.cc maps/alignment_run.cc maps/alignment_run_feed.cc maps/base_surfaces.cc
@@ -90,8 +99,8 @@ warpmap_library(maps
 
 warpmap_library(service
   SOURCES service/access.cc service/grant.cc service/keyring.cc service/metrics.cc
-          service/registry.cc service/server_settings.cc
-  LINKS warpmap_maps OpenSSL::Crypto prometheus-cpp::core)
+          service/open_maps.cc service/registry.cc service/server_settings.cc
+  LINKS warpmap_maps warpmap_postgres OpenSSL::Crypto prometheus-cpp::core)
 
 warpmap_library(rpc
   SOURCES rpc/alignment_service.cc rpc/call.cc rpc/call_checks.cc rpc/map_service.cc

@@ -19,10 +19,12 @@ struct SettingFlag {
 };
 
 constexpr const char* kAccess = "Access";
-constexpr std::array<SettingFlag, 11> kSettingFlags = {{
+constexpr std::array<SettingFlag, 12> kSettingFlags = {{
     {"--listen", "listen", "HOST:PORT", "gRPC address; port 0 picks one [127.0.0.1:50051]"},
     {"--http", "http", "HOST:PORT|off", "Viewer and metrics address [127.0.0.1:8080]"},
     {"--data", "data", "DIR", "Where the maps are kept [warpmap-data]"},
+    {"--database", "database", "URL",
+     "Keep the maps in PostgreSQL instead, where servers can share them [WARPMAP_DATABASE]"},
     {"--resolution", "resolution", "M", "Cell size of new maps in metres [0.1]"},
     {"--threads", "threads", "N", "Threads for inference [one per core]"},
     {"--token-file", "access.token_file", "FILE",
@@ -45,9 +47,12 @@ struct ServerFlags {
 };
 
 Status Run(ServerFlags flags) {
-  // merge() keeps what is there, so flags win over --set, and that over the file.
+  // merge() keeps what is there, so flags win over --set, that over the environment, and that over
+  // the file.
   WARPMAP_ASSIGN(SettingValues assigned, ParseAssignments(flags.assignments));
   flags.values.merge(assigned);
+  if (const char* url = std::getenv("WARPMAP_DATABASE"); url != nullptr && *url != 0)
+    flags.values.emplace("database", url);
   if (!flags.config.empty()) {
     WARPMAP_ASSIGN(SettingValues stored, ReadSettingsFile(flags.config));
     flags.values.merge(stored);

@@ -97,7 +97,8 @@ Status Serve(const ServerSettings& settings, bool rebuild) {
   }
   WARPMAP_ASSIGN(const auto registry,
                  Registry::Open({settings.data, settings.map, rebuild, settings.create_maps_on_scan,
-                                 settings.limits}));
+                                 settings.limits, settings.database,
+                                 std::chrono::duration<double>(settings.close_idle_after)}));
   WARPMAP_ASSIGN(auto server, rpc::RpcServer::Start(address, *registry, access));
   std::unique_ptr<web::WebServer> viewer;
   if (http_address) {
@@ -117,13 +118,13 @@ Status Serve(const ServerSettings& settings, bool rebuild) {
   std::fflush(stdout);
   ParallelFor(2, [](size_t) {});  // Or the first scan would wait for the workers to start.
 
-  while (!AwaitStop(settings.snapshot_interval)) registry->SaveSnapshots();
+  while (!AwaitStop(settings.snapshot_interval)) registry->open_maps().SaveSnapshots();
   spdlog::info("stopping");
-  registry->Close();
+  registry->open_maps().Close();
   token_watch = {};
   server.reset();
   viewer.reset();
-  registry->SaveSnapshots();
+  registry->open_maps().HandOver();
   return {};
 }
 

@@ -7,7 +7,8 @@ set(WARPMAP_DATA_DIR ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH
 set(WARPMAP_PYTHON /usr/bin/python3 CACHE FILEPATH "The Python that the system's packages are for")
 
 warpmap_library(test_support
-  SOURCES support/clouds.cc support/outings.cc support/process.cc support/rooms.cc support/scenes.cc
+  SOURCES support/clouds.cc support/outings.cc support/postgres.cc support/process.cc
+          support/relay.cc support/rooms.cc support/scenes.cc
           support/sites.cc support/scratch.cc support/server.cc
   LINKS warpmap_client warpmap_formats warpmap_map warpmap_scoring warpmap_sim GTest::gmock)
 target_compile_definitions(warpmap_test_support PUBLIC
@@ -135,15 +136,16 @@ add_dependencies(trust_test power_cut)
 
 warpmap_test(keeping
   SOURCES client/formats/map_import_test.cc end_to_end/damaged_log_test.cc
-          end_to_end/full_disk_test.cc end_to_end/import_test.cc
+          end_to_end/database_faults_test.cc end_to_end/full_disk_test.cc end_to_end/import_test.cc
           end_to_end/long_work_test.cc end_to_end/marks_test.cc end_to_end/replacing_test.cc
           end_to_end/retention_test.cc
-          end_to_end/stalled_reader_test.cc end_to_end/trouble_test.cc
+          end_to_end/stalled_reader_test.cc end_to_end/takeover_test.cc end_to_end/trouble_test.cc
   LINKS warpmap_map_import PkgConfig::turbojpeg PNG::PNG)
 
 target_compile_definitions(drives_test PRIVATE WARPMAP_POWER_CUT="$<TARGET_FILE:power_cut>")
 
 add_subdirectory(client/bridge)
+add_subdirectory(python)
 add_subdirectory(bench)
 add_subdirectory(soak)
 

@@ -29,6 +29,7 @@ Json Outline(const MapInfo& info) {
                {"marks", info.marks}};
   if (const auto& box = info.bounds)
     json["bounds"] = {box->min.x, box->min.y, box->max.x, box->max.y};
+  if (info.is_closed) json["closed"] = true;
   json["troubles"] = Json::array();
   for (const MapTrouble& trouble : info.troubles)
     json["troubles"].push_back({{"task", trouble.task}, {"message", trouble.message}});
@@ -45,6 +46,7 @@ std::string Headline(const MapInfo& info) {
                         info.retired_scans == 0
                             ? ""
                             : fmt::format("; {} more are retired", info.retired_scans));
+  if (info.is_closed) text += "\n  it is not open on this server";
   if (info.held_scans > 0)
     text += fmt::format("\n  {} of the scans are held out of the map", info.held_scans);
   if (info.marks > 0) text += fmt::format("\n  marks: {}", info.marks);

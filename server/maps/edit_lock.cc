@@ -20,6 +20,7 @@ Status EditLock::TakeTurn(std::string_view task, const Interruption& caller,
   };
   WARPMAP_TRY(Acquire(interruption));
   const absl::Cleanup release = [&] { Release(); };
+  const std::shared_ptr<void> insisting = task.empty() ? nullptr : store_.Insist();
   {
     const MutexLock lock(mutex_);
     work_ = {task};

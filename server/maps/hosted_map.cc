@@ -15,6 +15,8 @@ Result<std::shared_ptr<HostedMap>> HostedMap::Open(const std::string& name,
       new HostedMap(name, std::move(store), limits, counter, std::move(on_health_change)));
   map->health_.Report(MapTask::kRecovery, journal->recovery());
   Result<Snapshot> snapshot = map->snapshots_.Load(journal->state());
+  // Trying again is quicker than folding every scan.
+  if (!snapshot && snapshot.error().code == ErrorCode::kUnavailable) return snapshot.error();
   WARPMAP_ASSIGN(auto writer, MapWriter::Open(name, std::move(journal), std::move(snapshot), limits,
                                               map->health_));
   map->thread_.Start(std::move(writer));
@@ -61,6 +63,7 @@ void HostedMap::KeepUp() {
     // Without the view itself, which would keep an old version in memory.
     if (!thread_.AwaitChange(known, aligner_.behind() ? kPause : kLongestPause)) return;
     known = view()->version();
+    if (!store_->ConfirmOwner()) continue;
     try {
       aligner_.Follow();
       // Live alignment settles drives as it goes, and any other edit makes it start over.
@@ -84,7 +87,10 @@ void HostedMap::SettleDrives(const Interruption& caller) {
 
 void HostedMap::RetryWriting() {
   const Status writing = health_.Outcome(MapTask::kWriting);
-  if (writing || writing.error().code != ErrorCode::kResourceExhausted) return;
+  if (writing || (writing.error().code != ErrorCode::kResourceExhausted &&
+                  writing.error().code != ErrorCode::kUnavailable)) {
+    return;
+  }
   if (thread_.Change([](MapWriter& writer) { return writer.TryWriting(); }))
     health_.Report(MapTask::kWriting, {});
 }

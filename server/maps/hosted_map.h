@@ -51,11 +51,12 @@ class HostedMap {
       : store_(std::move(store)),
         limits_(limits),
         health_(name, std::move(on_health_change)),
-        thread_(limits_, health_, counter) {}
+        thread_(*store_, limits_, health_, counter) {}
 
   void KeepUp();
   void SettleDrives(const Interruption& caller);
-  /// Finds out whether a disk that was full has room again, as robots may have stopped trying.
+  /// Finds out whether a full disk has room again, or a database is back, as robots may have
+  /// stopped trying.
   void RetryWriting();
 
   const std::shared_ptr<MapStore> store_;

@@ -188,6 +188,8 @@ void MapThread::Ingest(std::vector<Job>& jobs) {
 
 Status MapThread::Apply(const std::function<Status(MapWriter&)>& change) {
   WARPMAP_TRY(writer_->CheckWhole());
+  // Even a refusal, or the answer that a scan is a duplicate, rests on the map as it is known here.
+  WARPMAP_TRY(store_.ConfirmOwner());
   Status status = Catching([&] { return change(*writer_); });
   if (const Status whole = writer_->CheckWhole(); !whole) health_.Report(MapTask::kWriting, whole);
   std::shared_ptr<const MapView> previous = writer_->view();

@@ -26,8 +26,8 @@ class ScanCounter {
 /// commits scans together. Readers never wait for it. For any thread.
 class MapThread {
  public:
-  MapThread(const MapLimits& limits, MapHealth& health, ScanCounter& counter)
-      : limits_(limits), health_(health), counter_(counter) {}
+  MapThread(MapStore& store, const MapLimits& limits, MapHealth& health, ScanCounter& counter)
+      : store_(store), limits_(limits), health_(health), counter_(counter) {}
 
   /// Once, before anything but Stop().
   void Start(std::unique_ptr<MapWriter> writer);
@@ -92,6 +92,7 @@ class MapThread {
   /// Runs a change and shows its result to readers.
   Status Apply(const std::function<Status(MapWriter&)>& change);
 
+  MapStore& store_;
   const MapLimits& limits_;
   MapHealth& health_;
   ScanCounter& counter_;

@@ -89,7 +89,7 @@ Result<std::string> Call::Choose(const std::string& map) {
 
 Result<std::shared_ptr<HostedMap>> Call::Find(const std::string& map) {
   WARPMAP_ASSIGN(const std::string name, Choose(map));
-  return registry().Find(name);
+  return registry().Find(name, right_);
 }
 
 Result<std::shared_ptr<const MapView>> Call::View(const std::string& map) {

@@ -34,17 +34,10 @@ class MapService final : public v1::MapService::Service {
   grpc::Status ListMaps(grpc::ServerContext* context, const v1::ListMapsRequest* /*request*/,
                         v1::ListMapsResponse* response) override {
     return gate_.Serve(context, __func__, [&](Call& call) -> Status {
-      std::vector<MapInfo> maps = call.registry().ListUnopened();
-      for (const auto& map : call.registry().List()) {
-        MapInfo& info = maps.emplace_back(map->Info());
-        info.sources = std::vector<SourceInfo>();  // Unlike clear(), this frees them.
-        info.unplaced_drives = std::vector<DriveInfo>();
-        info.settings.clear();
-      }
+      WARPMAP_ASSIGN(std::vector<MapInfo> maps, call.registry().ListMaps());
       std::erase_if(maps, [&](const MapInfo& info) {
         return !call.caller().Check({Right::kRead, info.name});
       });
-      std::ranges::sort(maps, {}, &MapInfo::name);
       for (const MapInfo& info : maps) wire::Encode(info, response->add_maps());
       return {};
     });

@@ -87,6 +87,8 @@ class QueryService final : public v1::QueryService::Service {
       const std::chrono::milliseconds glance(heartbeat && heartbeat->count() < 1 ? 10 : 100);
       for (const Interruption wanted = call.interruption();;) {
         WARPMAP_TRY(wanted());
+        // A map that has been closed says why below.
+        if (map->thread().CheckOpen()) WARPMAP_TRY(map->store().ConfirmOwner());
         const auto now = std::chrono::steady_clock::now();
         if (heartbeat && now >= beat_due) {
           v1::WatchRegionResponse beat;

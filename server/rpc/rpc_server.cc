@@ -53,7 +53,7 @@ class GrpcServer final : public RpcServer {
 
   ~GrpcServer() override {
     if (!server_) return;
-    registry_.WatchHealth(nullptr);
+    registry_.open_maps().WatchHealth(nullptr);
     server_->GetHealthCheckService()->Shutdown();
     server_->Shutdown(std::chrono::system_clock::now() + std::chrono::milliseconds(250));
   }
@@ -86,7 +86,7 @@ class GrpcServer final : public RpcServer {
                              "warpmap.v1.MapService", "warpmap.v1.AlignmentService"}) {
       server_->GetHealthCheckService()->SetServingStatus(name, true);
     }
-    registry_.WatchHealth([health = server_->GetHealthCheckService()](bool healthy) {
+    registry_.open_maps().WatchHealth([health = server_->GetHealthCheckService()](bool healthy) {
       for (const char* name : {"", "warpmap.v1.ScanService"})
         health->SetServingStatus(name, healthy);
     });

@@ -94,7 +94,7 @@ class ScanCall {
   Mutex mutex_;
   bool waking_ WARPMAP_GUARDED_BY(mutex_) = false;
   std::optional<Result<std::shared_ptr<HostedMap>>> opened_ WARPMAP_GUARDED_BY(mutex_);
-  std::jthread opener_;  ///< Creating a map waits for the disk.
+  std::jthread opener_;  ///< Opening or creating a map waits for the disk.
 };
 
 }  // namespace warpmap::rpc

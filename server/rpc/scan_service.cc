@@ -25,10 +25,13 @@ class ScanService final : public ScanServiceBase {
       WARPMAP_ASSIGN(const std::string name, call.NameIn(request->map()));
       if (const auto allowed = call.Choose(name); !allowed)
         return request->source().empty() ? Status() : allowed.error();
+      if (request->source().empty()) {
+        WARPMAP_ASSIGN(const uint64_t version, call.registry().VersionOf(name));
+        response->set_version(version);
+        return {};
+      }
       const auto map = call.registry().Find(name);
-      const bool is_connecting = request->source().empty() && call.registry().Has(name);
-      if (!map)
-        return is_connecting || map.error().code == ErrorCode::kNotFound ? Status() : map.error();
+      if (!map) return map.error().code == ErrorCode::kNotFound ? Status() : map.error();
       response->set_next_seq((*map)->thread().NextSeq(request->source()));
       response->set_version((*map)->view()->version());
       return {};

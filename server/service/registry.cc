@@ -3,9 +3,7 @@
 #include <fmt/format.h>
 #include <spdlog/spdlog.h>
 
-#include "common/support/catching.h"
 #include "common/support/errors.h"
-#include "common/support/text.h"
 #include "server/grid/resampling.h"
 
 namespace warpmap {
@@ -28,14 +26,8 @@ Result<std::vector<std::string>> Conflicts(const SettingValues& chosen, const Ma
   return conflicts;
 }
 
-Error Stopping() { return {ErrorCode::kUnavailable, "the server is stopping"}; }
-
-std::string CureFor(const std::string& name, ErrorCode code) {
-  if (code != ErrorCode::kDataLoss) return "Restart the server once that is fixed";
-  return fmt::format(
-      "To replace it from a backup, copy its folder away, and then run `warpmap restore FILE "
-      "--replace --map {}`",
-      name);
+bool IsMissing(const Result<std::shared_ptr<HostedMap>>& map) {
+  return !map && map.error().code == ErrorCode::kNotFound;
 }
 
 bool HoldsAnything(const HostedMap& map) {
@@ -52,122 +44,196 @@ Error HasScans(const std::string& name) {
       name);
 }
 
+Status CheckRestorable(const std::string& name, const Result<std::shared_ptr<HostedMap>>& old) {
+  if (IsMissing(old)) return {};
+  WARPMAP_TRY(old);
+  return HoldsAnything(**old) ? HasScans(name) : Status();
+}
+
+/// Closes a map, and stores a draft in its place. `old` is null if it did not open, and `journal`
+/// is the draft's.
+Status Swap(const std::string& name, HostedMap* old, MapStore& store, bool replace, MapDraft& draft,
+            std::unique_ptr<Journal> journal) {
+  const std::shared_ptr<void> insisting = store.Insist();
+  if (old != nullptr) {
+    old->Close({ErrorCode::kUnavailable, "the map is being restored from a backup"});
+    // A scan may have been acknowledged at the last moment.
+    if (!replace && HoldsAnything(*old)) return HasScans(name);
+    // A client that knows no identity must not take a version of this map for one of that.
+    if (const uint64_t last = old->view()->version(); replace && last >= journal->state().version)
+      WARPMAP_TRY(journal->Change([&] { return journal->SetVersion(last + 1), Status(); }));
+  }
+  journal.reset();
+  return draft.Replace(name, store);
+}
+
 }  // namespace
 
 Result<std::unique_ptr<Registry>> Registry::Open(RegistryOptions options) {
   WARPMAP_ASSIGN(MapSettings defaults, ResolveSettings(options.map_settings));
-  WARPMAP_ASSIGN(auto store, OpenDataFolder(options.data));
+  WARPMAP_ASSIGN(auto store, options.database.empty()
+                                 ? OpenDataFolder(options.data)
+                                 : OpenDatabase(options.database, options.data));
   std::unique_ptr<Registry> registry(
       new Registry(std::move(options), std::move(defaults), std::move(store)));
-  WARPMAP_TRY(registry->OpenStoredMaps());
-  if (!registry->Has(kDefaultMap)) WARPMAP_TRY(registry->Create(kDefaultMap, {}));
+  WARPMAP_TRY(registry->store_->is_shared() ? registry->JoinDatabase() : registry->OpenFolder());
   return registry;
 }
 
-Status Registry::OpenStoredMaps() {
-  const MutexLock lock(admin_mutex_);
-  WARPMAP_ASSIGN(const std::vector<std::string> names, store_->MapNames());
-  std::map<std::string, std::unique_ptr<Journal>> journals;
-  for (const std::string& name : names) {
-    if (auto journal = Catching([&] { return OpenJournal(name); })) {
-      journals.emplace(name, std::move(*journal));
-    } else {
-      SetAside(name, journal.error());
-    }
+Status Registry::OpenFolder() {
+  WARPMAP_ASSIGN(const std::vector<MapInfo> listed, store_->ListMaps());
+  std::map<std::string, Result<OpenMaps::Stored>> maps;
+  for (const MapInfo& map : listed) maps.emplace(map.name, maps_.Locate(map.name));
+  bool rebuilds = false;
+  if (const auto found = maps.find(kDefaultMap); found != maps.end() && found->second) {
+    WARPMAP_ASSIGN(rebuilds, MustRebuild(found->second->journal->state().settings));
   }
-  std::vector<std::string> conflicts;
-  if (const auto stored = journals.find(kDefaultMap); stored != journals.end()) {
-    // Settings that cannot be read stop only this map, below.
-    const auto found =
-        Conflicts(options_.map_settings, defaults_, stored->second->state().settings);
-    if (found) conflicts = *found;
-  }
-  if (!conflicts.empty() && !options_.rebuild) {
-    return MakeError(ErrorCode::kFailedPrecondition,
-                     "the map stored in {} was built with {}. Nothing was changed. Leave those "
-                     "settings out, or add --rebuild to build it again with them",
-                     Escaped(options_.data.string()), fmt::join(conflicts, "; "));
-  }
-  for (auto& [name, journal] : journals) {
-    const auto map = Host(name, std::move(journal));
-    if (!map) {
-      SetAside(name, map.error());
-    } else if (name == kDefaultMap && !conflicts.empty()) {
-      spdlog::info("map {}: rebuilding, as it had {}", name, fmt::join(conflicts, "; "));
+  for (auto& [name, stored] : maps) {
+    const auto map = maps_.Host(Held(maps_.names(), name), std::move(stored));
+    if (map && name == kDefaultMap && rebuilds)
       WARPMAP_TRY((*map)->editor().Rebuild(options_.map_settings, Uninterrupted));
-    }
   }
+  if (!maps.contains(kDefaultMap)) WARPMAP_TRY(Create(kDefaultMap, {}));
   return {};
 }
 
-Result<std::shared_ptr<HostedMap>> Registry::Find(const std::string& name) const {
-  {
-    const MutexLock lock(maps_mutex_);
-    if (const auto found = maps_.find(name); found != maps_.end()) return found->second;
-    if (const auto found = unopened_.find(name); found != unopened_.end()) return found->second;
-  }
-  WARPMAP_TRY(CheckMapName(name));
-  return MakeError(ErrorCode::kNotFound, "there is no map \"{}\"; `warpmap maps` lists them", name);
+Status Registry::JoinDatabase() {
+  Status made = Make(kDefaultMap, {});
+  if (!made && made.error().code != ErrorCode::kAlreadyExists) return made;
+  WARPMAP_ASSIGN(const std::vector<MapInfo> maps, store_->ListMaps());
+  spdlog::info("maps in {}: {}", store_->place(), maps.size());
+  const auto stored = std::ranges::find(maps, kDefaultMap, &MapInfo::name);
+  if (stored == maps.end()) return {};
+  WARPMAP_ASSIGN(const bool rebuilds, MustRebuild(stored->settings));
+  if (!rebuilds) return {};
+  WARPMAP_ASSIGN(const auto map, Find(kDefaultMap));
+  WARPMAP_TRY(map->editor().Rebuild(options_.map_settings, Uninterrupted));
+  return {};
 }
 
-bool Registry::Has(const std::string& name) const {
-  const MutexLock lock(maps_mutex_);
-  return maps_.contains(name) || unopened_.contains(name);
+Result<bool> Registry::MustRebuild(const SettingValues& stored) const {
+  // Settings that cannot be read stop only this map, when it is opened.
+  const auto conflicts = Conflicts(options_.map_settings, defaults_, stored);
+  if (stored.empty() || !conflicts || conflicts->empty()) return false;
+  if (!options_.rebuild) {
+    return MakeError(ErrorCode::kFailedPrecondition,
+                     "the map stored in {} was built with {}. Nothing was changed. Leave those "
+                     "settings out, or add --rebuild to build it again with them",
+                     store_->place(), fmt::join(*conflicts, "; "));
+  }
+  spdlog::info("map {}: rebuilding, as it had {}", kDefaultMap, fmt::join(*conflicts, "; "));
+  return true;
+}
+
+Result<std::shared_ptr<HostedMap>> Registry::Find(const std::string& name) {
+  // It is missing for a moment while it is deleted, and for longer if that server then dies.
+  return name == kDefaultMap ? FindOrCreate(name) : maps_.Find(name);
+}
+
+Result<std::shared_ptr<HostedMap>> Registry::Find(const std::string& name, Right right) {
+  // Clients repeat a query or a scan that fails, but never an edit.
+  if (right >= Right::kEditScans) maps_.LookForLoss(name);
+  return Find(name);
+}
+
+Result<std::shared_ptr<HostedMap>> Registry::FindOrCreate(const std::string& name) {
+  if (auto found = maps_.Find(name); !IsMissing(found)) return found;
+  const Held held(maps_.names(), name);
+  if (auto found = maps_.Find(held); !IsMissing(found)) return found;
+  auto made = Create(held, {});
+  return !made && made.error().code == ErrorCode::kAlreadyExists ? maps_.Find(held) : made;
+}
+
+Result<uint64_t> Registry::VersionOf(const std::string& name) {
+  if (const auto known = maps_.Peek(name)) {
+    if (*known) return (**known)->view()->version();
+    WARPMAP_TRY(CheckMapName(name));
+    WARPMAP_TRY(CheckReachable());
+    return 0;
+  }
+  WARPMAP_ASSIGN(const std::vector<MapInfo> maps, store_->ListMaps());
+  const auto stored = std::ranges::find(maps, name, &MapInfo::name);
+  return stored == maps.end() ? 0 : stored->version;
 }
 
 Result<std::shared_ptr<HostedMap>> Registry::FindForScans(const std::string& name,
                                                           bool may_create) {
-  if (auto found = Find(name); found || !may_create) return found;
-  const MutexLock lock(admin_mutex_);
-  return Has(name) || !options_.create_on_scan ? Find(name) : CreateLocked(name, {});
+  return may_create && options_.create_on_scan ? FindOrCreate(name) : Find(name);
 }
 
-std::vector<std::shared_ptr<HostedMap>> Registry::List() const {
-  const MutexLock lock(maps_mutex_);
-  std::vector<std::shared_ptr<HostedMap>> maps;
-  maps.reserve(maps_.size());
-  for (const auto& [name, map] : maps_) maps.push_back(map);
-  return maps;
-}
-
-std::vector<MapInfo> Registry::ListUnopened() const {
-  const MutexLock lock(maps_mutex_);
-  std::vector<MapInfo> maps;
-  maps.reserve(unopened_.size());
-  for (const auto& [name, error] : unopened_) {
-    maps.push_back({.name = name, .troubles = {{NameOf(MapTask::kOpening), error.message}}});
+Result<std::vector<MapInfo>> Registry::ListMaps() {
+  std::map<std::string, MapInfo> maps;
+  if (store_->is_shared()) {
+    WARPMAP_ASSIGN(std::vector<MapInfo> stored, store_->ListMaps());
+    for (MapInfo& info : stored) {
+      if (const auto settings = ResolveSettings(info.settings);
+          settings && !info.settings.empty()) {
+        info.method = MethodName(settings->method);
+        info.resolution = settings->resolution;
+      }
+      info.is_closed = true;
+      maps[info.name] = info;
+    }
   }
-  return maps;
-}
-
-bool Registry::IsHealthy() const {
-  const MutexLock lock(maps_mutex_);
-  if (maps_.empty()) return unopened_.empty();
-  return std::ranges::all_of(maps_, [](const auto& entry) {
-    return entry.second->health().Outcome(MapTask::kWriting).ok();
-  });
-}
-
-void Registry::WatchHealth(std::function<void(bool)> listener) {
-  {
-    const MutexLock lock(listener_mutex_);
-    listener_ = std::move(listener);
+  for (const auto& map : maps_.List()) {
+    MapInfo info = map->Info();
+    info.sources = std::vector<SourceInfo>();  // Unlike clear(), this frees them.
+    info.unplaced_drives = std::vector<DriveInfo>();
+    if (map->store().ConfirmOwner()) maps[info.name] = info;
   }
-  AnnounceHealth();
+  for (const MapInfo& info : maps_.ListUnopened()) {
+    if (!store_->is_shared() || maps.contains(info.name)) maps[info.name] = info;
+  }
+  std::vector<MapInfo> listed;
+  for (auto& [name, info] : maps) {
+    info.settings.clear();
+    listed.push_back(std::move(info));
+  }
+  return listed;
 }
 
 Result<std::shared_ptr<HostedMap>> Registry::Create(const std::string& name,
                                                     const SettingValues& changes) {
-  const MutexLock lock(admin_mutex_);
-  if (Has(name)) return MakeError(ErrorCode::kAlreadyExists, "map \"{}\" already exists", name);
-  return CreateLocked(name, changes);
+  WARPMAP_TRY(CheckMapName(name));
+  return Create(Held(maps_.names(), name), changes);
+}
+
+Result<std::shared_ptr<HostedMap>> Registry::Create(const Held& name,
+                                                    const SettingValues& changes) {
+  WARPMAP_TRY(Make(name.name(), changes));
+  return maps_.Host(name, maps_.Locate(name.name()));
+}
+
+Status Registry::Make(const std::string& name, const SettingValues& changes) {
+  WARPMAP_ASSIGN(const MapSettings settings, ChangeSettings(defaults_, changes));
+  WARPMAP_TRY(CheckRoomFor(name));
+  WARPMAP_ASSIGN(const auto draft, store_->NewDraft());
+  WARPMAP_TRY(draft->store()->CreateJournal(ToValues(settings)));
+  return Install(*draft, name);
+}
+
+Status Registry::CheckRoomFor(const std::string& name) const {
+  WARPMAP_TRY(maps_.CheckNotClosed());
+  WARPMAP_ASSIGN(const std::vector<MapInfo> maps, store_->ListMaps());
+  if (std::ranges::find(maps, name, &MapInfo::name) != maps.end())
+    return MakeError(ErrorCode::kAlreadyExists, "map \"{}\" already exists", name);
+  if (std::cmp_less(maps.size(), options_.limits.max_maps)) return {};
+  return MakeError(ErrorCode::kResourceExhausted,
+                   "the server has reached its limit of {} maps (limits.max_maps)",
+                   options_.limits.max_maps);
+}
+
+Status Registry::Install(MapDraft& draft, const std::string& name) {
+  const MutexLock lock(install_mutex_);
+  WARPMAP_TRY(CheckRoomFor(name));
+  return draft.Install(name);
 }
 
 Result<std::shared_ptr<HostedMap>> Registry::Import(const std::string& name, const PriorMap& prior,
                                                     const Interruption& caller) {
   WARPMAP_TRY(CheckPriorMap(prior, options_.limits.scan));
-  auto map = Find(name);
-  if (!Has(name)) {
+  auto map = Find(name, Right::kManageMaps);
+  if (IsMissing(map)) {
     // First, so that one which is too large leaves no empty map behind.
     WARPMAP_TRY(PaintPriorMap(prior, defaults_, options_.limits.MaxTiles()));
     map = Create(name, {});
@@ -177,28 +243,38 @@ Result<std::shared_ptr<HostedMap>> Registry::Import(const std::string& name, con
   return map;
 }
 
+Result<std::shared_ptr<MapStore>> Registry::StoreOf(const Held& name,
+                                                    const Result<std::shared_ptr<HostedMap>>& map) {
+  if (map) return std::shared_ptr<MapStore>(*map, &(*map)->store());
+  if (IsMissing(map) || map.error().code == ErrorCode::kUnavailable) return map.error();
+  return store_->Locate(name.name(), OpenMaps::Patiently());
+}
+
 Result<uint64_t> Registry::Delete(const std::string& name) {
-  const MutexLock lock(admin_mutex_);
-  if (closed_) return Stopping();
-  const auto map = Find(name);
-  if (!Has(name)) return map.error();
+  WARPMAP_TRY(CheckMapName(name));
+  const Held held(maps_.names(), name);
+  WARPMAP_TRY(maps_.CheckNotClosed());
+  const auto map = maps_.Find(held);
+  WARPMAP_ASSIGN(const auto store, StoreOf(held, map));
+  const std::shared_ptr<void> insisting = store->Insist();
   if (map) (*map)->Close(MakeError(ErrorCode::kNotFound, "map \"{}\" was deleted", name));
-  {
-    const MutexLock listed(maps_mutex_);
-    maps_.erase(name);
-    unopened_.erase(name);
-  }
-  AnnounceHealth();
-  WARPMAP_TRY(store_->Remove(name));
+  maps_.Forget(held);
+  const Status removed = store_->Remove(name, *store);
+  store->Release();
+  WARPMAP_TRY(removed);
   spdlog::info("map {}: deleted", name);
-  if (name == kDefaultMap) WARPMAP_TRY(CreateLocked(name, {}));
+  if (name == kDefaultMap) {
+    const auto made = Create(held, {});
+    if (!made && made.error().code != ErrorCode::kAlreadyExists) return made.error();
+  }
   return map ? (*map)->view()->version() : 0;
 }
 
 Result<std::shared_ptr<HostedMap>> Registry::Restore(const std::string& name,
                                                      const BackupSource& source, bool replace,
                                                      const Interruption& caller) {
-  WARPMAP_TRY(replace ? CheckMapName(name) : CheckRestorable(name));
+  WARPMAP_TRY(CheckMapName(name));
+  if (!replace) WARPMAP_TRY(CheckRestorable(name, maps_.Find(name)));
   WARPMAP_ASSIGN(const auto draft, store_->NewDraft());
   WARPMAP_TRY(RestoreBackup(source, options_.limits.scan, *draft->store()));
   {
@@ -210,120 +286,24 @@ Result<std::shared_ptr<HostedMap>> Registry::Restore(const std::string& name,
   }
   WARPMAP_ASSIGN(auto journal, draft->store()->OpenJournal());
 
-  const MutexLock lock(admin_mutex_);
+  const Held held(maps_.names(), name);
   WARPMAP_TRY(caller());
-  if (closed_ || !Has(name)) {
-    WARPMAP_TRY(CheckRoomForMap());
+  WARPMAP_TRY(maps_.CheckNotClosed());
+  const auto old = maps_.Find(held);
+  if (IsMissing(old)) {
     journal.reset();
-    WARPMAP_TRY(draft->Install(name));
-    return Host(name);
+    WARPMAP_TRY(Install(*draft, name));
+    return maps_.Host(held, maps_.Locate(name));
   }
-  if (!replace) WARPMAP_TRY(CheckRestorable(name));
-  const Status swapped = Swap(name, replace, *draft, std::move(journal));
-  // Whichever of the two is stored now. Until then the closed one answers queries.
-  auto map = Host(name);
-  if (!map) SetAside(name, map.error());
+  if (!replace) WARPMAP_TRY(CheckRestorable(name, old));
+  WARPMAP_ASSIGN(const auto store, StoreOf(held, old));
+  const Status swapped =
+      Swap(name, old ? old->get() : nullptr, *store, replace, *draft, std::move(journal));
+  store->Release();
+  // Whichever of the two is stored now. Until then the closed one answers queries, or they wait.
+  auto map = maps_.Host(held, maps_.Locate(name));
   WARPMAP_TRY(swapped);
   return map;
-}
-
-Status Registry::Swap(const std::string& name, bool replace, MapDraft& draft,
-                      std::unique_ptr<Journal> journal) {
-  if (const auto old = Find(name)) {
-    (*old)->Close({ErrorCode::kUnavailable, "the map is being restored from a backup"});
-    // A scan may have been acknowledged at the last moment.
-    if (!replace && HoldsAnything(**old)) return HasScans(name);
-    // A client that knows no identity must not take a version of this map for one of that.
-    if (const uint64_t last = (*old)->view()->version();
-        replace && last >= journal->state().version)
-      WARPMAP_TRY(journal->Change([&] { return journal->SetVersion(last + 1), Status(); }));
-  }
-  journal.reset();
-  return draft.Replace(name);
-}
-
-void Registry::SaveSnapshots() {
-  for (const auto& listed : List()) {
-    const MutexLock lock(admin_mutex_);
-    if (const auto map = Find(listed->view()->name)) (*map)->SaveSnapshot(closed_);
-  }
-}
-
-void Registry::Close() {
-  const MutexLock lock(admin_mutex_);
-  closed_ = true;
-  for (const auto& map : List()) map->Close(Stopping());
-}
-
-Status Registry::CheckRestorable(const std::string& name) const {
-  WARPMAP_TRY(CheckMapName(name));
-  if (!Has(name)) return {};
-  WARPMAP_ASSIGN(const auto old, Find(name));
-  return HoldsAnything(*old) ? HasScans(name) : Status();
-}
-
-Result<std::shared_ptr<HostedMap>> Registry::CreateLocked(const std::string& name,
-                                                          const SettingValues& changes) {
-  WARPMAP_TRY(CheckMapName(name));
-  WARPMAP_ASSIGN(const MapSettings settings, ChangeSettings(defaults_, changes));
-  WARPMAP_TRY(CheckRoomForMap());
-  WARPMAP_ASSIGN(const auto draft, store_->NewDraft());
-  WARPMAP_TRY(draft->store()->CreateJournal(ToValues(settings)));
-  WARPMAP_TRY(draft->Install(name));
-  return Host(name);
-}
-
-Status Registry::CheckRoomForMap() const {
-  if (closed_) return Stopping();
-  if (List().size() + ListUnopened().size() < static_cast<size_t>(options_.limits.max_maps))
-    return {};
-  return MakeError(ErrorCode::kResourceExhausted,
-                   "the server has reached its limit of {} maps (limits.max_maps)",
-                   options_.limits.max_maps);
-}
-
-Result<std::unique_ptr<Journal>> Registry::OpenJournal(const std::string& name) const {
-  WARPMAP_ASSIGN(const auto store, store_->Locate(name));
-  return store->OpenJournal();
-}
-
-Result<std::shared_ptr<HostedMap>> Registry::Host(const std::string& name) {
-  WARPMAP_ASSIGN(auto journal, OpenJournal(name));
-  return Host(name, std::move(journal));
-}
-
-Result<std::shared_ptr<HostedMap>> Registry::Host(const std::string& name,
-                                                  std::unique_ptr<Journal> journal) {
-  WARPMAP_ASSIGN(auto store, store_->Locate(name));
-  WARPMAP_ASSIGN(auto map, Catching([&] {
-                   return HostedMap::Open(name, std::move(store), std::move(journal),
-                                          options_.limits, metrics_, [this] { AnnounceHealth(); });
-                 }));
-  const auto view = map->view();
-  spdlog::info("map {}: {} scans, {} at {} m", name, view->journal.scans,
-               MethodName(view->settings.method), view->settings.resolution);
-  {
-    const MutexLock lock(maps_mutex_);
-    maps_[name] = map;
-    unopened_.erase(name);
-  }
-  AnnounceHealth();
-  return map;
-}
-
-void Registry::SetAside(const std::string& name, const Error& cause) {
-  const Error error =
-      MakeError(cause.code, "map \"{}\" did not open: {}. Its files were left as they are. {}",
-                name, cause.message, CureFor(name, cause.code));
-  spdlog::error("{}", error.message);
-  const MutexLock lock(maps_mutex_);
-  maps_.erase(name);
-  unopened_[name] = error;
-}
-
-void Registry::AnnounceHealth() {
-  const MutexLock lock(listener_mutex_);
-  if (listener_) listener_(IsHealthy());
 }
 
 }  // namespace warpmap

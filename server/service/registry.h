@@ -1,11 +1,10 @@
 #pragma once
 
 #include <filesystem>
-#include <map>
 #include <memory>
 
-#include "server/service/limits.h"
-#include "server/service/metrics.h"
+#include "server/service/grant.h"
+#include "server/service/open_maps.h"
 #include "server/store/backup.h"
 
 namespace warpmap {
@@ -17,35 +16,32 @@ struct RegistryOptions {
   bool rebuild = false;  ///< Rebuilds a default map that does not match, instead of refusing.
   bool create_on_scan = true;
   Limits limits;
+  std::string database{};  ///< A URL. Without one, the maps are in `data`.
+  std::chrono::duration<double> close_idle_after{300};  ///< With a database.
 };
 
-/// The maps of one store by name, for any number of threads. There is always a "default".
+/// The maps of one store by name: finding, creating, deleting and restoring them. There is always a
+/// "default". For any number of threads.
 class Registry {
  public:
-  /// Opens every stored map. One that cannot be used is left as it is, and answers with the cause.
+  /// Opens every map of a data folder, and none of a database. One that cannot be used is left as
+  /// it is, and answers with the cause.
   static Result<std::unique_ptr<Registry>> Open(RegistryOptions options);
 
-  ~Registry() { Close(); }
+  /// With a database, it takes the map over from any other server.
+  Result<std::shared_ptr<HostedMap>> Find(const std::string& name);
 
-  Result<std::shared_ptr<HostedMap>> Find(const std::string& name) const;
+  /// The same for a caller that needs this right.
+  Result<std::shared_ptr<HostedMap>> Find(const std::string& name, Right right);
 
-  /// Also if it did not open.
-  bool Has(const std::string& name) const;
+  /// Without opening the map or taking it over. 0 if there is none, or it did not open.
+  Result<uint64_t> VersionOf(const std::string& name);
 
   /// The map that a scan stream should write to, created if the server and the caller may.
   Result<std::shared_ptr<HostedMap>> FindForScans(const std::string& name, bool may_create);
 
-  /// The maps that are open, by name.
-  std::vector<std::shared_ptr<HostedMap>> List() const;
-
-  /// The others, each with only its name and its trouble.
-  std::vector<MapInfo> ListUnopened() const;
-
-  /// False while the writes of any map fail, and if no map is open.
-  bool IsHealthy() const;
-
-  /// Tells `listener` IsHealthy(), now and after every change, until it is replaced.
-  void WatchHealth(std::function<void(bool)> listener);
+  /// All maps by name, without their sources, drives and settings. It opens none.
+  Result<std::vector<MapInfo>> ListMaps();
 
   /// With the server's settings but for `changes`.
   Result<std::shared_ptr<HostedMap>> Create(const std::string& name, const SettingValues& changes);
@@ -62,48 +58,42 @@ class Registry {
   Result<std::shared_ptr<HostedMap>> Restore(const std::string& name, const BackupSource& source,
                                              bool replace, const Interruption& caller);
 
-  void SaveSnapshots();
+  /// Fails while no map can be served.
+  Status CheckReachable() const { return store_->CheckReachable(); }
 
-  /// Closes every map, and lets no more be made.
-  void Close();
-
+  OpenMaps& open_maps() { return maps_; }
   const Limits& limits() const { return options_.limits; }
   Metrics& metrics() { return metrics_; }
 
  private:
+  using Held = NameLocks::Held;
+
   Registry(RegistryOptions options, MapSettings defaults, std::unique_ptr<Store> store)
       : options_(std::move(options)), defaults_(std::move(defaults)), store_(std::move(store)) {}
 
-  Status OpenStoredMaps();
-  Status CheckRestorable(const std::string& name) const;
-  Result<std::shared_ptr<HostedMap>> CreateLocked(const std::string& name,
-                                                  const SettingValues& changes)
-      WARPMAP_REQUIRES(admin_mutex_);
-  Status CheckRoomForMap() const WARPMAP_REQUIRES(admin_mutex_);
-  /// Opens a stored map, and serves it.
-  Result<std::shared_ptr<HostedMap>> Host(const std::string& name) WARPMAP_REQUIRES(admin_mutex_);
-  Result<std::shared_ptr<HostedMap>> Host(const std::string& name, std::unique_ptr<Journal> journal)
-      WARPMAP_REQUIRES(admin_mutex_);
-  Result<std::unique_ptr<Journal>> OpenJournal(const std::string& name) const;
-  /// Leaves a stored map unserved.
-  void SetAside(const std::string& name, const Error& cause);
-  /// Closes a map, and stores a draft in its place. `journal` is the draft's.
-  Status Swap(const std::string& name, bool replace, MapDraft& draft,
-              std::unique_ptr<Journal> journal) WARPMAP_REQUIRES(admin_mutex_);
-  void AnnounceHealth();
+  Status OpenFolder();
+  Status JoinDatabase();
+  /// Whether the default map must be rebuilt, as it was built with other settings than were chosen.
+  Result<bool> MustRebuild(const SettingValues& stored) const;
+
+  /// Stores an empty map.
+  Status Make(const std::string& name, const SettingValues& changes);
+  Result<std::shared_ptr<HostedMap>> Create(const Held& name, const SettingValues& changes);
+  Result<std::shared_ptr<HostedMap>> FindOrCreate(const std::string& name);
+  /// Gives a draft a name that is free, if there is room for another map.
+  Status Install(MapDraft& draft, const std::string& name);
+  Status CheckRoomFor(const std::string& name) const;
+  /// That of a map that may not have opened.
+  Result<std::shared_ptr<MapStore>> StoreOf(const Held& name,
+                                            const Result<std::shared_ptr<HostedMap>>& map);
 
   const RegistryOptions options_;
   const MapSettings defaults_;
   const std::unique_ptr<Store> store_;
   Metrics metrics_;
-
-  Mutex admin_mutex_;  ///< Held while maps come and go, and while snapshots are written.
-  bool closed_ WARPMAP_GUARDED_BY(admin_mutex_) = false;
-  Mutex listener_mutex_;  ///< Taken before `maps_mutex_`.
-  std::function<void(bool)> listener_ WARPMAP_GUARDED_BY(listener_mutex_);
-  mutable Mutex maps_mutex_;
-  std::map<std::string, std::shared_ptr<HostedMap>> maps_ WARPMAP_GUARDED_BY(maps_mutex_);
-  std::map<std::string, Error> unopened_ WARPMAP_GUARDED_BY(maps_mutex_);
+  Mutex install_mutex_;  ///< So that the count of maps holds until one is added.
+  OpenMaps maps_{*store_, options_.limits, metrics_,
+                 std::chrono::duration_cast<OpenMaps::Clock::duration>(options_.close_idle_after)};
 };
 
 }  // namespace warpmap

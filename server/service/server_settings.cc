@@ -15,6 +15,8 @@ std::vector<SettingField> ServerFields(ServerSettings& settings) {
       Field("listen", settings.listen),
       Field("http", settings.http),
       Field("data", settings.data),
+      Field("database", settings.database),
+      Field("close_idle_after", settings.close_idle_after, 0.1, 1e9),
       Field("threads", settings.threads, 0, 1024),
       Field("create_maps_on_scan", settings.create_maps_on_scan),
       Field("snapshot_interval", settings.snapshot_interval, 0.001, 1e6),

@@ -16,6 +16,8 @@ struct ServerSettings {
   std::string listen = "127.0.0.1:50051";
   std::string http;  ///< Empty unless chosen.
   std::string data = "warpmap-data";
+  std::string database;           ///< A URL, which may hold a password.
+  double close_idle_after = 300;  ///< Seconds.
   int64_t threads = 0;
   bool create_maps_on_scan = true;
   double snapshot_interval = 60;  ///< Seconds.

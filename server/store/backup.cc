@@ -179,13 +179,32 @@ Status RestoreRetired(ByteReader& reader, Journal& journal) {
   return journal.KeepFingerprints(run.source, fingerprints);
 }
 
-Status RestoreBaseTile(ByteReader& reader, Journal& journal) {
-  const auto resolution = reader.Read<double>();
-  const std::optional<TileChange> tile = ReadTile(reader);
-  if (!tile || !(resolution >= 0.01 && resolution <= 10))
-    return Broken("a tile of its base is impossible");
-  return journal.WriteBase({&*tile, 1}, resolution, false);
-}
+/// Stores the tiles of a base many at a time.
+class BaseRestorer {
+ public:
+  explicit BaseRestorer(Journal& journal) : journal_(journal) {}
+
+  Status Take(ByteReader& reader) {
+    constexpr size_t kTilesAtOnce = 1000;
+    resolution_ = reader.Read<double>();
+    const std::optional<TileChange> tile = ReadTile(reader);
+    if (!tile || !(resolution_ >= 0.01 && resolution_ <= 10))
+      return Broken("a tile of its base is impossible");
+    tiles_.Apply({&*tile, 1});
+    return tiles_.size() < kTilesAtOnce ? Status() : Flush();
+  }
+
+  Status Flush() {
+    const TileMap tiles = std::exchange(tiles_, {});
+    if (tiles.size() == 0) return {};
+    return journal_.WriteBase(tiles.Extract(tiles.Keys()), resolution_, false);
+  }
+
+ private:
+  Journal& journal_;
+  TileMap tiles_;
+  double resolution_ = 0;
+};
 
 Status RestoreAlignment(ByteReader& reader, Journal& journal) {
   AlignmentState state;
@@ -216,6 +235,7 @@ std::string AlignmentPart(const JournalState& journal) {
 }
 
 Status RestoreParts(FrameReader& frames, Journal& journal) {
+  BaseRestorer base(journal);
   for (uint64_t count = 0;; ++count) {
     WARPMAP_ASSIGN(const std::string_view frame, frames.Frame());
     ByteReader reader(Unseal(frame).value_or(""));
@@ -224,12 +244,12 @@ Status RestoreParts(FrameReader& frames, Journal& journal) {
     if (part == BackupPart::kRetired) {
       WARPMAP_TRY(RestoreRetired(reader, journal));
     } else if (part == BackupPart::kBaseTile) {
-      WARPMAP_TRY(RestoreBaseTile(reader, journal));
+      WARPMAP_TRY(base.Take(reader));
     } else if (part == BackupPart::kAlignment) {
       WARPMAP_TRY(RestoreAlignment(reader, journal));
     } else {
       return part == BackupPart::kEnd && reader.Read<uint64_t>() == count
-                 ? Status()
+                 ? base.Flush()
                  : Broken("a part of its base is missing");
     }
   }

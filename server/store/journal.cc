@@ -14,6 +14,11 @@ uint64_t NewRevision() {
   return uint64_t{device()} << 32U | device();
 }
 
+RetiredRun Joined(const RetiredRun& a, const RetiredRun& b) {
+  return {a.source, std::min(a.first_seq, b.first_seq), std::max(a.last_seq, b.last_seq),
+          std::min(a.first_stamp, b.first_stamp), std::max(a.last_stamp, b.last_stamp)};
+}
+
 }  // namespace
 
 Status Journal::Read(const std::function<Status()>& read) {
@@ -46,13 +51,14 @@ Status Journal::ForEachScan(uint64_t position,
                             const std::function<Status(uint64_t, StoredScan&&)>& visit,
                             uint64_t last) {
   // A few at a time, so that no statement holds a version while `visit` works.
-  while (true) {
+  while (position < last) {
     WARPMAP_ASSIGN(std::vector<JournalEntry> entries, ReadEntries(position, last));
-    if (entries.empty()) return {};
+    if (entries.empty()) break;
     position = entries.back().position;
     for (JournalEntry& entry : entries)
       WARPMAP_TRY(visit(entry.position, std::move(*entry.scan())));
   }
+  return {};
 }
 
 Status Journal::Change(const std::function<Status()>& work) {
@@ -150,6 +156,7 @@ void Journal::PruneDrive(uint64_t id) {
 
 Status Journal::Retire(std::span<const JournalEntry> entries) {
   std::map<std::string_view, std::vector<Fingerprint>> fingerprints;
+  std::map<std::string_view, std::vector<RetiredRun>> runs;
   for (const JournalEntry& entry : entries) {
     state_.base.last_position = std::max(state_.base.last_position, entry.position);
     if (const Mark* forget = entry.forget()) {
@@ -172,8 +179,14 @@ Status Journal::Retire(std::span<const JournalEntry> entries) {
       state_.drives.Set(drive);
     }
     WARPMAP_TRY(Apply(entry.position, {scan.source, stored->drive}));
-    WARPMAP_TRY(AddRetired({scan.source, scan.seq, scan.seq, scan.stamp, scan.stamp}));
+    std::vector<RetiredRun>& own = runs[scan.source];
+    const RetiredRun run = {scan.source, scan.seq, scan.seq, scan.stamp, scan.stamp};
+    if (own.empty() || own.back().last_seq + 1 != scan.seq) own.push_back(run);
+    own.back() = Joined(own.back(), run);
     fingerprints[scan.source].push_back(FingerprintOf(*stored));
+  }
+  for (const auto& [source, added] : runs) {
+    for (const RetiredRun& run : added) WARPMAP_TRY(AddRetired(run));
   }
   for (const auto& [source, added] : fingerprints) WARPMAP_TRY(KeepFingerprints(source, added));
   return {};
@@ -201,9 +214,7 @@ Status Journal::AddRetired(RetiredRun run) {
     WARPMAP_ASSIGN(const std::optional<RetiredRun> other, FindRetired(run.source, beside));
     if (!other) continue;
     WARPMAP_TRY(EraseRetired(*other));
-    run = {run.source, std::min(run.first_seq, other->first_seq),
-           std::max(run.last_seq, other->last_seq), std::min(run.first_stamp, other->first_stamp),
-           std::max(run.last_stamp, other->last_stamp)};
+    run = Joined(run, *other);
   }
   return InsertRetired(run);
 }
@@ -212,11 +223,12 @@ Status Journal::WriteBase(std::span<const TileChange> tiles, double resolution, 
   if (afresh) {
     WARPMAP_TRY(EraseBase());
     state_.base.tiles = 0;
+  } else {
+    WARPMAP_ASSIGN(const uint64_t erased, EraseBaseTiles(tiles));
+    state_.base.tiles -= erased;
   }
   state_.base.resolution = resolution;
   for (const auto& [key, tile] : tiles) {
-    WARPMAP_ASSIGN(const bool had_one, afresh ? Result<bool>(false) : EraseBaseTile(key));
-    if (had_one) --state_.base.tiles;
     if (!tile) continue;
     WARPMAP_TRY(InsertBaseTile(key, *tile));
     ++state_.base.tiles;

@@ -81,8 +81,9 @@ class Journal {
   /// Frees a bounded part of the space that removed entries took. Returns whether more is left.
   virtual Result<bool> GiveSpaceBack() = 0;
 
-  /// Runs `work`, which may call the functions below. On success all of it is durable, and on
-  /// failure none of it has happened.
+  /// Runs `work`, which may call the functions below. On success all of it is durable. On
+  /// failure none of it has happened, or else nobody knows whether all of it has: the MapStore has
+  /// then given the map up, and only opening it again tells.
   Status Change(const std::function<Status()>& work);
 
   /// Its position must lie beyond the last, and a scan's name must be free and its drive known. An
@@ -112,7 +113,7 @@ class Journal {
   Status AddRetired(RetiredRun run);
   Status KeepFingerprints(std::string_view source, std::span<const Fingerprint> fingerprints);
 
-  /// With `afresh`, they replace the whole base.
+  /// No two may have one place. With `afresh`, they replace the whole base.
   Status WriteBase(std::span<const TileChange> tiles, double resolution, bool afresh);
 
   /// Makes it another map than any that it was copied from.
@@ -158,8 +159,8 @@ class Journal {
 
   /// The place must have none.
   virtual Status InsertBaseTile(TileKey key, const Tile& tile) = 0;
-  /// Returns whether the place had one.
-  virtual Result<bool> EraseBaseTile(TileKey key) = 0;
+  /// Returns how many of their places had one.
+  virtual Result<uint64_t> EraseBaseTiles(std::span<const TileChange> tiles) = 0;
   virtual Status EraseBase() = 0;
 
   /// Makes the source if need be.

@@ -3,6 +3,9 @@
 // Where a server's maps are kept. The rest of the server knows a back end only through this file
 // and journal.h.
 
+#include <warpmap/map_info.h>
+
+#include <chrono>
 #include <filesystem>
 #include <memory>
 
@@ -22,7 +25,7 @@ class SnapshotCache {
   virtual ~SnapshotCache() = default;
 
   /// The snapshot, if it is whole and folds a beginning of the journal that is now in this state.
-  /// Any other is deleted.
+  /// Any other is deleted. kUnavailable says only that it cannot be reached now.
   virtual Result<Snapshot> Load(const JournalState& journal) = 0;
 
   /// Atomically. Only the sectors that have changed since the last load or save are written.
@@ -45,8 +48,8 @@ class MapStore {
   /// For a draft.
   virtual Result<std::unique_ptr<Journal>> CreateJournal(const SettingValues& settings) = 0;
 
-  /// For the map's one writer. It checks every record first. A damaged or newer journal is refused
-  /// and left as it is. An older one is read as it is, and migrated by its first change.
+  /// For the map's one writer. A damaged or newer journal is refused, as far as the back end can
+  /// tell, and left as it is. An older one is read as it is, and migrated by its first change.
   virtual Result<std::unique_ptr<Journal>> OpenJournal() = 0;
 
   /// Beside the writer.
@@ -65,6 +68,24 @@ class MapStore {
   /// size.
   virtual Status KeepReserve(size_t tile_bytes) = 0;
   virtual void ReleaseReserve() = 0;
+
+  // In a shared store, another server can take the map over. Its journals then fail for good.
+
+  /// Succeeds only if no other server can have changed the map yet. It may wait some seconds to
+  /// know.
+  virtual Status ConfirmOwner() { return {}; }
+
+  /// Finds out whether the map has been lost just now, so that an edit does not begin in vain.
+  virtual void LookForLoss() {}
+
+  /// Fails once the map is known to be lost, or has been given up. It never waits.
+  virtual Status CheckNotLost() const { return {}; }
+
+  /// Asks other servers not to take the map for as long as the result lives.
+  virtual std::shared_ptr<void> Insist() { return nullptr; }
+
+  /// Gives the map up, so that the next server need not wait.
+  virtual void Release() {}
 };
 
 /// A map that is being made. Unless it is installed, nothing stays of it.
@@ -77,27 +98,44 @@ class MapDraft {
   /// Its journal must be closed, and the name free. A crash leaves the map whole or absent.
   virtual Status Install(const std::string& name) = 0;
 
-  /// The same in the place of a map, which must be closed. A crash leaves the one or the other.
-  virtual Status Replace(const std::string& name) = 0;
+  /// The same in the place of the map `old`, which must be closed but not lost. A crash leaves the
+  /// one or the other.
+  virtual Status Replace(const std::string& name, MapStore& old) = 0;
 };
 
-/// All maps of one server.
+/// All maps of one server, or of all the servers that share them.
 class Store {
  public:
   virtual ~Store() = default;
 
-  virtual Result<std::vector<std::string>> MapNames() const = 0;
+  virtual bool is_shared() const { return false; }
 
-  /// Refuses a name that CheckMapName() does.
-  virtual Result<std::shared_ptr<MapStore>> Locate(const std::string& name) const = 0;
+  /// For people: where the maps are.
+  virtual std::string place() const = 0;
+
+  /// Fails while no map can be reached. It never waits.
+  virtual Status CheckReachable() const { return {}; }
+
+  /// By name. A shared store also tells what it can of each without opening it.
+  virtual Result<std::vector<MapInfo>> ListMaps() const = 0;
+
+  /// Refuses a name that CheckMapName() does. A shared store takes the map over, and waits until
+  /// `deadline` for an owner that insists on it.
+  virtual Result<std::shared_ptr<MapStore>> Locate(
+      const std::string& name, std::chrono::steady_clock::time_point deadline) = 0;
 
   virtual Result<std::unique_ptr<MapDraft>> NewDraft() = 0;
 
-  /// It needs no free space. A crash leaves the map whole or absent.
-  virtual Status Remove(const std::string& name) = 0;
+  /// `map` is what Locate() gave for the name. A crash leaves the map whole or absent.
+  virtual Status Remove(const std::string& name, MapStore& map) = 0;
 };
 
 /// SQLite files in a folder, which is locked against other servers while the store lives.
 Result<std::unique_ptr<Store>> OpenDataFolder(const std::filesystem::path& path);
+
+/// A shared store in PostgreSQL, at a libpq connection URL. `cache` is a folder for temporary
+/// files.
+Result<std::unique_ptr<Store>> OpenDatabase(const std::string& url,
+                                            const std::filesystem::path& cache);
 
 }  // namespace warpmap

@@ -87,15 +87,12 @@ class DriveSketch {
 
 }  // namespace
 
-Json OutlineOf(const MapView& view) {
-  Json outline = {{"name", view.name},
-                  {"identity", IdentityOf(view)},
-                  {"version", view.version()},
-                  {"scans", view.journal.scans},
-                  {"method", MethodName(view.settings.method)},
-                  {"resolution", view.settings.resolution},
+Json OutlineOf(const MapInfo& map) {
+  Json outline = {{"name", map.name},       {"identity", IdentityText(map.identity)},
+                  {"version", map.version}, {"scans", map.scans},
+                  {"method", map.method},   {"resolution", map.resolution},
                   {"bounds", nullptr}};
-  if (const auto box = ObservedBounds(view.TilesWith(MarksShown::kWalls), view.settings.resolution))
+  if (const auto& box = map.bounds)
     outline["bounds"] = {box->min.x, box->min.y, box->max.x, box->max.y};
   return outline;
 }
@@ -103,7 +100,7 @@ Json OutlineOf(const MapView& view) {
 Json StateOf(const HostedMap& map) {
   const auto view = map.view();
   const JournalState& journal = view->journal;
-  Json state = OutlineOf(*view);
+  Json state = OutlineOf(view->Info());
   state["retired_scans"] = journal.base.retired_scans;
   state["frozen"] = view->settings.frozen;
   state["is_aligned"] = !journal.alignment.sources.empty();

@@ -8,7 +8,7 @@
 namespace warpmap::web {
 
 /// The fields that the list of maps has of each.
-Json OutlineOf(const MapView& view);
+Json OutlineOf(const MapInfo& map);
 
 /// All that is small and changes often. Its `*_key` fields change when that page does.
 Json StateOf(const HostedMap& map);

@@ -13,9 +13,7 @@ Page JsonPage(const Json& json) {
   return {"application/json", json.dump(-1, ' ', false, Json::error_handler_t::replace)};
 }
 
-std::string IdentityOf(const MapView& view) {
-  return fmt::format("{:016x}", view.journal.identity);
-}
+std::string IdentityText(uint64_t identity) { return fmt::format("{:016x}", identity); }
 
 std::string Request::Text(const std::string& name, const std::string& fallback) const {
   const auto found = parameters.find(name);
@@ -40,11 +38,11 @@ Result<Point> Request::Place(const std::string& x_name, const std::string& y_nam
   return Point{x, y};
 }
 
-Result<std::shared_ptr<HostedMap>> Request::FindMap(const Registry& registry, Right right) const {
+Result<std::shared_ptr<HostedMap>> Request::FindMap(Registry& registry, Right right) const {
   const std::string name = map_name();
   WARPMAP_TRY(caller.Check({right, name}));
-  WARPMAP_ASSIGN(auto map, registry.Find(name));
-  const std::string identity = IdentityOf(*map->view());
+  WARPMAP_ASSIGN(auto map, registry.Find(name, right));
+  const std::string identity = IdentityText(map->view()->journal.identity);
   if (Text("identity", identity) == identity) return map;
   return MakeError(ErrorCode::kAlreadyExists, "another map has taken the name {}", Quoted(name));
 }

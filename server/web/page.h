@@ -23,7 +23,7 @@ struct Page {
 Page JsonPage(const Json& json);
 
 /// As text, since JavaScript would round it.
-std::string IdentityOf(const MapView& view);
+std::string IdentityText(uint64_t identity);
 
 /// What is asked for, and by whom.
 struct Request {
@@ -40,7 +40,7 @@ struct Request {
   std::string map_name() const { return Text("map", kDefaultMap); }
 
   /// The map of `map`, if the caller has this right to it. With `identity`, it must have that one.
-  Result<std::shared_ptr<HostedMap>> FindMap(const Registry& registry, Right right) const;
+  Result<std::shared_ptr<HostedMap>> FindMap(Registry& registry, Right right) const;
 };
 
 }  // namespace warpmap::web

@@ -37,11 +37,12 @@ Result<Page> ViewerApi::Get(const Request& request) {
   return RoutesPage(trajectories);
 }
 
-Page ViewerApi::ListMaps(const Caller& caller) const {
+Result<Page> ViewerApi::ListMaps(const Caller& caller) const {
+  WARPMAP_ASSIGN(const std::vector<MapInfo> listed, registry_.ListMaps());
   Json maps = Json::array();
-  for (const auto& map : registry_.List()) {
-    const auto view = map->view();
-    if (caller.Check({Right::kRead, view->name})) maps.push_back(OutlineOf(*view));
+  for (const MapInfo& map : listed) {
+    if (!map.method.empty() && caller.Check({Right::kRead, map.name}))
+      maps.push_back(OutlineOf(map));
   }
   return JsonPage(maps);
 }
@@ -49,7 +50,8 @@ Page ViewerApi::ListMaps(const Caller& caller) const {
 Result<Page> ViewerApi::RenderMetrics(const Caller& caller) const {
   WARPMAP_TRY(caller.Check({Right::kRead, ""}));
   return Page{"text/plain; version=0.0.4; charset=utf-8",
-              registry_.metrics().Render(registry_.List(), registry_.ListUnopened())};
+              registry_.metrics().Render(registry_.open_maps().List(),
+                                         registry_.open_maps().ListUnopened())};
 }
 
 Page ViewerApi::State(const HostedMap& map, const Request& request) const {

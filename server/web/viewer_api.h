@@ -16,7 +16,7 @@ class ViewerApi {
   ViewerEdits& edits() { return edits_; }
 
  private:
-  Page ListMaps(const Caller& caller) const;
+  Result<Page> ListMaps(const Caller& caller) const;
   Result<Page> RenderMetrics(const Caller& caller) const;
   Page State(const HostedMap& map, const Request& request) const;
 

@@ -13,7 +13,7 @@ namespace warpmap::web {
 class ViewerEdits {
  public:
   /// The registry must be closed before this is destroyed, which ends the edits.
-  explicit ViewerEdits(const Registry& registry) : registry_(registry) {}
+  explicit ViewerEdits(Registry& registry) : registry_(registry) {}
 
   /// Whether a POST to this path is an edit.
   static bool Has(const std::string& path);
@@ -40,7 +40,7 @@ class ViewerEdits {
   const Job* OldestRunning(const std::string& map) const WARPMAP_REQUIRES(mutex_);
   Result<Page> Await(uint64_t id, const std::string& map);
 
-  const Registry& registry_;
+  Registry& registry_;
   mutable Mutex mutex_;
   std::condition_variable finished_;
   /// From the clock, so that a page from before a restart does not hear of another edit.

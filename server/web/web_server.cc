@@ -100,9 +100,13 @@ class HttpServer final : public WebServer {
       return Error{ErrorCode::kUnimplemented,
                    is_edit ? "an edit is a POST" : "this page is read-only"};
     if (request.path == "/healthz") {
-      if (registry_.IsHealthy()) return Page{"text/plain", "ok\n"};
+      if (registry_.open_maps().IsHealthy()) return Page{"text/plain", "ok\n"};
       // It needs no token, so it names no map or file.
       return Error{ErrorCode::kUnavailable, "scans cannot be stored; `warpmap maps` says why"};
+    }
+    if (request.path == "/readyz") {
+      if (registry_.CheckReachable()) return Page{"text/plain", "ok\n"};
+      return Error{ErrorCode::kUnavailable, "the database cannot be reached"};
     }
     if (guards_host_ && !AsksForLoopback(request)) {
       return Error{ErrorCode::kPermissionDenied, "without a token, ask for localhost or 127.0.0.1"};
@@ -132,7 +136,7 @@ class HttpServer final : public WebServer {
         });
   }
 
-  const Registry& registry_;
+  Registry& registry_;
   const Access& access_;
   bool guards_host_;
   ViewerApi api_;

@@ -8,7 +8,7 @@
 
 namespace warpmap::web {
 
-/// The HTTP side of a server: the viewer, /metrics and /healthz.
+/// The HTTP side of a server: the viewer, /metrics, /healthz and /readyz.
 class WebServer {
  public:
   /// It uses the same tokens and TLS as gRPC. `registry` and `access` must outlive it.

@@ -21,7 +21,7 @@ class CrashingServer : public Server {
   /// Starts again with no data, or with a copy of `folder` that has all reached the disk.
   void StartOver(const std::filesystem::path& folder = {}) {
     Stop(SIGKILL);
-    std::filesystem::remove_all(data());
+    RemoveAllMaps();
     if (!folder.empty()) {
       std::filesystem::copy(folder, data(), std::filesystem::copy_options::recursive);
       if (mishap_ == Mishap::kPowerCut) {

@@ -44,7 +44,7 @@ TEST_F(Holding, ARestartARestoreAndARebuildRepeatTheDecision) {
   Push(client, lost.Part(0, 20));
   Must(client.Backup(server.files / "b"));
   server.Stop(SIGKILL);
-  std::filesystem::remove(server.data() + "/maps/default/snapshot.db");
+  server.RemoveSnapshot();
   server.Start();
   const Client copy = server.Connect("copy");
   Must(copy.Restore(server.files / "b"));
@@ -193,7 +193,7 @@ TEST_F(Holding, RetentionGoesPastAHeldDriveWhichCanStillBeJoined) {
   const Grid joined = Cells(client);
   EXPECT_FALSE(SameMap(joined, before));
   server.Stop();
-  std::filesystem::remove(server.data() + "/maps/default/snapshot.db");
+  server.RemoveSnapshot();
   server.Start();
   client = server.Connect();
   EXPECT_TRUE(SameMap(Cells(client), joined));

@@ -32,7 +32,7 @@ struct Marking : testing::Test {
 
   void RestartWithoutSnapshot() {
     server.Stop(SIGKILL);
-    std::filesystem::remove(server.data() + "/maps/default/snapshot.db");
+    server.RemoveSnapshot();
     server.Start();
     client = server.Connect();
   }

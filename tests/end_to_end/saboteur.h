@@ -73,7 +73,7 @@ inline std::string JournalLines(const Client& client) {
 /// A snapshot could hide a journal that no longer holds the map.
 inline Grid CellsWithoutSnapshot(CrashingServer& server) {
   server.Stop();
-  std::filesystem::remove(server.data() + "/maps/default/snapshot.db");
+  server.RemoveSnapshot();
   std::filesystem::remove(server.data() + "/maps/default/snapshot.db.synced");
   server.Boot();
   return Cells(server.Connect());

@@ -10,6 +10,7 @@ import unittest
 from pathlib import Path
 
 BIN = Path(sys.argv.pop(1))
+os.environ.pop("WARPMAP_DATABASE", None)  # A developer's own must never be touched.
 os.environ["no_proxy"] = "localhost,127.0.0.1"
 
 

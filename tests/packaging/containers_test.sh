@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the images and runs both compose files for real, with Docker if it has an engine, and else
+# Builds the images and runs the compose files for real, with Docker if it has an engine, and else
 # with Podman as root. `./run test-containers` prepares for it.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
@@ -36,7 +36,7 @@ use_podman() {
     mmdebstrap --quiet --variant=minbase --aptopt="$work/apt.conf" bookworm "$work/base.tar" "$sources"
     podman import --quiet "$work/base.tar" "$base"
   fi
-  for image in runtime:warpmap proxy:warpmap-proxy; do
+  for image in runtime:warpmap proxy:warpmap-proxy database:warpmap-database; do
     buildah bud --isolation chroot --layers --build-arg "BASE=$base" --target "${image%:*}" \
       --tag "localhost/${image#*:}:latest" --file "$root/docker/Dockerfile" "$root" >>"$work/compose.log" 2>&1
   done
@@ -87,11 +87,32 @@ await "The robot finishes" has_exited robot
 [[ $(state server ExitCode) == 0 ]] || fail "the server did not stop cleanly"
 compose down --volumes
 
-file=fleet.yaml
+file=fleet-table.yaml
 compose up --detach
 through_proxy() { inside server-a sh -c "warpmap simulate - --scans 50 | warpmap replay - --server proxy:50051 --map $1"; }
 await "The fleet takes a map for each server" through_proxy south
 through_proxy north
 inside server-a warpmap info --map north | grep '50 scans'
 inside server-b warpmap info --map south | grep '50 scans'
+
+echo "== The fleet with a database does not hide those maps"
+compose down
+file=fleet.yaml
+refuses() { [[ $("$engine" logs "$(container server-a)" 2>&1) == *fleet-table.yaml* ]]; }
+compose up --detach database server-a
+await "A server says what to do" refuses
+compose down --volumes
+
+compose up --detach
+await "The fleet with a database takes a map" through_proxy north
+through_proxy south
+survives() { inside "$1" warpmap info --server proxy:50051 --map "$2" | grep '50 scans'; }
+for pair in server-a:server-b server-b:server-a; do
+  "$engine" kill "$(container "${pair%:*}")"
+  for map in north south; do await "$map outlives ${pair%:*}" survives "${pair#*:}" "$map"; done
+  "$engine" start "$(container "${pair%:*}")"
+done
+"$engine" restart "$(container database)"
+await "The maps outlive a restart of the database" survives server-a north
+[[ $(inside server-a warpmap maps --server proxy:50051 | grep -c '^map') == 3 ]] || fail "not all maps are listed"
 echo "containers: passed with $engine"

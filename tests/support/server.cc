@@ -1,5 +1,7 @@
 #include "tests/support/server.h"
 
+#include <algorithm>
+
 #include "client/formats/json_lines.h"
 #include "tests/support/results.h"
 
@@ -7,11 +9,29 @@ namespace warpmap::test {
 
 Server::Server(Words flags, std::string program)
     : flags_(std::move(flags)), program_(std::move(program)) {
+  unsetenv("WARPMAP_DATABASE");  // A developer's own must never be touched.
+  if (TestsRunOnPostgres() && program_ == Program("warpmap-server") &&
+      std::ranges::count(flags_, "--database") == 0) {
+    database_ = SharedPostgres().NewDatabase();
+  }
   Start();
 }
 
+void Server::RemoveSnapshot() const {
+  if (!database_.empty()) SharedPostgres().Sql(database_, "DELETE FROM warpmap.snapshots");
+  std::filesystem::remove(data() + "/maps/default/snapshot.db");
+}
+
+void Server::RemoveAllMaps() {
+  if (!database_.empty()) database_ = SharedPostgres().NewDatabase();
+  std::filesystem::remove_all(data());
+}
+
 Words Server::Command(const Words& flags) const {
-  return Words{program_, "--listen", address_, "--http", "off", "--data", data()} + flags_ + flags;
+  const Words store =
+      database_.empty() ? Words() : Words{"--database", SharedPostgres().Url(database_)};
+  return Words{program_, "--listen", address_, "--http", "off", "--data", data()} + store + flags_ +
+         flags;
 }
 
 void Server::Start(const Words& flags, const Words& launcher) {
@@ -29,11 +49,14 @@ Words Server::CliCommand(const Words& words) const {
 
 Finished Server::Cli(const Words& words) const { return Execute(CliCommand(words)); }
 
-std::string Server::Get(const std::string& path) const {
-  constexpr std::string_view kViewer = "viewer on ";
+std::string Server::web_address() const {
   const std::string out = process_->out();
-  const size_t start = out.find(kViewer) + kViewer.size();
-  const std::string url = out.substr(start, out.find("/\n", start) - start) + path;
+  const size_t start = out.find("://") + 3;
+  return out.substr(start, out.find("/\n", start) - start);
+}
+
+std::string Server::Get(const std::string& path) const {
+  const std::string url = "http://" + web_address() + path;
   const Finished got =
       Execute({"curl", "--silent", "--noproxy", "*", "--write-out", "%{stderr}%{http_code} ", url});
   return got.err + got.out;

@@ -5,11 +5,12 @@
 #include <memory>
 #include <span>
 
-#include "tests/support/process.h"
+#include "tests/support/postgres.h"
 
 namespace warpmap::test {
 
-/// A real warpmap-server on a free loopback port, with a data folder of its own.
+/// A real warpmap-server on a free loopback port, with a data folder of its own. If
+/// TestsRunOnPostgres(), it has a database of its own too, unless its flags name one.
 class Server {
  public:
   explicit Server(Words flags = {}, std::string program = Program("warpmap-server"));
@@ -17,6 +18,10 @@ class Server {
   /// Starts it again on the same port and data. `launcher` runs it, as `env` or `prlimit` would.
   void Start(const Words& flags = {}, const Words& launcher = {});
   Finished Stop(int signal = SIGTERM) { return process_->Stop(signal); }
+
+  /// For a server that is stopped.
+  void RemoveSnapshot() const;
+  void RemoveAllMaps();
 
   /// What would start it, for a test that expects a refusal.
   Words Command(const Words& flags = {}) const;
@@ -31,6 +36,8 @@ class Server {
   std::string Get(const std::string& path) const;
 
   const std::string& address() const { return address_; }
+  /// Needs `--http 127.0.0.1:0`.
+  std::string web_address() const;
   std::string data() const { return files / "data"; }
   Process& process() { return *process_; }
 
@@ -39,6 +46,7 @@ class Server {
  private:
   Words flags_;
   std::string program_;
+  std::string database_;  ///< Its own, if it has one.
   std::string address_ = "127.0.0.1:0";
   std::unique_ptr<Process> process_;
 };

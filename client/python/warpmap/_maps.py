@@ -76,6 +76,8 @@ class MapInfo:
     marks: int
     mark_changes: int
     """Rises whenever a mark is added or removed."""
+    closed: bool
+    """In list_maps(): it is not open on this server, so its tiles and bounds are not known."""
 
 
 def decode_drive(drive: _wire.Message) -> DriveInfo:

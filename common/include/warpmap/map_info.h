@@ -57,6 +57,9 @@ struct MapInfo {
   uint64_t identity = 0;
   uint64_t marks = 0;
   uint64_t mark_changes = 0;  ///< Rises whenever a mark is added or removed.
+  /// In a list of maps: it is in the server's database, but not open on that server. Its tiles,
+  /// bounds and troubles are then not known.
+  bool is_closed = false;
 
   /// Whether a setting such as "frozen" is true.
   bool IsOn(const std::string& setting) const {

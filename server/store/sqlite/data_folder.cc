@@ -82,7 +82,7 @@ class DraftFolder final : public MapDraft {
     return MoveIntoMaps(folder_->path(), data_, name);
   }
 
-  Status Replace(const std::string& name) override {
+  Status Replace(const std::string& name, MapStore& /*old*/) override {
     WARPMAP_TRY(CheckMapName(name));
     WARPMAP_TRY(SyncFolder(folder_->path()));
     const std::filesystem::path successor = SuccessorOf(data_, name);
@@ -101,20 +101,23 @@ class DataFolder final : public Store {
   DataFolder(std::filesystem::path path, File lock)
       : path_(std::move(path)), lock_(std::move(lock)) {}
 
-  Result<std::vector<std::string>> MapNames() const override {
-    std::vector<std::string> names;
+  std::string place() const override { return Escaped(path_.string()); }
+
+  Result<std::vector<MapInfo>> ListMaps() const override {
+    std::vector<MapInfo> maps;
     std::error_code error;
     for (const auto& entry : std::filesystem::directory_iterator(path_ / kMaps, error)) {
       std::error_code ignored;
       const std::string name = entry.path().filename().string();
-      if (entry.is_directory(ignored) && CheckMapName(name)) names.push_back(name);
+      if (entry.is_directory(ignored) && CheckMapName(name)) maps.push_back({name});
     }
     if (error) return FolderError(path_, error);
-    std::sort(names.begin(), names.end());
-    return names;
+    std::ranges::sort(maps, {}, &MapInfo::name);
+    return maps;
   }
 
-  Result<std::shared_ptr<MapStore>> Locate(const std::string& name) const override {
+  Result<std::shared_ptr<MapStore>> Locate(
+      const std::string& name, std::chrono::steady_clock::time_point /*deadline*/) override {
     WARPMAP_ASSIGN(const std::filesystem::path folder, PathOfMap(path_, name));
     // Or the old map would take scans that the next start throws away.
     WARPMAP_TRY(FinishReplacing(path_, name));
@@ -127,8 +130,8 @@ class DataFolder final : public Store {
     return {std::make_unique<DraftFolder>(path_, pattern)};
   }
 
-  Status Remove(const std::string& name) override {
-    WARPMAP_TRY(Locate(name));
+  Status Remove(const std::string& name, MapStore& /*map*/) override {
+    WARPMAP_TRY(FinishReplacing(path_, name));
     return RemoveMap(path_, name);
   }
 

@@ -123,13 +123,15 @@ Status SqliteJournal::InsertBaseTile(TileKey key, const Tile& tile) {
                        {int64_t{key.x}, int64_t{key.y}, sqlite::Blob{EncodeTile(key, tile)}});
 }
 
-Result<bool> SqliteJournal::EraseBaseTile(TileKey key) {
-  WARPMAP_ASSIGN(const uint64_t known, database_.Integer("SELECT 1 FROM base WHERE x = ? AND y = ?",
-                                                         {int64_t{key.x}, int64_t{key.y}}));
-  if (known == 0) return false;
-  WARPMAP_TRY(
-      database_.Run("DELETE FROM base WHERE x = ? AND y = ?", {int64_t{key.x}, int64_t{key.y}}));
-  return true;
+Result<uint64_t> SqliteJournal::EraseBaseTiles(std::span<const TileChange> tiles) {
+  uint64_t erased = 0;
+  for (const auto& [key, tile] : tiles) {
+    WARPMAP_TRY(
+        database_.Run("DELETE FROM base WHERE x = ? AND y = ?", {int64_t{key.x}, int64_t{key.y}}));
+    WARPMAP_ASSIGN(const uint64_t rows, database_.Integer("SELECT changes()"));
+    erased += rows;
+  }
+  return erased;
 }
 
 Status SqliteJournal::EraseBase() { return database_.Run("DELETE FROM base"); }

@@ -5,8 +5,8 @@
 #include "common/support/errors.h"
 #include "common/support/files.h"
 #include "common/support/text.h"
+#include "server/store/spool.h"
 #include "server/store/sqlite/snapshot_file.h"
-#include "server/store/sqlite/spool.h"
 #include "server/store/sqlite/sqlite_journal.h"
 
 namespace warpmap {
@@ -32,7 +32,11 @@ Result<std::unique_ptr<Journal>> MapFolder::OpenReader() {
 
 Status MapFolder::StreamVersion(const std::function<Status(Journal&, const PieceSink&)>& produce,
                                 const PieceSink& consume) {
-  return SpoolJournal(*this, produce, consume);
+  // The log cannot be merged meanwhile.
+  const uint64_t longest_log = LogBytes() + (uint64_t{5} << 20U);
+  const auto read = [&](const PieceSink& sink) { return ReadVersion(*this, produce, sink); };
+  return RunThroughSpool(
+      path_, [&] { return LogBytes() > longest_log; }, read, consume);
 }
 
 std::unique_ptr<SnapshotCache> MapFolder::OpenSnapshots() {

@@ -2,9 +2,9 @@
 
 #include <absl/cleanup/cleanup.h>
 
-#include "common/support/bytes.h"
 #include "common/support/errors.h"
 #include "common/support/text.h"
+#include "server/store/placement_record.h"
 #include "server/store/sqlite/log_check.h"
 
 namespace warpmap {
@@ -25,7 +25,6 @@ constexpr const char* kFormatOne = R"sql(
                       record BLOB NOT NULL, UNIQUE (source, seq));
 )sql";
 
-// Poses change often and ranges never, so a scan's later poses are a small row of their own.
 constexpr const char* kToFormatTwo = R"sql(
   CREATE TABLE placements (position INTEGER PRIMARY KEY, content BLOB NOT NULL);
   CREATE TABLE base (x INTEGER, y INTEGER, content BLOB NOT NULL, PRIMARY KEY (x, y));
@@ -53,24 +52,6 @@ constexpr const char* kWriterPragmas = R"sql(
 
 // The system's page cache does the caching; ours would only count against the server's memory.
 constexpr const char* kSmallCache = "PRAGMA cache_size = -256";
-
-// The last byte of a placement, if either holds.
-constexpr uint8_t kHeld = 1;
-constexpr uint8_t kUnverified = 2;
-
-/// `content` is empty if the scan has no later poses. Returns false if it is damaged.
-bool ApplyPlacement(uint64_t position, std::string_view content, StoredScan& stored) {
-  if (content.empty()) return true;
-  ByteReader reader(Unseal(content).value_or(""));
-  if (reader.Read<uint64_t>() != position) return false;
-  stored.scan.pose = reader.Read<Pose>();
-  stored.scan.covariance = reader.Read<Covariance>();
-  if (reader.rest().size() > 1) stored.aligned = reader.Read<UncertainPose>();
-  const uint8_t flag = reader.rest().empty() ? 0 : reader.Read<uint8_t>();
-  stored.held = flag == kHeld;
-  stored.is_unverified = flag == kUnverified;
-  return reader.ok();
-}
 
 }  // namespace
 
@@ -300,13 +281,7 @@ Status SqliteJournal::InsertScan(uint64_t position, const StoredScan& stored) {
 }
 
 Status SqliteJournal::Place(uint64_t position, const ScanChange& change) {
-  std::string content;
-  warpmap::Append(content, position);
-  warpmap::Append(content, *change.reported);
-  if (change.aligned) warpmap::Append(content, *change.aligned);
-  if (change.held) warpmap::Append(content, kHeld);
-  if (change.is_unverified) warpmap::Append(content, kUnverified);
-  Seal(content);
+  const std::string content = EncodePlacement(position, change);
   WARPMAP_TRY(database_.Run("UPDATE keyframes SET keyframe = 0 WHERE position = ?", {position}));
   return database_.Run("REPLACE INTO placements VALUES (?, ?)", {position, Blob{content}});
 }

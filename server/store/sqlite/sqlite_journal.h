@@ -73,7 +73,7 @@ class SqliteJournal final : public Journal {
   Status CheckRetired();
   Status ForEachBaseTile(const std::function<Status(const TileChange&)>& visit) override;
   Status InsertBaseTile(TileKey key, const Tile& tile) override;
-  Result<bool> EraseBaseTile(TileKey key) override;
+  Result<uint64_t> EraseBaseTiles(std::span<const TileChange> tiles) override;
   Status EraseBase() override;
 
   sqlite::Database database_;

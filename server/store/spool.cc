@@ -1,4 +1,4 @@
-#include "server/store/sqlite/spool.h"
+#include "server/store/spool.h"
 
 #include <absl/cleanup/cleanup.h>
 #include <unistd.h>
@@ -17,14 +17,14 @@ namespace {
 /// A queue of pieces from one thread to another: a few in memory, and on need the rest in a file.
 class Spool {
  public:
-  explicit Spool(const MapFolder& folder)
-      : folder_(folder), longest_log_(folder.LogBytes() + kLogGrowth) {}
+  Spool(const std::filesystem::path& folder, const std::function<bool()>& is_in_the_way)
+      : folder_(folder), is_in_the_way_(is_in_the_way) {}
 
   Status Push(std::string_view piece) {
     constexpr size_t kMostInMemory = 4;
     MutexLock lock(mutex_);
     while (!file_ && !closed_ && pieces_.size() >= kMostInMemory) {
-      if (folder_.LogBytes() > longest_log_) WARPMAP_TRY(OpenFile());
+      if (is_in_the_way_()) WARPMAP_TRY(OpenFile());
       changed_.wait_for(lock, std::chrono::milliseconds(10));
     }
     if (closed_) return Error{ErrorCode::kCancelled, "the reader has gone"};
@@ -49,7 +49,7 @@ class Spool {
     if (const auto size = static_cast<ssize_t>(piece.size_in_file); size > 0) {
       piece.bytes.resize(size);
       if (pread(fileno(file_.get()), piece.bytes.data(), size, read_) != size)
-        return FileError(folder_.path(), "read");
+        return FileError(folder_, "read");
       read_ += size;
     }
     return std::optional(std::move(piece.bytes));
@@ -62,23 +62,21 @@ class Spool {
   }
 
  private:
-  static constexpr uint64_t kLogGrowth = uint64_t{5} << 20U;
-
   struct Piece {
     std::string bytes;
     size_t size_in_file = 0;
   };
 
   Status OpenFile() WARPMAP_REQUIRES(mutex_) {
-    std::string pattern = folder_.path() / "spool-XXXXXX";
+    std::string pattern = folder_ / "spool-XXXXXX";
     file_.reset(fdopen(mkstemp(pattern.data()), "w+"));
     if (!file_) return FileError(pattern, "write");
     unlink(pattern.c_str());
     return {};
   }
 
-  const MapFolder& folder_;
-  const uint64_t longest_log_;
+  const std::filesystem::path& folder_;
+  const std::function<bool()>& is_in_the_way_;
   Mutex mutex_;
   std::condition_variable changed_;
   std::deque<Piece> pieces_ WARPMAP_GUARDED_BY(mutex_);
@@ -89,16 +87,21 @@ class Spool {
 
 }  // namespace
 
-Status SpoolJournal(MapFolder& folder,
-                    const std::function<Status(Journal&, const PieceSink&)>& produce,
-                    const PieceSink& consume) {
-  Spool spool(folder);
+Status ReadVersion(MapStore& store,
+                   const std::function<Status(Journal&, const PieceSink&)>& produce,
+                   const PieceSink& sink) {
+  WARPMAP_ASSIGN(const auto journal, store.OpenReader());
+  return journal->Read([&] { return produce(*journal, sink); });
+}
+
+Status RunThroughSpool(const std::filesystem::path& folder,
+                       const std::function<bool()>& is_in_the_way,
+                       const std::function<Status(const PieceSink&)>& read,
+                       const PieceSink& consume) {
+  Spool spool(folder, is_in_the_way);
   auto produced = std::async(std::launch::async, [&]() -> Status {
     const absl::Cleanup close = [&] { spool.Close(); };
-    WARPMAP_ASSIGN(const auto journal, folder.OpenReader());
-    return journal->Read([&] {
-      return produce(*journal, [&](std::string_view piece) { return spool.Push(piece); });
-    });
+    return read([&](std::string_view piece) { return spool.Push(piece); });
   });
   const absl::Cleanup close = [&] { spool.Close(); };
   while (true) {
