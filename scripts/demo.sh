@@ -3,6 +3,7 @@
 # lost robot. In a terminal it then stays up for the viewer until Ctrl-C. `./run demo`
 # prepares for it.
 set -euo pipefail
+unset WARPMAP_DATABASE # The demo must not touch a real one.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 bin=${WARPMAP_BIN:-$root/build/bin}

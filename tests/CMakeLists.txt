@@ -144,6 +144,10 @@ warpmap_test(keeping
 
 target_compile_definitions(drives_test PRIVATE WARPMAP_POWER_CUT="$<TARGET_FILE:power_cut>")
 
+add_test(NAME OnPostgres COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/end_to_end/on_postgres.sh ${CMAKE_CURRENT_BINARY_DIR})
+# It takes longest, and so starts first.
+set_tests_properties(OnPostgres PROPERTIES TIMEOUT 1200 COST 1000)
+
 add_subdirectory(client/bridge)
 add_subdirectory(python)
 add_subdirectory(bench)

@@ -46,7 +46,6 @@ std::string Headline(const MapInfo& info) {
                         info.retired_scans == 0
                             ? ""
                             : fmt::format("; {} more are retired", info.retired_scans));
-  if (info.is_closed) text += "\n  it is not open on this server";
   if (info.held_scans > 0)
     text += fmt::format("\n  {} of the scans are held out of the map", info.held_scans);
   if (info.marks > 0) text += fmt::format("\n  marks: {}", info.marks);

@@ -1,8 +1,8 @@
 find_package(benchmark REQUIRED)
 pkg_check_modules(octomap REQUIRED IMPORTED_TARGET octomap)
 warpmap_program(warpmap-bench
-  SOURCES accuracy_bench.cc age_bench.cc align_bench.cc bench_main.cc cloud_bench.cc engine_bench.cc
-          load_bench.cc locate_bench.cc marks_bench.cc memory_bench.cc patrol_bench.cc
+  SOURCES accuracy_bench.cc age_bench.cc align_bench.cc bench_main.cc cloud_bench.cc
+          database_bench.cc engine_bench.cc load_bench.cc locate_bench.cc marks_bench.cc memory_bench.cc patrol_bench.cc
           planning_bench.cc replay_bench.cc sources_bench.cc
   LINKS warpmap_align warpmap_locate warpmap_plan warpmap_test_support warpmap_wire
         benchmark::benchmark PkgConfig::octomap)

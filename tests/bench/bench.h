@@ -68,6 +68,7 @@ void RunSources(Workload& workload);
 void RunLocate(Workload& workload);
 void RunMarks(Workload& workload);
 void RunPlanning(Workload& workload);
+void RunDatabase(Workload& workload);
 /// Only where the bridge and Fast DDS have been found.
 void RunBridge(Workload& workload);
 

@@ -69,6 +69,7 @@ int Main(int argc, char** argv) {
   if (wanted("locate")) RunLocate(workload);
   if (wanted("marks")) RunMarks(workload);
   if (wanted("planning")) RunPlanning(workload);
+  if (wanted("database")) RunDatabase(workload);
 #ifdef WARPMAP_BENCH_BRIDGE
   if (wanted("bridge")) RunBridge(workload);
 #else

@@ -22,6 +22,7 @@ TEST(Crash, ThirtyKillsDuringIngestLoseNothing) {
 }
 
 TEST(Crash, TenKillsDuringTheLastSnapshotLoseNothing) {
+  WARPMAP_REQUIRE_SQLITE();
   Server server({"--resolution", "0.2"});
   const std::string rollback = server.data() + "/maps/default/snapshot.db-journal";
   IngestThroughCrashes(server, 10, [&](Random& random) {
@@ -108,6 +109,7 @@ TEST(Outage, KeepaliveNoticesAFrozenServerAndDeadlinesEndCalls) {
 }
 
 TEST(Outage, AFullDiskRefusesWritesWhileQueriesGoOnAndThenRecovers) {
+  WARPMAP_REQUIRE_SQLITE();
   Server server({"--resolution", "0.2"});
   const Client client = server.Connect();
   const Drive drive = OfficeDrive(400);

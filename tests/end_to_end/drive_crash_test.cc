@@ -86,6 +86,7 @@ TEST_P(DriveCrash, EveryDecisionOnArrivalIsThatOfAnUndisturbedServer) {
 }
 
 TEST_P(DriveCrash, TheMigrationFromFormatTwoIsWholeOrUndone) {
+  WARPMAP_REQUIRE_SQLITE();
   const std::string fixture = WARPMAP_SOURCE_DIR "/tests/fixtures/format-2/";
   std::vector<Scan> scans = Must(formats::LoadScans(fixture + "stored.jsonl"));
   const std::string lines_before = JsonLines(scans);

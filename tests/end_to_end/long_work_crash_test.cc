@@ -13,6 +13,7 @@ INSTANTIATE_TEST_SUITE_P(Seeded, LongWorkCrash, testing::Values(Mishap::kKill, M
                          NameOfMishap);
 
 TEST_P(LongWorkCrash, TheMigrationFromFormatOneIsWholeOrUndone) {
+  WARPMAP_REQUIRE_SQLITE();
   const std::string fixture = WARPMAP_SOURCE_DIR "/tests/fixtures/format-1/";
   std::vector<Scan> scans = Must(formats::LoadScans(fixture + "stored.jsonl"));
   const std::string lines_before = JsonLines(scans);

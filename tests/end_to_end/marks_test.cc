@@ -226,9 +226,13 @@ TEST_F(Marking, TheCommandsPrintIdsAndRefuseWithTheCause) {
 TEST_F(Marking, AMapThatHasLostAMarkIsNotServedAsIfItWereWhole) {
   Add(zone);
   server.Stop();
-  Must(Must(sqlite::Database::Open(server.data() + "/maps/default/journal.db",
-                                   sqlite::Database::Mode::kReadWrite))
-           .Script("DELETE FROM records WHERE kind = 5"));
+  if (TestsRunOnPostgres()) {
+    SharedPostgres().Sql(server.database(), "DELETE FROM warpmap.records WHERE kind = 5");
+  } else {
+    Must(Must(sqlite::Database::Open(server.data() + "/maps/default/journal.db",
+                                     sqlite::Database::Mode::kReadWrite))
+             .Script("DELETE FROM records WHERE kind = 5"));
+  }
   server.Start();
   EXPECT_TRUE(Fails(server.Connect().Info(), ErrorCode::kDataLoss, "marks are missing"));
 }

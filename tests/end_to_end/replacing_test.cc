@@ -64,7 +64,7 @@ TEST_F(Replacing, NoQueryFindsAnythingButTheOneMapOrTheOther) {
   server.Stop(SIGKILL);
   server.Start();
   EXPECT_EQ(Must(server.Connect().Info()).identity, info.identity);
-  EXPECT_TRUE(std::filesystem::is_empty(server.data() + "/drafts"));
+  EXPECT_TRUE(server.LeavesNoDraft());
 }
 
 TEST_F(Replacing, ARobotStreamsOnIntoTheNewMapUnlessItIsBoundToTheOld) {
@@ -85,6 +85,7 @@ TEST_F(Replacing, ARobotStreamsOnIntoTheNewMapUnlessItIsBoundToTheOld) {
 }
 
 TEST_F(Replacing, AServerThatDiedAtAnyStepOfTheSwapStartsWithTheNewMap) {
+  WARPMAP_REQUIRE_SQLITE();
   for (const bool is_old_one_gone : {false, true}) {
     Must(server.Connect("next").Restore(backup));
     server.Stop();
@@ -99,7 +100,7 @@ TEST_F(Replacing, AServerThatDiedAtAnyStepOfTheSwapStartsWithTheNewMap) {
 
 TEST_F(Replacing, AMapThatDoesNotOpenCanBeReplaced) {
   server.Stop();
-  server.files.Write("data/maps/default/journal.db", "no database");
+  server.DamageJournal();
   server.Start();
   ASSERT_FALSE(server.Connect().Info());
   Must(server.Connect().Replace(backup));

@@ -207,6 +207,7 @@ TEST(Retention, ItGoesOnAfterARebuildAtOtherSettings) {
 }
 
 TEST(Retention, WithMaxScansTheFolderStopsGrowingAndByDefaultNothingGoes) {
+  WARPMAP_REQUIRE_SQLITE();
   const Server server({"--resolution", "0.4"});
   const Client bounded = server.Connect("bounded");
   Must(bounded.CreateMap({{"retention.max_scans", "100"}}));

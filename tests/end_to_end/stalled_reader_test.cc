@@ -26,9 +26,18 @@ struct BulkyMap {
     Push(client, scans);
   }
 
-  /// Adds as much again. A log that a reader holds would keep it all.
+  /// Adds as much again. A log that a reader holds would keep it all. In PostgreSQL, so would
+  /// its transaction.
   bool LogStaysSmall() {
     Add(kScans);
+    if (!server.database().empty()) {
+      return Eventually([&] {
+        return SharedPostgres().Sql(
+                   server.database(),
+                   "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() "
+                   "AND state = 'idle in transaction'") == "0";
+      });
+    }
     for (size_t i = 0; i < kScans; ++i) {
       if (std::filesystem::file_size(server.data() + "/maps/default/journal.db-wal") < 8'000'000) {
         return true;

@@ -143,7 +143,7 @@ TEST(Backup, ADamagedOneOrOneOverScansChangesNothing) {
   EXPECT_TRUE(
       Fails(server.Connect().Restore(server.files / "b"), ErrorCode::kAlreadyExists, "has scans"));
   EXPECT_EQ(Must(server.Connect().ListMaps()).size(), 1);
-  EXPECT_TRUE(std::filesystem::is_empty(server.data() + "/drafts"));
+  EXPECT_TRUE(server.LeavesNoDraft());
 }
 
 }  // namespace

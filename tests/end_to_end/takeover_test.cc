@@ -37,9 +37,12 @@ TEST_F(Takeover, ConnectingAndListingTakeNoMapOver) {
   Push(b.Connect("south"), scans.first(20));
   const std::string epochs = Sql("SELECT array_agg(epoch ORDER BY map) FROM warpmap.owners");
   EXPECT_EQ(b.Cli({"maps", "--map", "north"}).out,
-            "map default: 0 scans, robust at 0.2 m, version 0\n  it is not open on this server\n"
-            "map north: 10 scans, robust at 0.2 m, version 10\n  it is not open on this server\n"
+            "map default: 0 scans, robust at 0.2 m, version 0\n"
+            "map north: 10 scans, robust at 0.2 m, version 10\n"
             "map south: 20 scans, robust at 0.2 m, version 20\n");
+  const std::vector<MapInfo> maps = Must(b.Connect().ListMaps());
+  EXPECT_TRUE(maps.at(1).is_closed);
+  EXPECT_FALSE(maps.at(2).is_closed);
   EXPECT_THAT(b.Get("/viewer/maps"), testing::HasSubstr("north"));
   EXPECT_TRUE(Fails(b.Connect("north").CreateMap(), ErrorCode::kAlreadyExists, "already exists"));
   EXPECT_EQ(Sql("SELECT array_agg(epoch ORDER BY map) FROM warpmap.owners"), epochs);

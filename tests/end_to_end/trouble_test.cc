@@ -15,6 +15,7 @@ using testing::HasSubstr;
 const Words kWithHttp = {"--http", "127.0.0.1:0"};
 
 TEST(Trouble, ASnapshotOrReserveThatCannotBeWrittenIsShownUntilItCan) {
+  WARPMAP_REQUIRE_SQLITE();
   Server server(kWithHttp + Words{"--set", "snapshot_interval=0.05"});
   server.Stop();
   // A folder stands where each file belongs.
@@ -35,6 +36,7 @@ TEST(Trouble, ASnapshotOrReserveThatCannotBeWrittenIsShownUntilItCan) {
 }
 
 TEST(Trouble, RetentionThatCannotReadTheJournalIsShown) {
+  WARPMAP_REQUIRE_SQLITE();
   const Server server(kWithHttp + Words{"--set", "retention.max_scans=10"});
   const std::string journal = server.data() + "/maps/default/journal.db";
   // The writer has the file open already, but retention opens it anew.
@@ -64,7 +66,7 @@ TEST(Trouble, ADamagedMapAnswersWithTheCauseWhileTheOthersAreServed) {
   Must(server.Connect().Backup(server.files / "b"));
   server.Stop();
   const std::string journal = server.data() + "/maps/default/journal.db";
-  std::filesystem::resize_file(journal, 10'000);
+  server.DamageJournal();
   const std::string damaged = Slurp(journal);
   server.Start();
 

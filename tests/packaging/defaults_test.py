@@ -32,7 +32,8 @@ class Compose(unittest.TestCase):
         service = yaml.safe_load((ROOT / "docker" / file).read_text())["services"][name]
         self.assertIn("tokens:/tokens", service["volumes"])
         places = {"with-token": WITH_TOKEN, "/data": tempfile.mkdtemp(dir=self.files),
-                  "0.0.0.0:50051": "127.0.0.1:0", "0.0.0.0:8080": "127.0.0.1:0"}
+                  "0.0.0.0:50051": "127.0.0.1:0", "0.0.0.0:8080": "127.0.0.1:0",
+                  "with-database": "env"}
         server = subprocess.Popen([places.get(word, word) for word in service["command"].split()],
                                   env=self.environment, text=True,
                                   stdout=subprocess.PIPE, stderr=subprocess.PIPE)
@@ -56,7 +57,8 @@ class Compose(unittest.TestCase):
     def test_every_server_demands_the_tokens_that_the_first_one_made(self):
         passwords = set()
         for file, name in (("compose.yaml", "server"), ("fleet.yaml", "server-a"),
-                           ("fleet.yaml", "server-b")):
+                           ("fleet.yaml", "server-b"), ("fleet-table.yaml", "server-a"),
+                           ("fleet-table.yaml", "server-b")):
             password = self.start(file, name).stderr.readline().split()[-1]
             passwords.add(password)
             self.assertEqual(self.status(Host="rebound.example"), 401)

@@ -18,6 +18,7 @@ ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = ROOT / "client/python"
 sys.path[:0] = [str(PACKAGE), str(ROOT / "tests/end_to_end")]
 os.environ.pop("WARPMAP_TOKEN", None)
+os.environ.pop("WARPMAP_DATABASE", None)
 
 import serving  # noqa: E402
 import warpmap  # noqa: E402

@@ -74,6 +74,7 @@ void ExpectTheBaseOfFormatTwo(const Server& server, const std::string& map) {
 }
 
 TEST(Release, TheDataFolderOfFormatTwoOpensWholeAndTakesEdits) {
+  WARPMAP_REQUIRE_SQLITE();
   for (const bool with_snapshot : {true, false}) {
     Server server;
     server.Stop();

@@ -42,6 +42,7 @@ void ExpectTheScansOfFormatOne(const Server& server, const std::string& map) {
 }
 
 TEST(Release, TheDataFolderOfFormatOneOpensWholeAndAgain) {
+  WARPMAP_REQUIRE_SQLITE();
   Server server;
   server.Stop();
   std::filesystem::remove_all(server.data());
@@ -56,6 +57,7 @@ TEST(Release, TheDataFolderOfFormatOneOpensWholeAndAgain) {
 }
 
 TEST(Release, AJournalOfFormatOneTakesEditsAndKeepsTheRest) {
+  WARPMAP_REQUIRE_SQLITE();
   Server server;
   server.Stop();
   std::filesystem::remove_all(server.data());

@@ -12,8 +12,8 @@
 #include "common/support/program.h"
 #include "experiments/report.h"
 #include "tests/soak/drive_soak.h"
+#include "tests/soak/victim.h"
 #include "tests/support/scenes.h"
-#include "tests/support/server.h"
 
 namespace warpmap::soak {
 namespace {
@@ -94,14 +94,6 @@ struct Outcomes {
   size_t interrupted = 0;  ///< By a kill.
 };
 
-/// Bytes, at the end of one round.
-struct Footprint {
-  double memory = 0;
-  double folder = 0;
-  /// Without the write-ahead logs and the reserve, which are large enough to hide slow growth.
-  double databases = 0;
-};
-
 uint64_t ScansEverStored(const MapInfo& info) {
   uint64_t scans = 0;
   for (const SourceInfo& source : info.sources) scans += source.next_seq;
@@ -114,7 +106,7 @@ uint64_t ChangesMade(const MapInfo& info) { return info.version - ScansEverStore
 
 class Soak {
  public:
-  Soak() {
+  explicit Soak(std::unique_ptr<Victim> victim) : victim_(std::move(victim)) {
     for (size_t i = 0; i < kRobots; ++i) {
       robots_.push_back({fmt::format("robot-{}", i), 30 * static_cast<double>(i)});
     }
@@ -129,7 +121,7 @@ class Soak {
         if (round % kRoundsPerComparison == 0 || round == rounds) Compare();
       } catch (const std::runtime_error& error) {
         throw std::runtime_error(fmt::format("{} {}: {}\n{}", kills ? "kill" : "calm round", round,
-                                             error.what(), server_.process().err()));
+                                             error.what(), victim_->server().process().err()));
       }
       if (kills && round % 100 == 0) fmt::print(stderr, "{} kills\n", round);
     }
@@ -137,7 +129,7 @@ class Soak {
   }
 
   void Report() const {
-    const MapInfo info = Need(server_.Connect().Info());
+    const MapInfo info = Need(victim_->server().Connect().Info());
     fmt::print(
         "{} scans, {} of them retired; the map was the undisturbed one in all {} comparisons\n",
         ScansEverStored(info), info.retired_scans, comparisons_);
@@ -186,7 +178,7 @@ class Soak {
   }
 
   Footprint Round(bool kill) {
-    const Client client = server_.Connect();
+    const Client client = victim_->server().Connect();
     // New streams, as old ones would spend most of the run backing off.
     std::vector<ScanStream> streams;
     for (Robot& robot : robots_) {
@@ -214,18 +206,20 @@ class Soak {
       for (ScanStream& stream : streams) Need(stream.Flush());
     }
     footprint.memory = ResidentBytes();
-    if (kill) Require(server_.Stop(SIGKILL).code == 128 + SIGKILL, "the server ended by itself");
+    const auto abandon = [&] {
+      for (size_t i = 0; i < kRobots; ++i) {
+        Robot& robot = robots_[i];
+        robot.unacknowledged = streams[i].Close();
+        Require(streams[i].stats().rejected == 0, "a scan was rejected");
+        robot.acknowledged = robot.next_seq - robot.unacknowledged.size();
+      }
+    };
+    kill ? victim_->Strike(abandon) : abandon();
     const Status status = answer.get();
-    for (size_t i = 0; i < kRobots; ++i) {
-      Robot& robot = robots_[i];
-      robot.unacknowledged = streams[i].Close();
-      Require(streams[i].stats().rejected == 0, "a scan was rejected");
-      robot.acknowledged = robot.next_seq - robot.unacknowledged.size();
-    }
-    MeasureFolder(footprint);
-    if (kill) server_.Start();
+    victim_->MeasureStorage(footprint);
+    if (kill) victim_->Recover();
 
-    const MapInfo info = Need(server_.Connect().Info());
+    const MapInfo info = Need(victim_->server().Connect().Info());
     const bool happened = ChangesMade(info) != changes_before;
     Settle(change, status, kill, happened);
     if (kill && (status || status.error().code == ErrorCode::kUnavailable)) {
@@ -272,7 +266,7 @@ class Soak {
   }
 
   void Compare() {
-    const Client client = server_.Connect();
+    const Client client = victim_->server().Connect();
     for (Robot& robot : robots_) test::Push(client, std::exchange(robot.unacknowledged, {}));
     const Client undisturbed = undisturbed_.Connect();
     test::Push(undisturbed, std::exchange(new_scans_, {}));
@@ -283,7 +277,7 @@ class Soak {
   }
 
   double ResidentBytes() {
-    std::ifstream statm(fmt::format("/proc/{}/statm", server_.process().pid()));
+    std::ifstream statm(fmt::format("/proc/{}/statm", victim_->server().process().pid()));
     double size = 0;
     double resident = 0;
     statm >> size >> resident;
@@ -291,18 +285,7 @@ class Soak {
     return resident * static_cast<double>(sysconf(_SC_PAGESIZE));
   }
 
-  void MeasureFolder(Footprint& footprint) const {
-    for (const auto& file : std::filesystem::recursive_directory_iterator(server_.data())) {
-      std::error_code folder_or_gone;
-      const auto bytes = static_cast<double>(file.file_size(folder_or_gone));
-      if (folder_or_gone) continue;
-      footprint.folder += bytes;
-      if (file.path().extension() == ".db") footprint.databases += bytes;
-    }
-  }
-
-  test::Server server_{{"--resolution", "0.2", "--set", "snapshot_interval=0.02", "--set",
-                        fmt::format("retention.max_scans={}", kMaxScans)}};
+  std::unique_ptr<Victim> victim_;
   test::Server undisturbed_{{"--resolution", "0.2"}};
   Random random_{1};
   std::vector<Robot> robots_;
@@ -334,33 +317,46 @@ bool ReportGrowth(const std::string& phase, std::span<const Footprint> footprint
     all_flat = all_flat && flat;
   };
   report("resident memory", &Footprint::memory);
-  report("data folder", &Footprint::folder);
+  report("data folder or database", &Footprint::folder);
   report("journal and snapshot alone", &Footprint::databases);
   return all_flat;
 }
 
-int Main(int argc, char** argv) {
-  size_t kills = 0;
-  const std::string_view word = argc > 1 ? argv[1] : "1000";
-  const char* end = std::from_chars(word.data(), word.data() + word.size(), kills).ptr;
-  if (argc > 2 || end != word.data() + word.size() || kills == 0) {
-    fmt::print(stderr, "Usage: warpmap-soak [KILLS], where KILLS is a whole number from 1\n");
-    return 2;
-  }
-  Soak soak;
+void SoakMap(std::unique_ptr<Victim> (*make_victim)(const test::Words&), size_t kills,
+             const std::string& name) {
+  Soak soak(make_victim({"--resolution", "0.2", "--set", "snapshot_interval=0.02", "--set",
+                         fmt::format("retention.max_scans={}", kMaxScans)}));
   soak.Run(kWarmUpRounds, false);
   std::vector<Footprint> killed;
   const double seconds = experiments::Time([&] { killed = soak.Run(kills, true); });
   // A leak shows only in a process that lives long.
   const std::vector<Footprint> calm = soak.Run(kCalmRounds, false);
 
-  fmt::print("{} kills in {:.0f} s\n", kills, seconds);
+  fmt::print("\n{} {} in {:.0f} s\n", kills, name, seconds);
   soak.Report();
   experiments::PrintTableHead("Growth", {"phase", "measure", "early", "late", ""});
-  const bool flat_when_killed = ReportGrowth("kills", killed);
-  const bool flat_when_calm = ReportGrowth("no kills", calm);
-  Require(flat_when_killed && flat_when_calm, "the server's memory or data folder grows");
-  SoakDrives(kills / 4 + 1);
+  const bool flat_when_killed = ReportGrowth(name, killed);
+  const bool flat_when_calm = ReportGrowth("no " + name, calm);
+  Require(flat_when_killed && flat_when_calm, "the server's memory or storage grows");
+}
+
+int Main(int argc, char** argv) {
+  size_t kills = 0;
+  const std::string_view word = argc > 1 ? argv[1] : "1000";
+  const std::string_view only = argc > 2 ? argv[2] : "";
+  const char* end = std::from_chars(word.data(), word.data() + word.size(), kills).ptr;
+  if (argc > 3 || end != word.data() + word.size() || kills == 0 ||
+      !(only.empty() || only == "sqlite" || only == "postgres")) {
+    fmt::print(
+        stderr,
+        "Usage: warpmap-soak [KILLS [sqlite|postgres]], where KILLS is a whole number from 1\n");
+    return 2;
+  }
+  if (only != "postgres") {
+    SoakMap(MakeLoneServer, kills, "kills");
+    SoakDrives(kills / 4 + 1);
+  }
+  if (only != "sqlite") SoakMap(MakeServerPair, (kills + 4) / 5, "takeovers");
   return 0;
 }
 

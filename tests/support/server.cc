@@ -22,9 +22,26 @@ void Server::RemoveSnapshot() const {
   std::filesystem::remove(data() + "/maps/default/snapshot.db");
 }
 
+void Server::DamageJournal() const {
+  if (database_.empty())
+    return std::filesystem::resize_file(data() + "/maps/default/journal.db", 10'000);
+  SharedPostgres().Sql(database_, "UPDATE warpmap.maps SET head = 'x' WHERE name = 'default'");
+}
+
 void Server::RemoveAllMaps() {
   if (!database_.empty()) database_ = SharedPostgres().NewDatabase();
   std::filesystem::remove_all(data());
+}
+
+bool Server::LeavesNoDraft() const {
+  if (database_.empty()) return std::filesystem::is_empty(data() + "/drafts");
+  // A killed server's draft stays for a minute, in case that server is only slow.
+  return Eventually(
+      [&] {
+        return SharedPostgres().Sql(database_, "SELECT count(*) - count(name) FROM warpmap.maps") ==
+               "0";
+      },
+      std::chrono::minutes(3));
 }
 
 Words Server::Command(const Words& flags) const {

@@ -22,6 +22,10 @@ class Server {
   /// For a server that is stopped.
   void RemoveSnapshot() const;
   void RemoveAllMaps();
+  void DamageJournal() const;
+
+  /// Whether nothing stays of the maps that were being made, or were deleted.
+  bool LeavesNoDraft() const;
 
   /// What would start it, for a test that expects a refusal.
   Words Command(const Words& flags = {}) const;
@@ -39,6 +43,7 @@ class Server {
   /// Needs `--http 127.0.0.1:0`.
   std::string web_address() const;
   std::string data() const { return files / "data"; }
+  const std::string& database() const { return database_; }
   Process& process() { return *process_; }
 
   Scratch files;

@@ -20,7 +20,7 @@ void OwnerWatch::Add(const std::shared_ptr<Ownership>& ownership, Instant confir
   const MutexLock lock(mutex_);
   ownership->trusted_until_ = confirmed + kTrust;
   // Long enough to store something once the map is handed over.
-  ownership->insists_until_ = Now() + kHandover / 2;
+  ownership->insists_until_ = Now() + kHandover;
   owned_.push_back(ownership);
 }
 

@@ -12,11 +12,11 @@ using Instant = std::chrono::nanoseconds;
 Instant Now();
 
 /// How often a server looks whether it still owns its maps.
-inline constexpr std::chrono::milliseconds kLookEvery(200);
+inline constexpr std::chrono::milliseconds kLookEvery(100);
 /// How long it answers from a map's tiles after it began a look that said so.
-inline constexpr std::chrono::milliseconds kTrust(900);
+inline constexpr std::chrono::milliseconds kTrust(450);
 /// How long a new owner waits before its first change. The rest is for clocks that run unequally.
-inline constexpr std::chrono::milliseconds kHandover(1000);
+inline constexpr std::chrono::milliseconds kHandover(500);
 /// How long one request to be left alone lasts. Each look renews it.
 inline constexpr std::chrono::milliseconds kInsistence(1000);
 

@@ -146,7 +146,7 @@ Status PostgresJournal::TryWriting() {
 
 Result<JournalState> PostgresJournal::LoadState() {
   WARPMAP_ASSIGN(std::optional<JournalState> loaded, LoadStoredState(*session_, map(), bytes_));
-  if (!loaded) return Damaged("its settings, counts, drives or marks fail their checksum");
+  if (!loaded) return Damaged("its settings, counts, drives or marks are missing or changed");
   lease_->journal_bytes = bytes_;
   GiveAnchorsTheirDrives(*loaded);
   return std::move(*loaded);
