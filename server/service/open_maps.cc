@@ -153,7 +153,7 @@ std::vector<MapInfo> OpenMaps::ListUnopened() const {
 }
 
 bool OpenMaps::IsHealthy() const {
-  if (!store_.CheckReachable()) return false;
+  if (!store_.CheckWritable()) return false;
   const MutexLock lock(mutex_);
   bool serves_any = entries_.empty() || store_.is_shared();
   for (const auto& [name, entry] : entries_) {
@@ -226,11 +226,11 @@ void OpenMaps::HandOver() {
 }
 
 void OpenMaps::KeepUp(const std::stop_token& stop) {
-  for (bool was_reachable = true; !stop.stop_requested();
+  for (bool was_writable = true; !stop.stop_requested();
        std::this_thread::sleep_for(std::chrono::milliseconds(50))) {
     const Status kept = Catching([&] {
-      const bool is_reachable = store_.CheckReachable().ok();
-      if (std::exchange(was_reachable, is_reachable) != is_reachable) AnnounceHealth();
+      const bool is_writable = store_.CheckWritable().ok();
+      if (std::exchange(was_writable, is_writable) != is_writable) AnnounceHealth();
       for (const std::string& name : Names()) {
         if (const Held held(names_, name, Clock::now()); held) {
           CloseIfLost(held);

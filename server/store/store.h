@@ -115,6 +115,8 @@ class Store {
 
   /// Fails while no map can be reached. It never waits.
   virtual Status CheckReachable() const { return {}; }
+  /// The same, and also while none can be changed.
+  virtual Status CheckWritable() const { return {}; }
 
   /// By name. A shared store also tells what it can of each without opening it.
   virtual Result<std::vector<MapInfo>> ListMaps() const = 0;

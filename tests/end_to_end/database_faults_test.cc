@@ -103,15 +103,49 @@ TEST(DatabaseFault, AnEpochThatHasBeenRaisedRefusesTheVeryNextCommit) {
               testing::ThrowsMessage<std::runtime_error>(HasSubstr("another owner")));
 }
 
-TEST(DatabaseFault, APromotedSynchronousStandbyHasEveryAcknowledgedScan) {
+/// A primary that commits only what its standby has.
+class Replicated : public testing::Test {
+ protected:
+  void SetUp() override {
+    Sql("ALTER SYSTEM SET synchronous_standby_names = '*'");
+    Sql("SELECT pg_reload_conf()");
+    ASSERT_TRUE(
+        Eventually([&] { return Sql("SELECT sync_state FROM pg_stat_replication") == "sync"; }));
+  }
+
+  std::string Sql(const std::string& sql) const { return primary.Sql("postgres", sql); }
+
   Postgres primary;
-  Postgres standby({}, &primary);
-  primary.Sql("postgres", "ALTER SYSTEM SET synchronous_standby_names = '*'");
-  primary.Sql("postgres", "SELECT pg_reload_conf()");
+  Postgres standby{{}, &primary};
+  Server server{OnDatabase(Postgres::UrlAt(standby.folder() + "," + primary.folder(), "postgres"))};
+};
+
+TEST_F(Replicated, WithoutItsStandbyNothingIsAcknowledgedEvenIfTheWaitIsCancelled) {
+  const std::vector<Scan> scans = OfficeDrive(20).scans;
+  const Client client = server.Connect();
+  Push(client, std::span(scans).first(10));
+  standby.Stop();
+  ScanStream stream = Must(client.OpenScanStream());
+  SendAll(stream, std::span(scans).subspan(10));
+  // PostgreSQL then reports a commit that only it has.
   ASSERT_TRUE(Eventually([&] {
-    return primary.Sql("postgres", "SELECT sync_state FROM pg_stat_replication") == "sync";
+    return Sql("SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE wait_event = 'SyncRep' "
+               "AND "
+               "pid IN (SELECT pid FROM pg_locks WHERE relation = 'warpmap.scans'::regclass)") ==
+           "t";
   }));
-  Server server(OnDatabase(Postgres::UrlAt(standby.folder() + "," + primary.folder(), "postgres")));
+  EXPECT_TRUE(Eventually([&] {
+    return stream.stats().trouble.value_or(Error()).message.find(
+               "waiting for its synchronous standby") != std::string::npos;
+  }));
+  EXPECT_EQ(stream.stats().pending, 10);
+  EXPECT_TRUE(Eventually([&] { return server.Cli({"health"}).code != 0; }));
+  standby.Start();
+  Must(stream.Flush(kLongWait));
+  EXPECT_TRUE(HoldsExactly(client, scans));
+}
+
+TEST_F(Replicated, APromotedStandbyHasEveryAcknowledgedScan) {
   const Finished refused =
       Execute(server.Command({"--listen", "127.0.0.1:0", "--database", standby.Url("postgres")}));
   EXPECT_EQ(refused.code, 1);

@@ -7,7 +7,7 @@ trap 'rm -rf "$logs"' EXIT
 
 # Left out are those that cut SQLite's power or damage its files, those that choose their back end
 # themselves, and slow ones that are about mathematics.
-left_out='*PowerCuts*:Storage.*:FullDisk.*:DamagedLog.*:Takeover.*:DatabaseFault.*:BrokenLink.*:Fleet.*'
+left_out='*PowerCuts*:Storage.*:FullDisk.*:DamagedLog.*:Takeover.*:DatabaseFault.*:BrokenLink.*:Replicated.*:Fleet.*'
 left_out+=':Demo.*:PlanningExamples.*:RealLog.*:Doors.*:Repair/EveryMethod.*/?esm:Repair/EveryMethod.*/?ek'
 
 # All at once, as they mostly wait for a map to be handed over.

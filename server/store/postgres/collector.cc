@@ -58,7 +58,7 @@ void Collector::Run(const std::stop_token& stop) {
       is_due_ = false;
     }
     if (stop.stop_requested()) return;
-    if (!watch_->CheckReachable()) continue;
+    if (!watch_->CheckWritable()) continue;
     if (const Status done = Catching([&] { return CollectAll(stop); }); !done)
       spdlog::warn("the rows of a deleted map stay for now: {}", done.error().message);
     if (stop.stop_requested()) return;

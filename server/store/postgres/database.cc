@@ -87,6 +87,7 @@ class Database final : public Store {
   bool is_shared() const override { return true; }
   std::string place() const override { return watch_->pool().address().label(); }
   Status CheckReachable() const override { return watch_->CheckReachable(); }
+  Status CheckWritable() const override { return watch_->CheckWritable(); }
 
   Result<std::vector<MapInfo>> ListMaps() const override {
     std::vector<MapInfo> maps;
@@ -122,7 +123,6 @@ class Database final : public Store {
   }
 
   Result<std::unique_ptr<MapDraft>> NewDraft() override {
-    WARPMAP_TRY(CheckReachable());
     WARPMAP_ASSIGN(auto lease, Lease::ForNewMap(watch_));
     return {std::make_unique<DraftRows>(std::make_shared<StoredMap>(std::move(lease), cache_),
                                         collector_)};

@@ -35,6 +35,7 @@ Result<std::variant<std::shared_ptr<Lease>, Lease::Busy>> Lease::Claim(
   locks.Add(kSnapshotLock);
   std::string old_server;
   bool has_its_name = false;
+  WARPMAP_TRY(watch->CheckWritable());
   const Instant asked = Now();
   WARPMAP_TRY(watch->pool().Use([&](Session& session) {
     return session.Transact(kBeginWriting, [&]() -> Status {
@@ -68,6 +69,7 @@ Result<std::variant<std::shared_ptr<Lease>, Lease::Busy>> Lease::Claim(
 
 Result<std::shared_ptr<Lease>> Lease::ForNewMap(const std::shared_ptr<OwnerWatch>& watch) {
   std::shared_ptr<Ownership> ownership;
+  WARPMAP_TRY(watch->CheckWritable());
   const Instant asked = Now();
   WARPMAP_TRY(watch->pool().Use([&](Session& session) {
     return session.Transact(kBeginWriting, [&]() -> Status {
@@ -94,7 +96,7 @@ Status Lease::Transact(Access access, const std::function<Status(Session&)>& wor
   const bool writes_journal = access == Access::kWriteJournal;
   if (writes_journal) std::this_thread::sleep_for(handed_over_ - std::min(handed_over_, Now()));
   WARPMAP_TRY(CheckNotLost());
-  WARPMAP_TRY(watch_->CheckReachable());
+  WARPMAP_TRY(access == Access::kRead ? watch_->CheckReachable() : watch_->CheckWritable());
   return pool().Use([&](Session& session) -> Status {
     absl::Cleanup give_up = [&] {
       if (writes_journal)
@@ -136,6 +138,10 @@ void Lease::Release() {
   const uint64_t is_handed_over = Now() >= handed_over_ ? 1 : 0;
   static_cast<void>(pool().Use([&](Session& session) {
     return session.Transact(kBeginWriting, [&] {
+      // If this is lost, the next owner only waits a moment longer.
+      session.Send(
+          "SELECT set_config('synchronous_commit', 'off', true), set_config('lock_timeout', '1s', "
+          "true)");
       session.Send(
           "UPDATE warpmap.owners SET insists_until = '-infinity', "
           "server = CASE $3 WHEN 0 THEN server END WHERE map = $1 AND epoch = $2",

@@ -69,6 +69,27 @@ Status OwnerWatch::CheckReachable() const {
   return reachable_;
 }
 
+Status OwnerWatch::CheckWritable() const {
+  WARPMAP_TRY(CheckReachable());
+  if (!has_stuck_commit_) return {};
+  return MakeError(ErrorCode::kUnavailable, "{} is waiting for its synchronous standby",
+                   pool_.address().label());
+}
+
+Status OwnerWatch::LookForStuckCommits(Session& session) {
+  bool found = false;
+  WARPMAP_TRY(session.Transact("BEGIN READ ONLY", [&] {
+    session.Send(
+        "SELECT FROM pg_catalog.pg_stat_activity WHERE wait_event = 'SyncRep' AND "
+        "usename = session_user AND query_start < now() - interval '3 s'",
+        {}, [&](const Row&) { return found = true, Status(); });
+    return Status();
+  }));
+  if (has_stuck_commit_.exchange(found) != found && found)
+    spdlog::error("{}", CheckWritable().error().message);
+  return {};
+}
+
 void OwnerWatch::Watch(const std::stop_token& stop) {
   const std::stop_callback wake(stop, [this] {
     const MutexLock lock(mutex_);
@@ -76,13 +97,16 @@ void OwnerWatch::Watch(const std::stop_token& stop) {
     wanted_.notify_one();
   });
   std::unique_ptr<Session> session;
-  while (!stop.stop_requested()) {
+  for (Instant next_commit_check{}; !stop.stop_requested();) {
     const Status looked = Catching([&]() -> Status {
       if (!session || !session->IsReady()) {
         session.reset();
         WARPMAP_ASSIGN(session, Session::Connect(pool_.address()));
       }
-      return Look(*session);
+      WARPMAP_TRY(Look(*session));
+      if (Now() < next_commit_check) return {};
+      next_commit_check = Now() + std::chrono::seconds(1);
+      return LookForStuckCommits(*session);
     });
     if (!looked) {
       session.reset();

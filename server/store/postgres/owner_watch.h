@@ -60,12 +60,16 @@ class OwnerWatch {
 
   /// The failure of the last look.
   Status CheckReachable() const;
+  /// The same, and it also fails while a commit is stuck waiting for a standby. Each further one
+  /// would hold a connection of the database's until the standby is back.
+  Status CheckWritable() const;
 
   Pool& pool() { return pool_; }
 
  private:
   void Watch(const std::stop_token& stop);
   Status Look(Session& session);
+  Status LookForStuckCommits(Session& session);
 
   Pool pool_;
   mutable Mutex mutex_;
@@ -74,6 +78,7 @@ class OwnerWatch {
   std::vector<std::weak_ptr<Ownership>> owned_ WARPMAP_GUARDED_BY(mutex_);
   bool is_wanted_ WARPMAP_GUARDED_BY(mutex_) = false;
   Status reachable_ WARPMAP_GUARDED_BY(mutex_);
+  std::atomic<bool> has_stuck_commit_ = false;
   std::jthread thread_{[this](const std::stop_token& stop) { Watch(stop); }};  ///< Last.
 };
 

@@ -47,15 +47,15 @@ Status PostgresJournal::InTransaction(Lease::Access access, const std::function<
     const absl::Cleanup end = [&] {
       session_ = nullptr;
       pending_ = {};
+      read_ahead_ = {};
     };
+    // A transaction may see other rows than are seen outside it.
+    read_ahead_ = {};
     return work();
   });
 }
 
 Status PostgresJournal::InReadTransaction(const std::function<Status()>& work) {
-  // The transaction may see another version than was read ahead, before it or in it.
-  read_ahead_ = {};
-  const absl::Cleanup forget = [&] { read_ahead_ = {}; };
   return InTransaction(Lease::Access::kRead, work);
 }
 
@@ -94,8 +94,7 @@ PostgresJournal::ReadAhead& PostgresJournal::read_ahead() {
   constexpr size_t kMostSources = 64;
   if (rewrites_scans_ || read_ahead_.rewrites != lease_->rewrites() ||
       read_ahead_.scans.size() > kMostSources) {
-    // What a change reads of its own work holds for no one else, if it is rolled back.
-    read_ahead_ = {rewrites_scans_ ? UINT64_MAX : lease_->rewrites()};
+    read_ahead_ = {lease_->rewrites()};
   }
   return read_ahead_;
 }

@@ -85,6 +85,7 @@ DECLARE
   tries int := 0;
 BEGIN
   IF current_setting('synchronous_commit') = 'off' THEN SET LOCAL synchronous_commit = on; END IF;
+  SET LOCAL lock_timeout = '3s';
   -- The upper bound is for a clock that has been set back.
   SELECT server, insists_until BETWEEN clock_timestamp() AND clock_timestamp() + 2 * insistence
     INTO old_server, insists FROM warpmap.owners WHERE map = map_id FOR UPDATE;

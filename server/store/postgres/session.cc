@@ -7,7 +7,6 @@
 #include <poll.h>
 
 #include <array>
-#include <cerrno>
 #include <vector>
 
 #include "common/support/errors.h"
@@ -129,16 +128,22 @@ Status Session::Take(const PGresult* result, const OnRow& on_row) {
 }
 
 Status Session::AwaitResult(const std::function<bool()>& may_wait_on) {
-  while (PQisBusy(connection_) != 0) {
+  // In slices, since TLS may hold bytes that poll() cannot see. And a process that was frozen does
+  // not take its own pause for the database's.
+  constexpr std::chrono::milliseconds kSlice(20);
+  for (std::chrono::milliseconds silence(0); PQisBusy(connection_) != 0;) {
     const int unsent = PQflush(connection_);
     pollfd socket = {PQsocket(connection_),
                      static_cast<int16_t>(POLLIN | (unsent == 1 ? POLLOUT : 0)), 0};
     if (unsent < 0 || socket.fd < 0) return Break(OneLine(PQerrorMessage(connection_)));
     if (PQisBusy(connection_) == 0) break;  // Sending reads too.
-    const int ready =
-        poll(&socket, 1, static_cast<int>(std::chrono::milliseconds(kPatience).count()));
-    if (ready < 0 ? errno == EINTR : ready == 0 && may_wait_on && may_wait_on()) continue;
-    if (ready <= 0) return Break(fmt::format("it has not answered for {} s", kPatience.count()));
+    silence =
+        poll(&socket, 1, static_cast<int>(kSlice.count())) > 0 ? 0 * kSlice : silence + kSlice;
+    if (silence >= kPatience) {
+      if (!may_wait_on || !may_wait_on())
+        return Break(fmt::format("it has not answered for {} s", kPatience.count()));
+      silence = {};
+    }
     if (PQconsumeInput(connection_) != 1) return Break(OneLine(PQerrorMessage(connection_)));
   }
   return {};
