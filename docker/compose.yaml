@@ -6,7 +6,8 @@ x-warpmap: &warpmap
   image: localhost/warpmap:latest
   environment:
     WARPMAP_SERVER: server:50051
-    WARPMAP_TOKEN: ${WARPMAP_TOKEN:-}
+    # A blank, which counts as none: podman-compose 1.0 takes an empty default for plain text.
+    WARPMAP_TOKEN: "${WARPMAP_TOKEN:- }"
   read_only: true
   cap_drop: [ALL]
 

@@ -12,7 +12,7 @@ x-server: &server
   image: localhost/warpmap:latest
   command: with-token --serve warpmap-server --listen 0.0.0.0:50051 --http 0.0.0.0:8080 --data /data
   environment:
-    WARPMAP_TOKEN: ${WARPMAP_TOKEN:-}
+    WARPMAP_TOKEN: "${WARPMAP_TOKEN:- }"
   read_only: true
   cap_drop: [ALL]
   healthcheck:

@@ -11,8 +11,8 @@ x-server: &server
   image: localhost/warpmap:latest
   command: with-database with-token --serve warpmap-server --listen 0.0.0.0:50051 --http 0.0.0.0:8080 --data /data
   environment:
-    WARPMAP_TOKEN: ${WARPMAP_TOKEN:-}
-    WARPMAP_DATABASE: ${WARPMAP_DATABASE:-}
+    WARPMAP_TOKEN: "${WARPMAP_TOKEN:- }"
+    WARPMAP_DATABASE: "${WARPMAP_DATABASE:- }"
   read_only: true
   cap_drop: [ALL]
   depends_on:

@@ -16,17 +16,17 @@ services:
     network_mode: host
     environment:
       WARPMAP_SERVER: 127.0.0.1:${WARPMAP_PORT:-50051}
-      WARPMAP_TOKEN: ${WARPMAP_TOKEN:-}
+      WARPMAP_TOKEN: "${WARPMAP_TOKEN:- }"
       ROS_DOMAIN_ID: ${ROS_DOMAIN_ID:-0}
       ROS_LOCALHOST_ONLY: ${ROS_LOCALHOST_ONLY:-0}
       ROS_AUTOMATIC_DISCOVERY_RANGE: ${ROS_AUTOMATIC_DISCOVERY_RANGE:-SUBNET}
-      ROS_STATIC_PEERS: ${ROS_STATIC_PEERS:-}
+      ROS_STATIC_PEERS: "${ROS_STATIC_PEERS:- }"
       # A file that it names must be mounted too.
-      CYCLONEDDS_URI: ${CYCLONEDDS_URI:-}
+      CYCLONEDDS_URI: "${CYCLONEDDS_URI:- }"
       # So that the bridge can warn of them, or refuse to start.
-      ROS_DISCOVERY_SERVER: ${ROS_DISCOVERY_SERVER:-}
-      ROS_SECURITY_ENABLE: ${ROS_SECURITY_ENABLE:-}
-      ROS_SECURITY_STRATEGY: ${ROS_SECURITY_STRATEGY:-}
+      ROS_DISCOVERY_SERVER: "${ROS_DISCOVERY_SERVER:- }"
+      ROS_SECURITY_ENABLE: "${ROS_SECURITY_ENABLE:- }"
+      ROS_SECURITY_STRATEGY: "${ROS_SECURITY_STRATEGY:- }"
     volumes:
       - tokens:/tokens:ro
     read_only: true

@@ -9,7 +9,7 @@ if [ -e /data/maps ]; then
     "to go on with them. docs/deployment.md says how to move them into the database." >&2
   exit 1
 fi
-if [ -z "${WARPMAP_DATABASE:-}" ]; then
+if [ -z "$(printf %s "${WARPMAP_DATABASE:-}" | tr -d '[:space:]')" ]; then
   WARPMAP_DATABASE="postgresql://warpmap:$(cat /password/warpmap)@database/warpmap"
   export WARPMAP_DATABASE
 fi

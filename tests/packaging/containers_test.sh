@@ -8,7 +8,7 @@ source "$root/scripts/setup.sh"
 work=$(mktemp -d)
 file=compose.yaml
 export WARPMAP_RATE=6 WARPMAP_PORT=50151 WARPMAP_HTTP_PORT=8180
-export WARPMAP_TOKEN= # The default, for which the server makes its own.
+unset WARPMAP_TOKEN # The server then makes its own.
 
 use_docker() {
   engine=docker
@@ -71,6 +71,7 @@ echo "== Starting with $engine"
 compose up --detach
 await "The robot streams" has_scans 300
 if inside server env -u WARPMAP_TOKEN warpmap info; then fail "the server needs no token"; fi
+inside server test -s /tokens/write || fail "the server made no token of its own"
 [[ $(inside server id -u) != 0 ]] || fail "the server runs as root"
 if inside server sh -c 'command -v cc || command -v c++ || command -v cmake'; then fail "the image has build tools"; fi
 if [[ $engine == podman ]]; then podman healthcheck run "$(container server)"; fi

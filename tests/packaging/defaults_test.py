@@ -68,6 +68,13 @@ class Compose(unittest.TestCase):
             self.assertTrue(self.may_create_a_map(WITH_TOKEN))
         self.assertEqual(len(passwords), 1)
 
+    def test_no_variable_has_an_empty_default(self):
+        # podman-compose 1.0 would pass "${WARPMAP_TOKEN:-}" on as the token, which anyone knows.
+        files = list((ROOT / "docker").glob("*.yaml"))
+        self.assertEqual(len(files), 4)
+        for file in files:
+            self.assertNotIn("-}", file.read_text(), file.name)
+
     def test_a_given_token_is_the_only_one(self):
         self.environment["WARPMAP_TOKEN"] = "secret"
         self.start("compose.yaml", "server")
