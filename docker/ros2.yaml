@@ -11,7 +11,7 @@ services:
   bridge:
     image: localhost/warpmap:latest
     pull_policy: never # The server's service builds the image.
-    command: with-token warpmap-ros2 ${WARPMAP_ROS2_FLAGS:-}
+    command: "with-token warpmap-ros2 ${WARPMAP_ROS2_FLAGS:- }"
     # DDS finds its peers by multicast, and tells them its own address.
     network_mode: host
     environment:
@@ -20,13 +20,13 @@ services:
       ROS_DOMAIN_ID: ${ROS_DOMAIN_ID:-0}
       ROS_LOCALHOST_ONLY: ${ROS_LOCALHOST_ONLY:-0}
       ROS_AUTOMATIC_DISCOVERY_RANGE: ${ROS_AUTOMATIC_DISCOVERY_RANGE:-SUBNET}
-      ROS_STATIC_PEERS: "${ROS_STATIC_PEERS:- }"
+      ROS_STATIC_PEERS:
       # A file that it names must be mounted too.
-      CYCLONEDDS_URI: "${CYCLONEDDS_URI:- }"
+      CYCLONEDDS_URI:
       # So that the bridge can warn of them, or refuse to start.
-      ROS_DISCOVERY_SERVER: "${ROS_DISCOVERY_SERVER:- }"
-      ROS_SECURITY_ENABLE: "${ROS_SECURITY_ENABLE:- }"
-      ROS_SECURITY_STRATEGY: "${ROS_SECURITY_STRATEGY:- }"
+      ROS_DISCOVERY_SERVER:
+      ROS_SECURITY_ENABLE:
+      ROS_SECURITY_STRATEGY:
     volumes:
       - tokens:/tokens:ro
     read_only: true
