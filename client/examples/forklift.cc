@@ -15,8 +15,8 @@ int main(int argc, char** argv) {
   if (!client) return Fail(client.error());
 
   constexpr double kSouth = -std::numbers::pi / 2;
-  std::vector<warpmap::PosePath> paths;  // Candidates, 10 cm apart.
-  for (int i = 0; i < 40; ++i) paths.push_back({{0.1 * i, 6.25, kSouth}, {0.1 * i, 4.2, kSouth}});
+  std::vector<warpmap::PosePath> paths(40);  // Candidates, 10 cm apart.
+  for (int i = 0; i < 40; ++i) paths[i] = {{0.1 * i, 6.25, kSouth}, {0.1 * i, 4.2, kSouth}};
   auto checked = client->CheckPosePaths(
       paths, {.footprint = {{-0.5, -0.35}, {0.9, -0.35}, {0.9, 0.35}, {-0.5, 0.35}},
               .pose_covariance = warpmap::CovarianceFromDeviations(0.05, 0.05, 0.01)});

@@ -25,8 +25,8 @@ using Vector3 = std::array<double, 3>;
 
 double InverseNormal(double probability) {
   double z = 0;
-  for (double step = 4; step > 1e-9; step /= 2)
-    z += std::erfc(-z / std::numbers::sqrt2) / 2 < probability ? step : -step;
+  for (int halvings = 0; halvings < 32; ++halvings)
+    z += std::ldexp(std::erfc(-z / std::numbers::sqrt2) / 2 < probability ? 4.0 : -4.0, -halvings);
   return z;
 }
 

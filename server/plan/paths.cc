@@ -39,7 +39,7 @@ Result<double> CellsToSearch(std::span<const PosePath> paths, const PathOptions&
   WARPMAP_ASSIGN(const Body body, CheckedBody(paths, options, resolution));
   const double across = 2 * body.reach() + 1;
   const double width = 2 * (body.reach() + options.max_clearance / resolution) + kTileSide;
-  const double layings = 1 + (options.pose_covariance ? CollisionEstimator::kErrors : 0);
+  const double layings = options.pose_covariance ? 1.0 + CollisionEstimator::kErrors : 1.0;
   double cells = 0;
   for (const PosePath& path : paths) {
     for (const Move& move : MovesOf(path, resolution)) {

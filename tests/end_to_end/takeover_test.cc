@@ -205,13 +205,12 @@ TEST_F(Takeover, RobotsCarryOnThroughTheProxyWhenTheOwnerDiesWithItsDisk) {
   ASSERT_TRUE(
       Eventually([&] { return Client::Connect({.server = address}).ok() || !proxy.Running(); }));
   ASSERT_TRUE(proxy.Running()) << proxy.err();
+  const std::string state_page = "http://" + web + "/viewer/state?map=";
   std::array<int, 2> counts{};
   for (int i = 0; i < 12; ++i) {
     const std::string name = "site-" + std::to_string(i);
     Must(Must(Client::Connect({.server = address, .map = name})).CreateMap());
-    EXPECT_THAT(Execute({"curl", "--silent", "--noproxy", "*",
-                         "http://" + web + "/viewer/state?map=" + name})
-                    .out,
+    EXPECT_THAT(Execute({"curl", "--silent", "--noproxy", "*", state_page + name}).out,
                 testing::HasSubstr(name));
     for (const int which : {0, 1}) {
       counts[which] +=

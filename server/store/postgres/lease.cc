@@ -103,7 +103,7 @@ Status Lease::Transact(Access access, const std::function<Status(Session&)>& wor
         watch_->Lose(*ownership_, "a change to the map may or may not have been stored");
     };
     const bool reads = access == Access::kRead;
-    const Status status = session.Transact(
+    Status status = session.Transact(
         reads ? "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" : kBeginWriting, [&] {
           SendEntry(session, access);
           return work(session);
