@@ -21,7 +21,7 @@ Error NoSuchMap(const std::string& name) {
 Error DidNotOpen(const std::string& name, const Error& cause, bool is_shared) {
   const std::string cure =
       cause.code != ErrorCode::kDataLoss
-          ? "Restart the server once that is fixed"
+          ? (is_shared ? "The server tries again in 30 s" : "Restart the server once that is fixed")
           : fmt::format(
                 "To replace it from a backup, {}run `warpmap restore FILE --replace --map {}`",
                 is_shared ? "" : "copy its folder away, and then ", name);

@@ -269,9 +269,17 @@ Status WriteBackup(Journal& journal, size_t piece_bytes, const PieceSink& sink) 
       journal.state(), nullptr,
       [&](RecordKind, std::string_view, const std::string& record) { return add(record); }));
   WARPMAP_TRY(add(""));
+  uint64_t scans = 0;
   WARPMAP_TRY(journal.ForEach(0, [&](const JournalEntry& entry) {
-    return add(entry.scan() == nullptr ? "" : EncodeRecord(*entry.scan(), true));
+    if (entry.scan() == nullptr) return add("");
+    ++scans;
+    return add(EncodeRecord(*entry.scan(), true));
   }));
+  // Not every back end counts them when it opens a map, and such a backup could not be restored.
+  if (scans != journal.state().scans) {
+    return MakeError(ErrorCode::kDataLoss, "the journal is damaged: it holds {} of its {} scans",
+                     scans, journal.state().scans);
+  }
   uint64_t parts = 0;
   WARPMAP_TRY(journal.ForEachRetired([&](const RetiredRun& run) -> Status {
     std::string content;

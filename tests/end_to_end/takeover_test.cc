@@ -125,6 +125,8 @@ TEST_F(Takeover, AnIdleMapIsClosedAndItsSnapshotServesTheNextOwner) {
   EXPECT_TRUE(HoldsExactly(b.Connect(), scans));
   EXPECT_TRUE(Fails(b.Connect().RebuildMap({}), ErrorCode::kDataLoss,
                     "scan 6 of \"robot\" fails its checksum"));
+  Sql("DELETE FROM warpmap.scans WHERE position = 7");
+  EXPECT_TRUE(Fails(b.Connect().Backup(b.files / "b"), ErrorCode::kDataLoss, "299 of its 300"));
 }
 
 TEST_F(Takeover, LiveAlignmentCarriesOn) {
